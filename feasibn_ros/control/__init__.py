@@ -1,0 +1,1 @@
+"""The control law and the file that stores it. Needs NumPy alone."""

@@ -1,0 +1,26 @@
+"""High-order control barrier functions: from a barrier's derivatives to its row in the QP."""
+
+from feasibn_ros.arrays import Array
+
+
+def lift(psi: list[Array], multiplier: Array, rate: Array | None = None, softening: Array | None = None) -> list[Array]:
+    """ψᵢ = ψ̇ᵢ₋₁ + p·alpha(ψᵢ₋₁) and its time derivatives, from those of ψᵢ₋₁.
+
+    Only the last level but one may have a `rate` ṗ or a nonlinear alpha, since it is differentiated just once.
+    """
+    if rate is None and softening is None:
+        return [psi[k + 1] + multiplier * psi[k] for k in range(len(psi) - 1)]
+    value, slope = (psi[0], 1.0) if softening is None else class_k(psi[0], softening)
+    change = psi[2] + multiplier * slope * psi[1]
+    return [psi[1] + multiplier * value, change if rate is None else change + rate * value]
+
+
+def class_k(b: Array, softening: Array) -> tuple[Array, Array]:
+    """alpha(b) = b / sqrt(1 + softening·|b|), and its slope.
+
+    Far from the edge it grows as a square root, as does the speed from which a robot can still brake. A barrier
+    with it never asks for more deceleration than p² / (2·softening).
+    """
+    share = 1 / (1 + softening * abs(b))
+    root = share**0.5
+    return b * root, 0.5 * root * (1 + share)

@@ -1,0 +1,171 @@
+"""The control law of one tick: InitNet, RefNet and the QP's rows, as functions of the weights and the state.
+
+Everything here serves NumPy and torch alike, so the robot runs the very code that was trained.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.arrays import Array, clip, like, namespace, stack
+from feasibn_ros.control import networks
+from feasibn_ros.control.barriers import LOGITS, Rows, Sighting, families
+from feasibn_ros.control.delay import Delay
+from feasibn_ros.control.limits import Limits
+from feasibn_ros.control.methods import Method
+from feasibn_ros.control.networks import Weights
+from feasibn_ros.control.plan import Plan
+from feasibn_ros.control.qp import Program, Rank
+from feasibn_ros.control.schedule import Moment
+from feasibn_ros.mission.mission import Mission
+
+_SMALL_HIDDEN = 24  # of InitNet and the multipliers' network
+
+
+class Scene(NamedTuple):
+    """What a tick takes as given. It is found in NumPy, and carries no gradient."""
+
+    target: Array
+    facing: Array
+    cues: Array  # what RefNet sees beside the state
+    sightings: list[Sighting]
+
+
+class Problem(NamedTuple):
+    """The QP of a tick. In units of the input limits, the input is reference + shaping·z."""
+
+    program: Program
+    reference: Array
+    shaping: Array | None  # (inputs, inputs, runs), a triangular root of Q⁻¹; None for Q = I
+    rows: list[Rows]
+
+    def scaled_input(self, z: Array) -> Array:
+        return self.reference + (z[:-1] if self.shaping is None else (self.shaping * z[:-1]).sum(1))
+
+
+class Law:
+    def __init__(self, mission: Mission, plan: Plan, method: Method) -> None:
+        self.mission, self.plan, self.method = mission, plan, method
+        self.model, self.options = mission.model, mission.training
+        self.families = families(mission, plan) if method.barriers else []
+        self.limits, self.delay = Limits(mission), Delay(mission)
+        self.guided = self.options.warm and method.trained
+        self.remembers = self.options.memory and method.trained
+        self.input_scale = mission.robot.input_scale
+        self.box = mission.robot.input_limits[:, :, None] / self.input_scale
+        self._center, self._spread = (np.array(part)[:, None] for part in (plan.scales.center, plan.scales.spread))
+        self._place = list(self.model.place)
+        self._heading = self.model.states.index(self.model.heading) if self.model.heading else None
+        if self._heading is not None:
+            self._spread[self._heading] = np.inf  # It is seen through its cosine and sine alone.
+        self._groups = max((task.group for task in plan.tasks), default=-1) + 1
+
+    def weight_shapes(self) -> dict[str, tuple[int, int]]:
+        inputs, dimension, hidden = len(self.model.inputs), len(self._place), self.options.hidden
+        seen = len(self.model.states) + (0 if self._heading is None else 2)
+        shapes: dict[str, tuple[int, int]] = {}
+        for index, family in enumerate(self.families):
+            small, tasks = [_SMALL_HIDDEN] * 2, len(family.tasks)
+            shapes |= networks.layer_shapes(f"init{index}", [seen, *small, (LOGITS + family.degree) * tasks])
+            if self.method.varying:
+                shapes |= networks.layer_shapes(f"multipliers{index}", [dimension, *small, 2 * tasks])
+        if not self.method.trained:
+            return shapes
+        seen += 0 if self.options.paper else 1 + self._groups + dimension * self.guided
+        outputs = inputs + inputs * inputs * self.options.learn_q
+        if self.remembers:
+            return shapes | networks.lstm_shapes("lstm", seen, hidden) | networks.layer_shapes("head", [hidden, outputs])
+        return shapes | networks.layer_shapes("ref", [seen + (dimension + inputs) * self.guided, hidden, hidden, outputs])
+
+    def scene(self, x: np.ndarray, moment: Moment) -> Scene:
+        cues = [np.empty((0, x.shape[1]))]
+        if not self.options.paper:
+            cues += [moment.route_time[None] * (2 / self.mission.horizon) - 1, moment.closed.T[:-1]]
+        if self.guided:
+            cues.append(moment.target[1] / self.plan.scales.speed)
+        sightings = [family.sight(x, moment) for family in self.families]
+        return Scene(moment.target, moment.facing, np.concatenate(cues), sightings)
+
+    def settle(self, weights: Weights, x: Array, scene: Scene) -> tuple[list[Array], list[np.ndarray]]:
+        """InitNet: each family's settings for a run from `x`, and which of its tasks `x` approaches too fast."""
+        settings, too_fast = [], []
+        for index, (family, sighting) in enumerate(zip(self.families, scene.sightings, strict=True)):
+            raw = networks.mlp(weights, f"init{index}", self._features(x))
+            chosen, fast = family.settle(x, sighting, raw.reshape(-1, len(family.tasks), x.shape[1]).swapaxes(1, 2))
+            if (variation := self._variation(weights, index, x)) is not None:
+                # The multipliers vary from InitNet's values, so their network's output at the start is taken off.
+                varying = min(2, family.degree)
+                chosen = namespace(x).concatenate([chosen[:-varying], chosen[-varying:] - variation[2 - varying : 2]])
+            settings.append(chosen)
+            too_fast.append(fast)
+        return settings, too_fast
+
+    def remember(self, weights: Weights, x: Array, cues: Array, memory: Array) -> Array:
+        return networks.lstm(weights, "lstm", namespace(x).concatenate([self._features(x), cues]), memory)
+
+    def reference(self, weights: Weights, x: Array, scene: Scene, recalled: Array | None) -> tuple[Array, Array | None]:
+        """RefNet: the input that the QP stays nearest to, -Q⁻¹F, and the shaping that stands for Q."""
+        xp, inputs = namespace(x), len(self.model.inputs)
+        guide, seen = like(x, np.zeros((inputs, x.shape[1]))), []
+        if not self.method.trained:
+            return guide, None
+        if self.guided:
+            guide = self.model.track(x, scene.target, scene.facing, self.plan.scales.gains)
+            guide = clip(guide / like(x, self.input_scale), *self.box)
+            seen = [guide, xp.tanh((scene.target[0] - x[self._place]) / self.plan.scales.leash)]
+        if self.remembers:
+            output = networks.linear(weights, "head.0", recalled)
+        else:
+            output = networks.mlp(weights, "ref", xp.concatenate([self._features(x), scene.cues, *seen]))
+        if not self.options.learn_q:
+            return guide + output, None
+        entries = xp.tanh(output[inputs:]).reshape(inputs, inputs, -1)
+        diagonal, below = like(x, np.array([np.eye(inputs), np.tri(inputs, k=-1)])[..., None])
+        return guide + output[:inputs], xp.exp(entries) * diagonal + entries * below
+
+    def problem(
+        self,
+        weights: Weights,
+        settings: Sequence[Array],
+        x: Array,
+        scene: Scene,
+        reference: tuple[Array, Array | None],
+        unmapped: tuple[Array, Array] | None = None,
+        bounded: bool = True,
+    ) -> Problem:
+        """Rows come in the order: each family, unmapped obstacles, state limits, and if `bounded` input limits."""
+        xp, runs, (nearest, shaping) = namespace(x), x.shape[1], reference
+        rows = [
+            family.rows(x, scene.sightings[index], settings[index], self._variation(weights, index, x))
+            for index, family in enumerate(self.families)
+        ]
+        parts, ranks = [(part.gain, part.slack) for part in rows], [part.ranks for part in rows]
+        if unmapped is not None:
+            parts.append(unmapped)
+            ranks.append(np.full(unmapped[1].shape, Rank.SAFETY))
+        gain, slack = self.limits.box(x)
+        parts += [*(self.limits.states(x) if self.method.barriers else []), (gain, slack if bounded else slack + 1e3)]
+        ranks.append(self.limits.ranks[None, 0 if self.method.barriers else self.limits.state_rows :].repeat(runs, 0))
+        gains, slacks = zip(*parts, strict=True)
+        normals = xp.concatenate(gains, 2) * like(x, self.input_scale[:, :, None])
+        demands = -xp.concatenate(slacks, 1) - (normals * nearest[:, :, None]).sum(0)
+        if shaping is not None:
+            normals = (normals[:, None] * shaping[..., None]).sum(0)
+        return Problem(Program(normals, demands, np.concatenate(ranks, 1)), nearest, shaping, rows)
+
+    def _features(self, x: Array) -> Array:
+        xp, scaled = namespace(x), (x - like(x, self._center)) / like(x, self._spread)
+        if self._heading is None:
+            return scaled
+        return xp.concatenate([scaled, stack([xp.cos(x[self._heading]), xp.sin(x[self._heading])])])
+
+    def _variation(self, weights: Weights, index: int, x: Array) -> Array | None:
+        """What the position adds to the logits of a family's last two multipliers, and the rate of the first."""
+        if not self.method.varying:
+            return None
+        position, velocity = self.model.chain(x, self.model.place)[0][:2]
+        center, unit = like(x, self._center[self._place]), 0.5 * self.plan.scales.spread[self._place[0]]
+        shift, rate = networks.mlp_with_rate(weights, f"multipliers{index}", (position - center) / unit, velocity / unit)
+        tasks = len(shift) // 2
+        return namespace(x).concatenate([shift, rate[:tasks]]).reshape(3, tasks, -1).swapaxes(1, 2)

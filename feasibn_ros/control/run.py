@@ -1,0 +1,79 @@
+"""The law with its memory: a batch of runs, from their starts on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.arrays import Array, clip, detached, like
+from feasibn_ros.control import qp
+from feasibn_ros.control.barriers import MARGIN, Sighting
+from feasibn_ros.control.law import Law, Problem, Scene
+from feasibn_ros.control.networks import LSTM_LAYERS, Weights
+from feasibn_ros.control.plan import EPSILON
+from feasibn_ros.control.schedule import Schedule
+from feasibn_ros.control.unmapped import point_rows
+
+Solver = Callable[[qp.Program], qp.Solution]
+
+
+class Tick(NamedTuple):
+    u: Array
+    yielded: np.ndarray  # the rank that gave way, in the QP or by falling behind the route
+    x: Array  # as predicted for when `u` takes effect
+    scene: Scene
+    problem: Problem
+    solution: qp.Solution
+
+
+class Run:
+    def __init__(self, law: Law, weights: Weights, x0: Array, solver: Solver = qp.solve, bounded: bool = True) -> None:
+        runs = x0.shape[1]
+        self.law, self.weights, self.solver, self.bounded = law, weights, solver, bounded
+        self.pending = [like(x0, np.zeros((len(law.model.inputs), runs)))] * law.delay.count
+        self.memory = like(x0, np.zeros((2 * LSTM_LAYERS, law.options.hidden, runs))) if law.remembers else None
+        self.schedule = Schedule(law.mission, law.plan, runs, waits=law.guided)
+        self.first_state = law.delay.predict(x0, self.pending)
+        self.first_scene = self._scene(self.first_state, law.delay.seconds)
+        self.settings, self.too_fast = law.settle(weights, self.first_state, self.first_scene)
+        self.margins = np.array([[task.margins[0] for task in law.plan.tasks]] * runs)
+        for family, settings in zip(law.families, self.settings, strict=True):
+            self.margins[:, family.members] = detached(settings[MARGIN])
+
+    def step(self, measured: Array, t: float, points: np.ndarray | None = None, resting: bool = False) -> Tick:
+        """`points`, (2, n), are unmapped obstacles. A `resting` run brakes in place of asking RefNet."""
+        law, time = self.law, t + self.law.delay.seconds
+        x = law.delay.predict(measured, self.pending)
+        self.schedule.delete_reached(detached(x), time, self.margins)
+        scene = self._scene(x, time)
+        if resting:
+            reference = clip(law.model.brake(x, law.mission.dt) / law.input_scale, *law.box), None
+        else:
+            if self.memory is not None:
+                self.memory = law.remember(self.weights, x, scene.cues, self.memory)
+            reference = law.reference(self.weights, x, scene, None if self.memory is None else self.memory[-1])
+        unmapped = None if points is None else point_rows(law.mission, law.plan.scales, x, points)
+        problem = law.problem(self.weights, self.settings, x, scene, reference, unmapped, self.bounded)
+        if resting:
+            problem.program.demands[problem.program.ranks == qp.Rank.GOAL] = -1e6
+        solution = self.solver(problem.program)
+        u = problem.scaled_input(solution.z) * like(x, law.input_scale)
+        if self.bounded and isinstance(u, np.ndarray):  # The QP holds the limits up to its rounding.
+            u = clip(u, *law.mission.robot.input_limits[:, :, None])
+        self.send(u)
+        behind = (self.schedule.lag > EPSILON) & law.method.barriers
+        return Tick(u, np.maximum(solution.yielded, behind * qp.Rank.GOAL), x, scene, problem, solution)
+
+    def send(self, u: Array) -> None:
+        self.pending = [*self.pending, u][1:]
+
+    def _scene(self, x: Array, time: float) -> Scene:
+        return converted(self.law.scene(detached(x), self.schedule.advance(detached(x), time)), x)
+
+
+def converted(scene: Scene, template: Array) -> Scene:
+    """The scene in the same kind of array as `template`."""
+    if isinstance(template, np.ndarray):
+        return scene
+    sightings = [Sighting(like(template, table), owners) for table, owners in scene.sightings]
+    return Scene(like(template, scene.target), like(template, scene.facing), like(template, scene.cues), sightings)

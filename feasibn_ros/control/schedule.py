@@ -1,0 +1,55 @@
+"""Where each run stands in its plan: which goals are done, and how far it is behind its route."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.control.plan import EPSILON, Plan, Route
+from feasibn_ros.mission.mission import Mission
+
+
+class Moment(NamedTuple):
+    time: float  # when the next input takes effect
+    route_time: np.ndarray  # (runs,); equal to `time` unless the run is behind
+    target: np.ndarray  # (order + 1, dimension, runs)
+    facing: np.ndarray  # (2, runs)
+    closed: np.ndarray  # (runs, groups + 1): reached or given up; the last column, for HOLD, never is
+
+
+class Schedule:
+    """The route's clock waits for a robot that falls behind or has a goal still to reach, then catches up."""
+
+    def __init__(self, mission: Mission, plan: Plan, runs: int, waits: bool) -> None:
+        self.mission, self.plan, self.waits = mission, plan, waits
+        count = max((task.group for task in plan.tasks), default=-1) + 1
+        self.groups = [[i for i, task in enumerate(plan.tasks) if task.group == group] for group in range(count)]
+        self.dues = np.array([*(plan.tasks[members[0]].due - EPSILON for members in self.groups), np.inf])
+        self.closed = np.zeros((runs, count + 1), dtype=bool)
+        self.lag = np.zeros(runs)
+        self.route: Route = plan.route
+        self._time, self._rate = 0.0, np.ones(runs)
+        self._place = list(mission.model.place)
+        self._powers = np.arange(mission.model.order + 1)[:, None, None]
+
+    def delete_reached(self, x: np.ndarray, time: float, margins: np.ndarray) -> None:
+        """Close each group whose literals all hold by their (runs, tasks) `margins`, or whose window has passed."""
+        for group, members in enumerate(self.groups):
+            task = self.plan.tasks[members[0]]
+            if time > task.end + EPSILON:
+                self.closed[:, group] = True
+            elif time >= task.start - EPSILON and not self.closed[:, group].all():
+                met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
+                self.closed[:, group] |= np.logical_and.reduce(met)
+
+    def advance(self, x: np.ndarray, time: float) -> Moment:
+        self.lag = np.minimum(np.maximum(self.lag + (1 - self._rate) * max(time - self._time, 0.0), 0.0), time)
+        self._time, route_time = time, time - self.lag
+        target, facing, hurry = self.route.at(route_time)
+        if self.waits:
+            gap = np.sqrt(((target[0] - x[self._place]) ** 2).sum(0)) / self.plan.scales.leash
+            overdue = ((route_time[:, None] >= self.dues) & ~self.closed).any(axis=1)
+            self._rate = np.minimum(np.maximum(2 - gap, 0.0), 1.0) * ~overdue
+            self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt)
+            target *= self._rate**self._powers
+            facing[1] *= self._rate
+        return Moment(time, route_time, target, facing, self.closed.copy())

@@ -1,0 +1,42 @@
+"""Points that the mission does not know, as safety rows."""
+
+import numpy as np
+
+from feasibn_ros.control import hocbf
+from feasibn_ros.control.plan import Plan, Scales
+from feasibn_ros.mission import contacts
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.stl.formula import InRegion
+
+_BETWEEN_BEAMS = 0.05  # m; an edge may stand this much nearer than the points sampled from it
+
+
+def standoff(mission: Mission, scales: Scales) -> float:
+    """How near to a point the robot's centre may come."""
+    return mission.robot.radius + scales.margin + _BETWEEN_BEAMS
+
+
+def point_rows(mission: Mission, scales: Scales, x: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """gain·u + slack ≥ 0 for each point. No training has seen them, so they keep the cautious nominal multipliers."""
+    motion, gain = mission.model.chain(x, mission.model.place)
+    table = contacts.make(points[:, None], bend=1.0, offset=-standoff(mission, scales))
+    psi, gradient = contacts.derivatives(table, [part[:, :, None] for part in motion])
+    for multiplier in scales.multipliers:
+        bends = len(psi) == 3 == len(motion)
+        psi = hocbf.lift(psi, multiplier, None, 1 / scales.linear_range if bends else None)
+    return (gradient[:, None] * gain[..., None]).sum(0) / scales.authority, psi[0] / scales.authority
+
+
+def keep_outs(mission: Mission, plan: Plan) -> list[InRegion]:
+    """The fixed regions that barriers keep the robot out of throughout."""
+    throughout = [task.literal for task in plan.tasks if task.from_the_outset and task.end >= mission.horizon]
+    return [it for it in throughout if isinstance(it, InRegion) and not it.inside and not mission.moves(it)]
+
+
+def unexplained(mission: Mission, walls: list[InRegion], points: np.ndarray) -> np.ndarray:
+    """The points that do not lie on `walls`, whose own barriers have trained multipliers."""
+    for wall in walls:
+        if points.size:
+            beyond = mission.regions[wall.name].shape.value(points, False)
+            points = points[:, beyond > mission.disturbance.position_noise + 1e-3]
+    return points

@@ -1,0 +1,36 @@
+"""The errors that a user is meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FeasibnError(Exception):
+    """Something is wrong, and the message says what."""
+
+
+class InputError(FeasibnError, ValueError):
+    """A file, an argument or a call is malformed."""
+
+
+class ImpossibleMission(FeasibnError):
+    """The mission is well formed, but no way to meet it was found."""
+
+
+class UnsafeStart(InputError):
+    """The guarantees cannot hold from this state."""
+
+
+def brief(value: object) -> str:
+    """A value as a message quotes it: on one line, and short."""
+    if isinstance(value, (list, dict)):
+        return f"a {'list' if isinstance(value, list) else 'mapping'} of {len(value)}"
+    text = "nothing" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
+    """The message for a name that is not among `choices`, with the likeliest intended one."""
+    known = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(str(name)[:100].lower(), known, n=1)
+    hint = f" Did you mean '{known[close[0]]}'?" if close else ""
+    return f"unknown {kind} {brief(name)}.{hint} Choices: {', '.join(list(known.values())[:20]) or 'none'}"

@@ -1,0 +1,1 @@
+"""Closed-loop runs, their statistics, and the figures and pages that show them."""

@@ -1,0 +1,132 @@
+"""How a batch of runs did, judged by the user's formula on the motion between the ticks too."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from feasibn_ros.control.law import Law
+from feasibn_ros.control.limits import drift_in_delay
+from feasibn_ros.control.networks import Weights
+from feasibn_ros.control.qp import Rank
+from feasibn_ros.control.run import Run
+from feasibn_ros.evaluation.simulate import Draw, between_ticks, transitions
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.motion import dense_times, motion_robustness
+from feasibn_ros.stl.formula import Formula, InRegion, Window, split
+
+# Random streams. Those that judge a policy never meet those that trained or chose it, whatever the seeds.
+WEIGHTS, TRAINING, VALIDATION, VERIFICATION, EVALUATION = range(5)
+_NOISE_SIGMAS = 4.0  # by which a speed may pass its limit
+_SAMPLES_AT_ONCE = 400_000
+
+
+def stream(purpose: int, seed: int) -> np.random.Generator:
+    return np.random.default_rng([purpose, seed])
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Each field has the runs along its last axis."""
+
+    starts: np.ndarray
+    parts: np.ndarray  # the robustness of each conjunct
+    within_limits: np.ndarray
+    collided: np.ndarray
+    worst_status: np.ndarray  # the highest rank that gave way
+    path_length: np.ndarray
+    roughness: np.ndarray  # the root mean square change of the inputs in a tick, as a share of their limits
+
+    @property
+    def robustness(self) -> np.ndarray:
+        return self.parts.min(axis=0)
+
+    @property
+    def success(self) -> np.ndarray:
+        return (self.robustness > 0) & self.within_limits
+
+    def summary(self, mission: Mission) -> dict[str, Any]:
+        runs, successes = len(self.success), int(self.success.sum())
+        worst = np.lexsort((self.robustness, self.success))[0]
+        return {
+            "runs": runs,
+            "successes": successes,
+            "success_rate": successes / runs,
+            "success_lower_bound": success_lower_bound(successes, runs),
+            "robustness_mean": float(self.robustness.mean()),
+            "robustness_min": float(self.robustness.min()),
+            "all_ok_rate": float((self.worst_status == Rank.NONE).mean()),
+            "collisions": int(self.collided.sum()),
+            "limit_violations": int((~self.within_limits).sum()),
+            "path_length_mean": float(self.path_length.mean()),
+            "input_roughness_mean": float(self.roughness.mean()),
+            "worst_start": dict(zip(mission.model.states, self.starts[:, worst].tolist(), strict=True)),
+        }
+
+
+def success_lower_bound(successes: int, runs: int) -> float:
+    """The one-sided 95% Clopper-Pearson bound."""
+    return float(betaincinv(successes, runs - successes + 1, 0.05)) if successes else 0.0
+
+
+def conjuncts(mission: Mission) -> list[Formula]:
+    """The parts of the formula, down to each conjunct under an outermost G."""
+    parts: list[Formula] = []
+    for part in split(True, mission.formula):
+        if isinstance(part, Window) and part.every:
+            parts += [Window(True, part.start, part.end, it) for it in split(True, part.operand)]
+        else:
+            parts.append(part)
+    return parts
+
+
+def evaluate(law: Law, weights: Weights, runs: int, rng: np.random.Generator, stretch: float = 1.0) -> Outcomes:
+    size = max(1, min(500, _SAMPLES_AT_ONCE // (law.mission.ticks * _substeps(law))))
+    draws = (Draw.random(law.mission, min(size, runs - done), rng, stretch) for done in range(0, runs, size))
+    batches = [judge(law, weights, draw) for draw in draws]
+    return Outcomes(*(np.concatenate([getattr(it, field.name) for it in batches], -1) for field in fields(Outcomes)))
+
+
+def judge(law: Law, weights: Weights, draw: Draw) -> Outcomes:
+    mission, states, inputs, ranks = law.mission, [], [], []
+    for step in transitions(mission, partial(Run, law, weights), draw, draw.starts):
+        states.append(step.x)
+        inputs.append(step.tick.u)
+        ranks.append(step.tick.yielded)
+    x, u = np.stack([*states, step.after], axis=2), np.stack(inputs, axis=2)
+    dense, times = between_ticks(mission, x, u, draw.gains, _substeps(law)), dense_times(mission, _substeps(law))
+    parts = np.nan_to_num([motion_robustness(mission, part, dense, times) for part in conjuncts(mission)], nan=-1e9)
+    avoids = [isinstance(it, Window) and it.every and it.start == 0 and isinstance(it.operand, InRegion) and not it.operand.inside for it in conjuncts(mission)]
+    return Outcomes(
+        starts=draw.starts,
+        parts=parts.clip(-1e9, 1e9),
+        within_limits=keeps_limits(mission, dense),
+        collided=(parts[avoids] <= 0).any(axis=0),
+        worst_status=np.max(ranks, axis=0),
+        path_length=np.linalg.norm(np.diff(dense[list(mission.model.place)]), axis=0).sum(axis=1),
+        roughness=np.sqrt(np.mean(np.diff(u / law.input_scale[:, :, None], prepend=0) ** 2, axis=(0, 2))),
+    )
+
+
+def limit_tolerance(mission: Mission) -> np.ndarray:
+    """By how much each state may pass its limit: the position not at all, the others by what the disturbance explains."""
+    states = range(len(mission.noise))
+    explained = _NOISE_SIGMAS * mission.noise + [drift_in_delay(mission, state) for state in states]
+    return 1e-6 + explained * [state not in mission.model.place for state in states]
+
+
+def keeps_limits(mission: Mission, x: np.ndarray) -> np.ndarray:
+    """For (states, runs, samples) `x`. Inputs and wheel speeds are the law's own, and are kept by construction."""
+    (low, high), tolerance = mission.robot.state_limits, limit_tolerance(mission)
+    return ((x.min(axis=2).T >= low - tolerance) & (x.max(axis=2).T <= high + tolerance)).all(axis=1)
+
+
+def _substeps(law: Law) -> int:
+    """Enough that judging between the samples costs about 2% of the mission's robustness."""
+    scales = law.plan.scales
+    return min(20, max(2, math.ceil(scales.speed * law.mission.dt / (0.04 * scales.length))))

@@ -1,0 +1,1 @@
+"""What the user describes: the robot, the regions, the formula and the disturbance."""

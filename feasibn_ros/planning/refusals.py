@@ -1,0 +1,96 @@
+"""Proofs that a mission cannot be met. Each errs on the robot's side, so a refusal is never a guess."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from feasibn_ros.errors import ImpossibleMission
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.envelope import Envelope
+from feasibn_ros.planning.terrain import Terrain, invariants
+from feasibn_ros.stl.formula import Formula, Junction, Until, Window, is_temporal, literals, split
+
+_GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
+
+
+def deadlines(formula: Formula, latest: float = 0.0) -> Iterator[tuple[Formula, float]]:
+    """Formulas without F, G or U that every satisfying run meets, each with the time by which it must."""
+    match formula:
+        case _ if not is_temporal(formula):
+            yield formula, latest
+        case Junction(True, parts):
+            for part in parts:
+                yield from deadlines(part, latest)
+        case Window(every, start, end, operand):
+            yield from deadlines(operand, latest + (start if every else end))
+        case Until(False, start, end, left, right):
+            yield from deadlines(right, latest + end)
+            if start > 0:
+                yield from deadlines(left, latest)
+
+
+def probe_starts(mission: Mission) -> np.ndarray:
+    """The middle of the start set, its corners, and a seeded sample."""
+    corners = np.array(list(product(*(sorted({low, high}) for low, high in mission.start.T)))).T
+    return np.column_stack([mission.middle, corners, mission.draw_starts(2000, np.random.default_rng(0), 1.2)])
+
+
+def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
+    starts = probe_starts(mission)
+    for formula, deadline in deadlines(mission.formula):
+        for part in split(True, formula):
+            values = mission.value(part, starts, 0.0)
+            start, gap = starts[:, values.argmin()], -values.min()
+            if deadline == 0 and gap >= 0:
+                raise ImpossibleMission(
+                    f"'{part}' must hold from the outset, but fails by {gap:.3g} at the start {mission.describe(start)}"
+                )
+            if _is_a_place(mission, part) and envelope.certain:
+                _refuse_if_late(mission, envelope, part, gap, deadline, "away")
+
+
+def refuse_by_terrain(mission: Mission, terrain: Terrain) -> None:
+    source = terrain.cell_at(mission.middle[terrain.place])
+    for formula, deadline in deadlines(mission.formula):
+        if deadline == 0 or not terrain.complete:
+            continue
+        walls = invariants(mission.formula, deadline)
+        clearance, goal = terrain.field(walls), terrain.field((formula,)) > -terrain.blur
+        free = clearance > -terrain.blur
+        free[source] = True
+        if not goal.any():
+            raise ImpossibleMission(f"'{formula}' holds nowhere that the robot's limits let it reach")
+        if not (goal & free).any():
+            raise ImpossibleMission(f"'{formula}' holds nowhere that leaves the robot room to keep '{_named(walls)}'")
+        islands = terrain.islands(free)
+        if not (goal & (islands == islands[source])).any():
+            islands = terrain.islands(clearance + mission.robot.radius > -terrain.blur / 4)
+            if islands[source] and (goal & (islands == islands[source])).any():
+                width = 2 * mission.robot.radius
+                raise ImpossibleMission(f"'{formula}' lies behind a gap narrower than the robot, which is {width:g} m wide")
+            raise ImpossibleMission(f"'{formula}' is walled off: no path from the start keeps '{_named(walls)}'")
+        if terrain.envelope.certain and not free.all() and _is_a_place(mission, formula):
+            first, second, length = terrain.links
+            costs = terrain.search(terrain.graph(np.where(free[first] & free[second], length, np.inf)), source)[0]
+            distance = costs[goal].min() / _GRID_DETOUR - 4 * terrain.blur
+            _refuse_if_late(mission, terrain.envelope, formula, distance, deadline, "away, round the obstacles")
+
+
+def _is_a_place(mission: Mission, formula: Formula) -> bool:
+    parts = literals(formula)
+    return bool(parts) and all(map(mission.is_spatial, parts)) and not mission.moves(formula)
+
+
+def _named(walls: tuple[Formula, ...]) -> str:
+    return str(walls[0] if len(walls) == 1 else Junction(True, walls))
+
+
+def _refuse_if_late(
+    mission: Mission, envelope: Envelope, formula: Formula, distance: float, deadline: float, where: str
+) -> None:
+    if (needed := envelope.least_time(distance)) > deadline + 1e-6:
+        raise ImpossibleMission(
+            f"'{formula}' is too far: it is at least {distance:.3g} m {where}, which takes at least {needed:.1f} s "
+            f"within the robot's limits, and it is due by {deadline:g} s"
+        )

@@ -1,0 +1,115 @@
+"""Times for an itinerary, and the rough timed path that follows from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.envelope import Envelope
+from feasibn_ros.planning.itinerary import Itinerary, drift, visit_gaps
+from feasibn_ros.planning.legs import USAGE
+from feasibn_ros.planning.obligations import Gap
+
+# A leg's time as a multiple of its least. Each step is worth less than the one before, so spare time is shared out.
+_STRETCH_STEPS = np.array([0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2])
+_DRIVEN_SHARE = 0.55  # of a leg's spare time that goes into driving slower; the rest is waited at its end
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    itinerary: Itinerary
+    variables: np.ndarray
+    turns: list[float]  # s spent turning before each leg
+    stretch: float  # the least, over the legs
+
+
+def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> Timetable | None:
+    """A linear program that gives each leg as much time as the windows allow, up to twice what it needs."""
+    visits, count, steps = itinerary.visits, itinerary.way.variables, np.diff(_STRETCH_STEPS)
+    turns = _turn_times(mission, envelope, itinerary)
+    settling = 4 * mission.dt + mission.disturbance.delay
+    needs = [visit.leg.duration + turn + settling * (visit.leg.duration > 0) for visit, turn in zip(visits, turns, strict=True)]
+    worth = np.outer(needs, 1e4 * 0.4 ** np.arange(len(steps))).ravel() / max(sum(needs), 1e-9)
+    # Other things being equal, stops come early, and what must come true by itself gets as long as it can.
+    haste = np.full(count, -1e-5 / mission.horizon)
+    haste[[visit.obligation.start.variable for visit in visits]] = 1e-3 / mission.horizon
+    rows, bounds = [np.zeros(count + len(worth))], [0.0]
+
+    def require(gap: Gap, leg: int | None = None, seconds_per_stretch: float = 0.0) -> None:
+        rows.append(np.zeros(count + len(worth)))
+        rows[-1][gap.before.variable] += 1
+        rows[-1][gap.after.variable] -= 1
+        if leg is not None:
+            rows[-1][count + leg * len(steps) :][: len(steps)] = seconds_per_stretch
+        bounds.append(gap.after.offset - gap.before.offset - gap.seconds)
+
+    for gap in itinerary.way.gaps:
+        require(gap)
+    for leg, (visit, need) in enumerate(zip(visits, needs, strict=True)):
+        for fixed, full in zip(visit_gaps(visit, 0.0), visit_gaps(visit, need), strict=True):
+            require(fixed, leg, full.seconds - fixed.seconds)
+    ranges = [(0, 0), *[(0, None)] * (count - 1), *[(0, step) for step in steps] * len(visits)]
+    result = linprog(1e3 * np.concatenate([haste, -worth]), np.array(rows), bounds, bounds=ranges, method="highs")
+    if not result.success:
+        return None
+    stretches = result.x[count:].reshape(len(visits), len(steps)).sum(axis=1)
+    variables = np.floor(result.x[:count] / mission.dt + 1e-6) * mission.dt
+    if (np.array(rows)[: 1 + len(itinerary.way.gaps), :count] @ variables > np.array(bounds[: 1 + len(itinerary.way.gaps)]) + 1e-6).any():
+        variables = result.x[:count]  # The windows do not fall on ticks.
+    return Timetable(itinerary, variables, turns, float(stretches[np.array(needs) > 0].min(initial=2.0)))
+
+
+def first_wait(mission: Mission, envelope: Envelope) -> float:
+    """How long the route stays at the start: for the delay, and for a robot that starts facing elsewhere."""
+    spread = 0.0
+    if mission.model.heading:
+        spread = min(np.ptp(mission.start[:, mission.model.states.index(mission.model.heading)]) / 2, np.pi)
+    return mission.disturbance.delay + 0.7 * spread / envelope.turn_rate
+
+
+def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> list[float]:
+    model, turns = mission.model, []
+    heading = mission.middle[model.states.index(model.heading)] if model.heading else 0.0
+    for visit in itinerary.visits:
+        angle = 0.0
+        if visit.leg.duration > 0:
+            angle, heading = abs(_wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
+        turns.append(angle / (USAGE * envelope.turn_rate) + (0.0 if turns else first_wait(mission, envelope)))
+    return turns
+
+
+def _wrapped(angle: float) -> float:
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    positions: np.ndarray  # (dimension, samples)
+    headings: np.ndarray
+    arrivals: list[float]  # at each visit's site, which may be before it is due
+
+
+def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: float) -> Sketch:
+    """`patience` is the share of each wait that is spent before the leg instead of after it."""
+    model, variables, visits = mission.model, timetable.variables, timetable.itinerary.visits
+    positions = np.repeat(mission.middle[list(model.place), None], len(times), axis=1)
+    facing = [(0.0, mission.middle[model.states.index(model.heading)] if model.heading else 0.0)]
+    arrivals = []
+    for visit, turn in zip(visits, timetable.turns, strict=True):
+        leg, opens, due = visit.leg, visit.after.at(variables), visit.obligation.start.at(variables)
+        squeeze = min(1.0, (due - opens) / max(leg.duration + turn, 1e-9))
+        ready = opens + squeeze * turn
+        spare = max(due - ready - leg.duration, 0.0)
+        duration = squeeze * leg.duration + min(_DRIVEN_SHARE * spare, 0.6 * leg.duration)
+        leaves = max([ready + patience * (due - ready - duration), *(time.at(variables) - 0.8 * share * duration for time, share in visit.gates)])
+        arrivals.append(min(leaves + duration, due))
+        if leg.duration > 0:
+            stamps = leaves + leg.times / leg.duration * (arrivals[-1] - leaves)
+            later = times >= leaves
+            positions[:, later] = [np.interp(times[later], stamps, axis) for axis in leg.points]
+            steps = np.diff(leg.points, axis=1)
+            facing += [(leaves - squeeze * turn, facing[-1][1]), *zip(stamps[:-1], np.arctan2(steps[1], steps[0]), strict=True)]
+        positions += drift(mission, visit, np.maximum(times, due))
+    stamps, headings = np.array(facing).T
+    return Sketch(positions, np.interp(times, np.maximum.accumulate(stamps), np.unwrap(headings)), arrivals)

@@ -1,0 +1,151 @@
+"""Turns a sketch into a smooth motion that keeps the limits and meets the obligations with room to spare.
+
+The position, and a nonholonomic robot's heading, are B-splines. Every residual depends on one sample's derivatives
+alone, so the Levenberg-Marquardt system is banded and a long mission costs little more than a short one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import spsolve
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.timetable import Sketch
+from feasibn_ros.stl.formula import Formula
+
+_MAX_KNOTS = 400
+_MAX_STEPS = 70
+_STIFFNESS = 40.0  # of limits, against 1 for an obligation that lacks all its room
+
+
+class Aim(NamedTuple):
+    """A formula's value should reach `target` wherever `weight` is above 0."""
+
+    formula: Formula
+    target: np.ndarray
+    weight: np.ndarray
+
+
+class Trajectory:
+    def __init__(self, mission: Mission, end: float) -> None:
+        self.mission, self.order, self.dimension = mission, mission.model.order, len(mission.model.place)
+        spans = int(np.clip(round(end / (1.5 * mission.dt)), 4, _MAX_KNOTS))
+        self.degree = max(3, self.order + 1)
+        self.knots = np.arange(-self.degree, spans + self.degree + 1) * (end / spans)
+        self.coefficients = np.zeros((self.dimension + 1, spans + self.degree))  # the last row is the heading
+
+    def sample(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The position's derivatives, (order + 1, dimension, samples), and the heading and turn rate."""
+        spline = BSpline(self.knots, self.coefficients.T, self.degree)
+        table = np.array([spline(times, k).T for k in range(self.order + 1)])
+        return table[:, :-1], table[:2, -1]
+
+    def states(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.mission.model.lift(*self.sample(times), self.mission.middle)
+
+    def basis(self, times: np.ndarray, derivative: int) -> sparse.csr_matrix:
+        identity = np.eye(self.coefficients.shape[1])
+        return sparse.csr_matrix(BSpline(self.knots, identity, self.degree)(times, derivative))
+
+
+class Refinement:
+    def __init__(
+        self, mission: Mission, times: np.ndarray, sketch: Sketch, aims: list[Aim], length: float, wait: float, usage: float
+    ) -> None:
+        self.mission, self.times, self.sketch, self.aims, self.length = mission, times, sketch, aims, length
+        self.trajectory = Trajectory(mission, times[-1])
+        model, robot = mission.model, mission.robot
+        self.speed = max(float(np.abs(np.diff(sketch.positions) / np.diff(times)).max()), length / times[-1])
+        self.speed = min(self.speed, np.abs(np.diff(sketch.positions)).sum() / times[-1] * 3 + length / times[-1])
+        rest = np.concatenate(model.lift(np.zeros((model.order + 1, len(model.place), 1)), np.zeros((2, 1)), mission.middle))
+        self.rest = np.clip(rest[:, 0], *robot.limits)
+        self.limits = self.rest + usage * (robot.limits - self.rest)
+        self.units = np.abs(robot.limits - self.rest).max(axis=0)
+        self.usage, place = usage, list(model.place)
+        pad = np.minimum(0.3 * length, 0.1 * np.ptp(robot.limits[:, place], axis=0))
+        self.limits[:, place], self.units[place] = robot.limits[:, place] + [pad, -pad], 10 * length
+        if model.heading:  # Routes are driven forwards.
+            self.limits[0, 3], self.units[3] = min(0.0, mission.middle[3]), min(self.units[3], self.speed)
+        self.bounded = np.isfinite(self.limits).any(axis=0)
+        self.first_motion = np.array(model.chain(mission.middle[:, None], model.place)[0][:-1])
+        self.coasting = times <= wait + 1e-9
+
+    def solve(self) -> Trajectory:
+        trajectory = self.trajectory
+        bases = [trajectory.basis(self.times, k) for k in range(trajectory.order + 1)]
+        rough = np.vstack([self.sketch.positions, self.sketch.headings])
+        smoothing = bases[1].T @ bases[1] * self.mission.dt**2
+        origin = rough[:, :1]
+        fitted = spsolve((bases[0].T @ bases[0] + smoothing).tocsc(), bases[0].T @ (rough - origin).T).T
+        count = len(rough)
+        # Channels are (derivative, coordinate); `spread` maps coefficients to channels, sample by sample.
+        spread = sparse.vstack([sparse.block_diag([basis] * count) for basis in bases]).tocsr()
+        spread = spread[np.arange(spread.shape[0]).reshape(-1, len(self.times)).T.ravel()]
+        shift = np.zeros((len(bases) * count, 1))
+        shift[:count] = origin
+
+        def channels(unknowns: np.ndarray) -> np.ndarray:
+            return (spread @ unknowns).reshape(len(self.times), -1).T + shift
+
+        unknowns, damping, nudge = fitted.ravel(), 1e-4, 1e-4 * min(self.length, 1.0)
+        probes = nudge * np.eye(len(shift), len(shift) + 1, 1)[:, :, None]
+        for _ in range(_MAX_STEPS):
+            values = self._residuals(channels(unknowns)[:, None] + probes)
+            residuals, slopes = values[:, 0], ((values[:, 1:] - values[:, :1]) / nudge).T
+            blocks = sparse.bsr_matrix((slopes @ slopes.swapaxes(1, 2), np.arange(len(slopes)), np.arange(len(slopes) + 1)))
+            hessian, gradient = spread.T @ blocks.tocsr() @ spread, spread.T @ (slopes @ residuals.T[:, :, None]).ravel()
+            cost, floor = (residuals**2).sum(), sparse.diags(hessian.diagonal() + 1e-6 * hessian.diagonal().mean())
+            step = spsolve((hessian + damping * floor).tocsc(), -gradient)
+            # A limit that the step would newly break is unknown to the Hessian, so shorter steps are tried too.
+            shares = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.01])
+            trials = np.stack([channels(unknowns + share * step) for share in shares], axis=1)
+            costs = (self._residuals(trials) ** 2).sum(axis=(0, 2))
+            best = int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
+            damping = np.clip(damping * (0.2, 0.7, 1.5, 3, 6, 10)[best], 1e-12, 1e3)
+            if costs[best] < cost:
+                unknowns = unknowns + shares[best] * step
+            if best == 0 and 0 <= cost - costs[0] < 1e-4 * cost and damping < 1e-6:
+                break
+        trajectory.coefficients = unknowns.reshape(count, -1) + origin
+        return trajectory
+
+    def _residuals(self, channels: np.ndarray) -> np.ndarray:
+        """(residuals, variants, samples) from (channels, variants, samples)."""
+        mission, model, shape = self.mission, self.mission.model, channels.shape[1:]
+        table = channels.reshape(model.order + 1, -1, *shape)
+        motion, facing = table[:, :-1], table[:2, -1]
+        lifted = model.lift(motion.reshape(*motion.shape[:2], -1), facing.reshape(2, -1), mission.middle)
+        x, u = (part.reshape(-1, *shape) for part in lifted)
+        residuals = [*self._limit_residuals(x, u), *self._start_residuals(motion, facing)]
+        residuals += [*(0.1 * (u - self.rest[len(x) :, None, None]) / self.units[len(x) :, None, None])]
+        residuals += [*(0.02 * motion[1] / self.speed), *(0.01 * (motion[0] - self.sketch.positions[:, None]) / self.length)]
+        if model.heading:
+            sideways = motion[1, 1] * np.cos(facing[0]) - motion[1, 0] * np.sin(facing[0])
+            residuals.append(15 * sideways / self.speed)
+        residuals.append((1e-3 if model.heading else 1.0) * (facing[0] - self.sketch.headings))
+        for formula, target, weight in self.aims:
+            used, lack = weight > 0, np.zeros(shape)
+            lack[:, used] = np.maximum(target[used] - mission.value(formula, x[:, :, used], self.times[used]), 0.0)
+            residuals.append(lack * weight / self.length)
+        return np.array(residuals)
+
+    def _limit_residuals(self, x: np.ndarray, u: np.ndarray) -> list[np.ndarray]:
+        robot, values = self.mission.robot, np.concatenate([x, u])[self.bounded]
+        excess = values - values.clip(*self.limits[:, self.bounded, None, None])
+        residuals = [*(_STIFFNESS * excess / self.units[self.bounded, None, None])]
+        if robot.track:
+            residuals.append(_STIFFNESS * np.maximum(robot.wheel_speed(x, u) / robot.limit("v")[1] - self.usage, 0.0))
+        return residuals
+
+    def _start_residuals(self, motion: np.ndarray, facing: np.ndarray) -> list[np.ndarray]:
+        """The route begins in the middle of the start set, and coasts until the robot can follow it."""
+        model, first = self.mission.model, self.times == 0
+        weight = 100 * first + 10 * self.coasting
+        residuals = [*(100 * first * (motion[0] - self.first_motion[0, :, None]) / self.length)]
+        for k in range(1, model.order):
+            residuals += [*(weight * (motion[k] - self.first_motion[k, :, None]) / self.speed)]
+        if model.order == 1:
+            residuals += [*(10 * (self.coasting & ~first) * motion[1] / self.speed)]
+        return [*residuals, 10 * first * (facing[0] - self.sketch.headings[0])]

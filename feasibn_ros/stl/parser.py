@@ -1,0 +1,215 @@
+"""Text to formula, by recursive descent. Errors point at the column."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+from feasibn_ros.errors import InputError, brief, unknown
+from feasibn_ros.stl.formula import (
+    Compare,
+    Constant,
+    Formula,
+    InRegion,
+    Junction,
+    Until,
+    Window,
+    horizon,
+    join,
+    negate,
+    operands,
+)
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 40
+
+_SPELLINGS = {
+    "not": ("not", "!", "~", "¬"),
+    "and": ("and", "&", "&&", "∧"),
+    "or": ("or", "|", "||", "∨"),  # noqa: RUF001
+    "F": ("F", "eventually"),
+    "G": ("G", "always"),
+    "U": ("U", "until"),
+    "true": ("true",),
+    ",": (",", ":"),
+    "<": ("<", "<="),
+    ">": (">", ">="),
+}
+KEYWORDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings}
+NAME = re.compile(r"[^\W\d]\w*(?:-\w+)*")
+_TOKEN = re.compile(
+    rf"(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME.pattern})"
+    r"|(?P<symbol>->|&&|\|\||[<>]=?|[()\[\],:!~¬&|∧∨])|(?P<stray>\S)"  # noqa: RUF001
+)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+def parse(text: str, regions: Collection[str], states: Collection[str]) -> Formula:
+    """The formula that `text` spells, with every window closed."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula is longer than the limit of {MAX_LENGTH} characters")
+    parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip(), regions, states)
+    formula = parser.implication()
+    parser.expect("end", "'and', 'or', 'U', '->' or the end of the formula")
+    end = _bounded_horizon(formula)
+    if end <= 0:
+        raise InputError("the formula sets no horizon: give an F, G or U a window that ends after 0, as in G[0,10]")
+    return _close_windows(formula, end)
+
+
+def _is_open(formula: Formula) -> bool:
+    return isinstance(formula, Window) and formula.end == math.inf
+
+
+def _bounded_horizon(formula: Formula) -> float:
+    if isinstance(formula, Junction) or _is_open(formula):
+        return max(map(_bounded_horizon, operands(formula)))
+    return horizon(formula)
+
+
+def _close_windows(formula: Formula, end: float) -> Formula:
+    if isinstance(formula, Junction):
+        return Junction(formula.every, tuple(_close_windows(part, end) for part in formula.parts))
+    if isinstance(formula, Window) and _is_open(formula):
+        return replace(formula, end=round(end - horizon(formula.operand), 9))
+    return formula
+
+
+class _Parser:
+    def __init__(self, text: str, regions: Collection[str], states: Collection[str]) -> None:
+        self.text, self.regions, self.states = text, regions, states
+        self.tokens = [self.token(match) for match in _TOKEN.finditer(text)] + [_Token("end", "", len(text))]
+        self.position = 0
+        self.depth = 0
+        self.open_windows: list[_Token] = []
+
+    def token(self, match: re.Match[str]) -> _Token:
+        text, group = match.group(), str(match.lastgroup)
+        token = _Token(KEYWORDS.get(text, text if group == "symbol" else group), text, match.start())
+        if group == "stray":
+            raise self.error(token, f"unexpected character {text!r}")
+        return token
+
+    def error(self, token: _Token, message: str) -> InputError:
+        first = max(0, token.column - 60)
+        excerpt = self.text[first : token.column + 40]
+        return InputError(f"column {token.column + 1}: {message}\n  {excerpt}\n  {' ' * (token.column - first)}^")
+
+    def accept(self, *kinds: str) -> _Token | None:
+        token = self.tokens[self.position]
+        if token.kind not in kinds:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, kind: str, wanted: str) -> _Token:
+        if token := self.accept(kind):
+            return token
+        found = self.tokens[self.position]
+        raise self.error(found, f"expected {wanted}, found {brief(found.text) if found.text else 'the end'}")
+
+    @contextmanager
+    def nested(self, token: _Token) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self.error(token, f"the formula is nested deeper than the limit of {MAX_DEPTH}")
+        yield
+        self.depth -= 1
+
+    def implication(self) -> Formula:
+        premise = self.disjunction()
+        if arrow := self.accept("->"):
+            with self.nested(arrow):
+                return join(False, [negate(premise), self.implication()])
+        return premise
+
+    def disjunction(self) -> Formula:
+        parts = [self.conjunction()]
+        while self.accept("or"):
+            parts.append(self.conjunction())
+        return join(False, parts)
+
+    def conjunction(self) -> Formula:
+        parts = [self.until()]
+        while self.accept("and"):
+            parts.append(self.until())
+        return join(True, parts)
+
+    def until(self) -> Formula:
+        outside = len(self.open_windows)
+        formula = self.unary()
+        if token := self.accept("U"):
+            with self.nested(token):
+                formula = Until(False, *self.window(token), formula, self.until())
+            self.refuse_open_windows(outside)
+        return formula
+
+    def unary(self) -> Formula:
+        token = self.accept("not", "F", "G", "(")
+        if token is None:
+            return self.predicate()
+        with self.nested(token):
+            if token.kind == "not":
+                return negate(self.unary())
+            if token.kind == "(":
+                formula = self.implication()
+                self.expect(")", f"')' to close the '(' at column {token.column + 1}")
+                return formula
+            if token.kind == "G" and self.tokens[self.position].kind != "[":
+                self.open_windows.append(token)
+                start, end = 0.0, math.inf
+            else:
+                start, end = self.window(token)
+            outside = len(self.open_windows)
+            operand = self.unary()
+            self.refuse_open_windows(outside)
+            return Window(token.kind == "G", start, end, operand)
+
+    def refuse_open_windows(self, outside: int) -> None:
+        if len(self.open_windows) > outside:
+            raise self.error(self.open_windows[outside], "only an outermost G may go without a window")
+
+    def window(self, operator: _Token) -> tuple[float, float]:
+        bracket = self.expect("[", f"a window in seconds, as in {operator.text}[0,5]")
+        start = self.number()
+        self.expect(",", "',' between the window's two times")
+        end = self.number()
+        self.expect("]", "']' to close the window")
+        if start < 0:
+            raise self.error(bracket, f"the window [{start:g},{end:g}] starts before 0")
+        if end < start:
+            raise self.error(bracket, f"the window [{start:g},{end:g}] runs backwards")
+        return start, end
+
+    def number(self) -> float:
+        token = self.expect("number", "a number")
+        if not abs(float(token.text)) <= 1e9:
+            raise self.error(token, f"the number {brief(token.text)} is too large")
+        return float(token.text)
+
+    def predicate(self) -> Formula:
+        if self.accept("true"):
+            return Constant(True)
+        if self.tokens[self.position].kind == "number":
+            bound = self.number()
+            sign = self.accept("<") or self.expect(">", "a comparison such as '<='")
+            return Compare(self.state(self.expect("name", "a state's name")), sign.kind == "<", bound)
+        name = self.expect("name", "a region, a comparison, 'not', 'F', 'G' or '('")
+        if comparison := self.accept("<", ">"):
+            return Compare(self.state(name), comparison.kind == ">", self.number())
+        if name.text not in self.regions:
+            raise self.error(name, unknown("region", name.text, self.regions))
+        return InRegion(name.text)
+
+    def state(self, token: _Token) -> str:
+        if token.text not in self.states:
+            raise self.error(token, unknown("state", token.text, self.states))
+        return token.text

@@ -27,6 +27,7 @@ class Schedule:
         self.closed = np.zeros((runs, count + 1), dtype=bool)
         self.lag = np.zeros(runs)
         self.route: Route = plan.route
+        self.pace = 1.0  # the most that the route's clock may run at, where something is in the way
         self._time, self._rate = 0.0, np.ones(runs)
         self._place = list(mission.model.place)
         self._powers = np.arange(mission.model.order + 1)[:, None, None]
@@ -41,6 +42,9 @@ class Schedule:
                 met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
                 self.closed[:, group] |= np.logical_and.reduce(met)
 
+    def route_time(self, ahead: float) -> np.ndarray:
+        return self._time - self.lag + self._rate * ahead
+
     def advance(self, x: np.ndarray, time: float) -> Moment:
         self.lag = np.minimum(np.maximum(self.lag + (1 - self._rate) * max(time - self._time, 0.0), 0.0), time)
         self._time, route_time = time, time - self.lag
@@ -50,6 +54,8 @@ class Schedule:
             overdue = ((route_time[:, None] >= self.dues) & ~self.closed).any(axis=1)
             self._rate = np.minimum(np.maximum(2 - gap, 0.0), 1.0) * ~overdue
             self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt)
+            if self.pace < 1:
+                self._rate = np.minimum(self._rate, self.pace)
             target *= self._rate**self._powers
             facing[1] *= self._rate
         return Moment(time, route_time, target, facing, self.closed.copy())

@@ -33,10 +33,11 @@ def keep_outs(mission: Mission, plan: Plan) -> list[InRegion]:
     return [it for it in throughout if isinstance(it, InRegion) and not it.inside and not mission.moves(it)]
 
 
-def unexplained(mission: Mission, walls: list[InRegion], points: np.ndarray) -> np.ndarray:
-    """The points that do not lie on `walls`, whose own barriers have trained multipliers."""
+def unexplained(mission: Mission, walls: list[InRegion], robot: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The points that do not lie on `walls`, to within the pose's noise. Those have trained barriers of their own."""
+    noise = mission.disturbance
     for wall in walls:
         if points.size:
-            beyond = mission.regions[wall.name].shape.value(points, False)
-            points = points[:, beyond > mission.disturbance.position_noise + 1e-3]
+            tolerance = 0.005 + 2 * (noise.position_noise + noise.heading_noise * np.linalg.norm(points - robot, axis=0))
+            points = points[:, mission.regions[wall.name].shape.value(points, False) > tolerance]
     return points

@@ -34,7 +34,7 @@ def read_map(path: Path) -> OccupancyGrid:
     root = read_yaml(path)
     keys = root.mapping(required=("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"))
     resolution, origin, negate = keys["resolution"].size(), keys["origin"].vector(3), keys["negate"].flag()
-    occupied, free = keys["occupied_thresh"].number(0, 1), keys["free_thresh"].number(0, 1)
+    occupied, free = (np.float32(keys[key].number(0, 1)) for key in ("occupied_thresh", "free_thresh"))
     mode = keys["mode"].choice("mode", ("trinary", "scale", "raw")) if "mode" in keys else "trinary"
     if free > occupied:
         raise keys["free_thresh"].error(f"{free:g} is above occupied_thresh, {occupied:g}")
@@ -44,9 +44,11 @@ def read_map(path: Path) -> OccupancyGrid:
     if mode == "raw":
         table = np.where(levels <= OCCUPIED, levels, UNKNOWN)
     else:
-        occupancy = levels / 255 if negate else 1 - levels / 255
+        # Single precision, as there: it decides a grey level that lies exactly on a threshold.
+        shade = levels.astype(np.float32) / np.float32(255)
+        occupancy = shade if negate else np.float32(1) - shade
         between = np.rint((occupancy - free) / max(occupied - free, 1e-9) * 100) if mode == "scale" else UNKNOWN
-        table = np.where(occupancy > occupied, OCCUPIED, np.where(occupancy < free, FREE, between))
+        table = np.where(occupancy <= free, FREE, np.where(occupancy >= occupied, OCCUPIED, between))
     cells = table.astype(np.int8)[grey]
     if opaque is not None:
         cells[~opaque] = UNKNOWN

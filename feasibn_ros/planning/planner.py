@@ -26,7 +26,6 @@ from feasibn_ros.stl.formula import literals, split
 
 MAX_PLANNED_TICKS = 20_000
 _MAX_REFINEMENTS = 6
-_MAX_SAMPLES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,7 @@ def propose(mission: Mission) -> list[Proposal]:
             f"cannot synthesise '{mission.formula}': no choice of branches and order was found whose places are "
             "connected and whose windows leave time to travel between them"
         )
-    candidates.sort(key=lambda candidate: -candidate.promise)
+    candidates = sorted({round(it.promise, 6): it for it in reversed(candidates)}.values(), key=lambda it: -it.promise)
     proposals: list[Proposal] = []
     attempts = [(it, USAGE) for it in candidates[: _MAX_REFINEMENTS - 1]] + [(candidates[0], 0.99)]
     for candidate, usage in islice(attempts, _MAX_REFINEMENTS):
@@ -91,6 +90,8 @@ def _candidates(terrain: Terrain, way: Way, pathfinders: dict[tuple[float, float
         return
     size = terrain.cell * max(terrain.shape)
     at_start = [terrain.values(it.formula, mission.middle[terrain.place, None], 0.0)[0] for it in way.obligations if it.start == ORIGIN]
+    if min(at_start, default=1.0) <= 0:
+        return
     tried = []
     for leaving in (False, True):
         stops = find_stops(terrain, way, timeline, 0.25 * size, False)
@@ -121,7 +122,7 @@ def _refine(terrain: Terrain, candidate: _Candidate, usage: float) -> Proposal:
     mission, envelope, timetable = terrain.mission, terrain.envelope, candidate.timetable
     obligations, variables = timetable.itinerary.way.obligations, timetable.variables
     end = (mission.ticks + 2) * mission.dt + mission.disturbance.delay
-    step = mission.dt * (0.5 if mission.ticks < 250 else np.ceil(mission.ticks / _MAX_SAMPLES))
+    step = mission.dt * (0.5 if mission.ticks < 250 else 1)
     edges = [time.at(variables) for it in obligations for time in (it.start, it.end)]
     times = np.unique(np.round([*np.arange(0, end, step), end, *edges], 9).clip(0, end))
 

@@ -15,9 +15,11 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.timetable import Sketch
 from feasibn_ros.stl.formula import Formula
 
-_MAX_KNOTS = 400
-_MAX_STEPS = 70
-_STIFFNESS = 40.0  # of limits, against 1 for an obligation that lacks all its room
+_MAX_SPANS = 400
+_STEPS_A_STAGE = 25
+_STIFFNESSES = (2.0, 8.0, 40.0)  # of limits, stage by stage, against 1 for an obligation that lacks all its room
+_STEP_SHARES = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.01])
+_DAMPING_CHANGES = (0.3, 0.8, 1.5, 3, 6, 10)  # after each of those shares proved best
 
 
 class Aim(NamedTuple):
@@ -31,9 +33,11 @@ class Aim(NamedTuple):
 class Trajectory:
     def __init__(self, mission: Mission, end: float) -> None:
         self.mission, self.order, self.dimension = mission, mission.model.order, len(mission.model.place)
-        spans = int(np.clip(round(end / (1.5 * mission.dt)), 4, _MAX_KNOTS))
+        # Knots fall on ticks, where the inputs are checked against their limits.
+        span = mission.dt * max(1 + (mission.ticks > 30), np.ceil(mission.ticks / _MAX_SPANS))
+        spans = int(np.ceil(end / span))
         self.degree = max(3, self.order + 1)
-        self.knots = np.arange(-self.degree, spans + self.degree + 1) * (end / spans)
+        self.knots = np.arange(-self.degree, spans + self.degree + 1) * span
         self.coefficients = np.zeros((self.dimension + 1, spans + self.degree))  # the last row is the heading
 
     def sample(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,45 +75,54 @@ class Refinement:
         self.bounded = np.isfinite(self.limits).any(axis=0)
         self.first_motion = np.array(model.chain(mission.middle[:, None], model.place)[0][:-1])
         self.coasting = times <= wait + 1e-9
+        self.stiffness = _STIFFNESSES[0]
 
     def solve(self) -> Trajectory:
         trajectory = self.trajectory
         bases = [trajectory.basis(self.times, k) for k in range(trajectory.order + 1)]
         rough = np.vstack([self.sketch.positions, self.sketch.headings])
-        smoothing = bases[1].T @ bases[1] * self.mission.dt**2
-        origin = rough[:, :1]
-        fitted = spsolve((bases[0].T @ bases[0] + smoothing).tocsc(), bases[0].T @ (rough - origin).T).T
-        count = len(rough)
-        # Channels are (derivative, coordinate); `spread` maps coefficients to channels, sample by sample.
+        origin, count = rough[:, :1], len(rough)
+        fit = bases[0].T @ bases[0] + bases[1].T @ bases[1] * self.mission.dt**2
+        unknowns = spsolve(fit.tocsc(), bases[0].T @ (rough - origin).T).T.ravel()
+        # Channels are (derivative, coordinate); `spread` maps the coefficients to them, sample by sample.
         spread = sparse.vstack([sparse.block_diag([basis] * count) for basis in bases]).tocsr()
         spread = spread[np.arange(spread.shape[0]).reshape(-1, len(self.times)).T.ravel()]
-        shift = np.zeros((len(bases) * count, 1))
-        shift[:count] = origin
-
-        def channels(unknowns: np.ndarray) -> np.ndarray:
-            return (spread @ unknowns).reshape(len(self.times), -1).T + shift
-
-        unknowns, damping, nudge = fitted.ravel(), 1e-4, 1e-4 * min(self.length, 1.0)
-        probes = nudge * np.eye(len(shift), len(shift) + 1, 1)[:, :, None]
-        for _ in range(_MAX_STEPS):
-            values = self._residuals(channels(unknowns)[:, None] + probes)
-            residuals, slopes = values[:, 0], ((values[:, 1:] - values[:, :1]) / nudge).T
-            blocks = sparse.bsr_matrix((slopes @ slopes.swapaxes(1, 2), np.arange(len(slopes)), np.arange(len(slopes) + 1)))
-            hessian, gradient = spread.T @ blocks.tocsr() @ spread, spread.T @ (slopes @ residuals.T[:, :, None]).ravel()
-            cost, floor = (residuals**2).sum(), sparse.diags(hessian.diagonal() + 1e-6 * hessian.diagonal().mean())
-            step = spsolve((hessian + damping * floor).tocsc(), -gradient)
-            # A limit that the step would newly break is unknown to the Hessian, so shorter steps are tried too.
-            shares = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.01])
-            trials = np.stack([channels(unknowns + share * step) for share in shares], axis=1)
-            costs = (self._residuals(trials) ** 2).sum(axis=(0, 2))
-            best = int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
-            damping = np.clip(damping * (0.2, 0.7, 1.5, 3, 6, 10)[best], 1e-12, 1e3)
-            if costs[best] < cost:
-                unknowns = unknowns + shares[best] * step
-            if best == 0 and 0 <= cost - costs[0] < 1e-4 * cost and damping < 1e-6:
-                break
+        shift = np.pad(origin, ((0, count * trajectory.order), (0, 0)))
+        # A step is long if it moves the path by its room, or the inputs by their limits.
+        reach = np.zeros((len(bases), count))
+        reach[0], reach[-1, :-1] = 1 / self.length, 1 / self.units[len(self.mission.middle) :].min()
+        reach[0, -1] = 1.0
+        metric = spread.T @ sparse.diags(np.tile(reach.ravel() ** 2, len(self.times))) @ spread
+        metric += 1e-6 * metric.diagonal().mean() * sparse.identity(len(unknowns))
+        for stiffness in _STIFFNESSES:
+            self.stiffness = stiffness
+            unknowns = self._descend(unknowns, spread, shift, metric)
         trajectory.coefficients = unknowns.reshape(count, -1) + origin
         return trajectory
+
+    def _descend(
+        self, unknowns: np.ndarray, spread: sparse.csr_matrix, shift: np.ndarray, metric: sparse.csr_matrix
+    ) -> np.ndarray:
+        def channels(values: np.ndarray) -> np.ndarray:
+            return (spread @ values).reshape(len(self.times), -1).T + shift
+
+        damping, nudge, samples = 0.1, 1e-4 * min(self.length, 1.0), np.arange(len(self.times) + 1)
+        probes = nudge * np.eye(len(shift), len(shift) + 1, 1)[:, :, None]
+        for _ in range(_STEPS_A_STAGE):
+            values = self._residuals(channels(unknowns)[:, None] + probes)
+            residuals, slopes = values[:, 0], ((values[:, 1:] - values[:, :1]) / nudge).T
+            hessian = spread.T @ sparse.bsr_matrix((slopes @ slopes.swapaxes(1, 2), samples[:-1], samples)).tocsr() @ spread
+            step = spsolve((hessian + damping * metric).tocsc(), -spread.T @ (slopes @ residuals.T[:, :, None]).ravel())
+            # A bound that the step would newly break is unknown to the Hessian, so shorter steps are tried too.
+            trials = np.stack([channels(unknowns + share * step) for share in _STEP_SHARES], axis=1)
+            gains = np.nan_to_num(1 - (self._residuals(trials) ** 2).sum(axis=(0, 2)) / (residuals**2).sum(), nan=-1)
+            best = int(gains.argmax())
+            damping = np.clip(damping * _DAMPING_CHANGES[best], 1e-6, 1e4)
+            if gains[best] > 0:
+                unknowns = unknowns + _STEP_SHARES[best] * step
+            if abs(gains[best]) < 1e-3 and damping < 1e-2:
+                break
+        return unknowns
 
     def _residuals(self, channels: np.ndarray) -> np.ndarray:
         """(residuals, variants, samples) from (channels, variants, samples)."""
@@ -133,10 +146,14 @@ class Refinement:
 
     def _limit_residuals(self, x: np.ndarray, u: np.ndarray) -> list[np.ndarray]:
         robot, values = self.mission.robot, np.concatenate([x, u])[self.bounded]
-        excess = values - values.clip(*self.limits[:, self.bounded, None, None])
-        residuals = [*(_STIFFNESS * excess / self.units[self.bounded, None, None])]
+        low, high = self.limits[:, self.bounded, None, None]
+        # An input's penalty sets in gradually, so that the Hessian sees its limit coming. A state may rest on its limit.
+        softness = np.where(np.arange(len(self.bounded)) < len(x), 1e-6, 0.4 / self.stiffness)[self.bounded, None, None]
+        excess = np.maximum(low - values, values - high) / self.units[self.bounded, None, None]
+        residuals = [*(self.stiffness * softness * np.logaddexp(excess / softness, 0.0))]
         if robot.track:
-            residuals.append(_STIFFNESS * np.maximum(robot.wheel_speed(x, u) / robot.limit("v")[1] - self.usage, 0.0))
+            wheels = robot.wheel_speed(x, u) / robot.limit("v")[1]
+            residuals.append(self.stiffness * np.maximum(wheels - self.usage, 0.0))
         return residuals
 
     def _start_residuals(self, motion: np.ndarray, facing: np.ndarray) -> list[np.ndarray]:

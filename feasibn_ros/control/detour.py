@@ -1,0 +1,112 @@
+"""Bends the route round unmapped obstacles. Their barriers keep the robot safe; this keeps it from getting stuck."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from feasibn_ros.control.plan import HOLD, Plan, Route
+from feasibn_ros.control.unmapped import standoff
+from feasibn_ros.mission.mission import Mission
+
+_LANES = 20  # sideways offsets tried on each side
+_BLOCKED = 1e6
+
+
+class Detour:
+    """Shifts the planned route sideways, by dynamic programming over stations ahead and lanes beside it."""
+
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        self.mission, self.plan, scales = mission, plan, plan.scales
+        self.planned = plan.route.motion[0]
+        self.times = np.arange(self.planned.shape[1]) * mission.dt
+        self.distances = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(self.planned), axis=0) + 1e-9)])
+        self.standoff = standoff(mission, scales)
+        self.braking = scales.multipliers[0] ** 2 * scales.linear_range / 2
+        self.comfort = max(0.5 * self.standoff, scales.speed**2 / (3 * self.braking))
+        self.width = 4 * (self.standoff + self.comfort) + 0.5
+        self.lookahead = scales.reach + 2 * self.width
+        self.lanes = np.linspace(-self.width, self.width, 2 * _LANES + 1)
+        self.stops = sorted(task.due for task in plan.tasks if not task.safety)
+        self.offsets = np.zeros(len(self.times))  # to the left of each sample
+        self.route = plan.route
+
+    def update(self, route_time: float, points: np.ndarray) -> float:
+        """Re-route if `points` are in the way. Returns the share of its speed at which the route may go on."""
+        here = np.interp(route_time, self.times, self.distances)
+        stop = next((due for due in self.stops if due > route_time + 1e-6), self.times[-1])
+        room = np.interp(stop, self.times, self.distances) - here
+        spacing = 1.5 * self.width / _LANES
+        if not points.size or room < spacing:
+            return 1.0
+        stations = here + np.linspace(0, min(room, self.lookahead), 2 + int(min(room, self.lookahead) / spacing))
+        points = np.unique(np.round(points / (0.1 * self.standoff)), axis=1) * (0.1 * self.standoff)
+        if self._clearance(self._at(self.route.motion[0], stations), points)[1:].min() < 0.6 * self.comfort:
+            self._bend(stations, points, ends_at_stop=room <= self.lookahead)
+        clearance = self._clearance(self._at(self.route.motion[0], stations), points)
+        closing = (clearance[1:] < 0) & (np.diff(clearance) < 0)
+        if not closing.any():
+            return 1.0
+        free = max(stations[closing.argmax()] - here - self.comfort, 0.0)
+        speed = np.linalg.norm(self.route.at(np.array([route_time]))[0][1])
+        return float(min(1.0, np.sqrt(self.braking * free) / (speed + 1e-9)))
+
+    def _at(self, samples: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(distances, self.distances, axis) for axis in samples])
+
+    def _left(self, distances: np.ndarray) -> np.ndarray:
+        ahead = self._at(self.planned, distances + self.standoff) - self._at(self.planned, distances - self.standoff)
+        return np.array([-ahead[1], ahead[0]]) / np.maximum(np.hypot(*ahead), 1e-9)
+
+    def _clearance(self, places: np.ndarray, points: np.ndarray) -> np.ndarray:
+        gaps = (places[0, ..., None] - points[0]) ** 2 + (places[1, ..., None] - points[1]) ** 2
+        return np.sqrt(gaps.min(axis=-1)) - self.standoff
+
+    def _room(self, places: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """What the mission's own holds leave at (2, stations, lanes) places."""
+        mission, room = self.mission, np.full(places.shape[1:], np.inf)
+        x = np.broadcast_to(mission.middle[:, None, None], (len(mission.middle), *room.shape)).copy()
+        x[list(mission.model.place)] = places
+        for task in self.plan.tasks:
+            during = (times >= task.start) & (times <= task.end)
+            if task.group == HOLD and task.safety and mission.is_spatial(task.literal) and during.any():
+                value = mission.value(task.literal, x[:, during], times[during, None]) - task.margins[0]
+                room[during] = np.minimum(room[during], value)
+        return room
+
+    def _bend(self, stations: np.ndarray, points: np.ndarray, ends_at_stop: bool) -> None:
+        places = self._at(self.planned, stations)[..., None] + self._left(stations)[..., None] * self.lanes
+        room = np.minimum(self._clearance(places, points), self._room(places, np.interp(stations, self.distances, self.times)))
+        current = np.interp(stations, self.distances, self.offsets)[:, None]
+        costs = 4 * np.clip(1 - room / self.comfort, 0, None) ** 2 + _BLOCKED * (room < 0)
+        costs += 0.1 * (self.lanes**2 + (self.lanes - current) ** 2) / self.width**2
+        costs[0] = np.where(np.arange(len(self.lanes)) == np.abs(self.lanes - current[0]).argmin(), 0.0, np.inf)
+        costs[-1] += (1e3 if ends_at_stop else 1) * (self.lanes / self.width) ** 2
+        slopes = (self.lanes[:, None] - self.lanes) / (stations[1] - stations[0])
+        moves = np.where(np.abs(slopes) > 3, np.inf, 0.5 * slopes**2)
+        total, choices = costs[0], []
+        for cost in costs[1:]:
+            options = total + moves
+            choices.append(options.argmin(axis=1))
+            total = options.min(axis=1) + cost
+        if total.min() >= _BLOCKED:
+            return
+        lanes = [int(total.argmin())]
+        for choice in reversed(choices):
+            lanes.append(choice[lanes[-1]])
+        offsets = self.lanes[lanes[::-1]]
+        offsets[0] = current[0, 0]
+        for _ in range(3):
+            offsets[1:-1] = (offsets[:-2] + 2 * offsets[1:-1] + offsets[2:]) / 4
+        rejoined = stations[-1] + 2 * abs(offsets[-1]) + 1e-6
+        ahead = self.distances >= stations[0]
+        self.offsets[ahead] = np.interp(self.distances[ahead], [*stations, rejoined], [*offsets, 0.0])
+        self.route = self._shifted(self._left(self.distances) * self.offsets)
+
+    def _shifted(self, shift: np.ndarray) -> Route:
+        route, shifts = self.plan.route, [shift]
+        for _ in route.motion[1:]:
+            shifts.append(np.gradient(shifts[-1], self.mission.dt, axis=1))
+        motion = route.motion + shifts
+        (vx, vy), (ux, uy) = route.motion[1], motion[1]
+        turn = np.arctan2(vx * uy - vy * ux, vx * ux + vy * uy + (0.02 * self.plan.scales.speed) ** 2)
+        return replace(route, motion=motion, facing=route.facing + [turn, np.gradient(turn, self.mission.dt)])

@@ -1,0 +1,94 @@
+"""The unified objective: the mission, the QP's feasibility, and the cost of effort."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from feasibn_ros.arrays import Array, like, namespace
+from feasibn_ros.control.barriers import Rows
+from feasibn_ros.control.law import Law, Problem
+from feasibn_ros.learning.smooth import CERTAIN, conjunction, smooth_robustness
+from feasibn_ros.mission import contacts
+from feasibn_ros.stl.formula import InRegion, Literal, literals
+
+_USABLE = 0.8  # of the input limits, within which each row should be satisfiable
+_FEASIBILITY_SCALE = 4.0  # so that the feasibility margins do not cap the mission's robustness
+_CORRECTION_WEIGHT = 0.3
+_SHORTFALL_WEIGHT = 0.2
+_LIMIT_WEIGHT = 5.0
+_CAUTION = 3.0  # how much more a poor run counts than a good one
+
+
+class Measures(NamedTuple):
+    """What the objective needs of a tick besides the state. The last axes are (runs,), or (runs, ticks)."""
+
+    scaled_input: Tensor
+    feasibility: Tensor  # the least of the barriers' last input-free ψ
+    shortfall: Tensor  # how far the worst row is from satisfiable, and how far the QP gave way
+    correction: Tensor  # how far the QP moved RefNet's input, squared
+
+
+class Scores(NamedTuple):
+    loss: Tensor
+    robustness: float  # the mission's mean smooth robustness, in metres
+    objective: float
+
+
+def row_margins(law: Law, rows: Rows) -> tuple[Array, Array]:
+    """Each row's feasibility margin, and what it has to spare with the usable inputs."""
+    xp = namespace(rows.slack)
+    feasibility = xp.where(like(rows.slack, rows.live), rows.feasibility, CERTAIN * law.plan.scales.length)
+    return feasibility, rows.slack + (abs(rows.gain) * like(rows.slack, _USABLE * law.input_scale[:, :, None])).sum(0)
+
+
+def measure(law: Law, problem: Problem, z: Tensor) -> Measures:
+    feasibility, shortfall = torch.full_like(z[0], CERTAIN * law.plan.scales.length), 0.1 * z[-1]
+    for rows in problem.rows:
+        margins, spare = row_margins(law, rows)
+        feasibility = torch.minimum(feasibility, margins.min(1).values)
+        shortfall = shortfall + (-spare.min(1).values).relu()
+    return Measures(problem.scaled_input(z), feasibility, shortfall, (z[:-1] ** 2).sum(0))
+
+
+def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
+    """For (states, runs, ticks + 1) true states."""
+    mission, options, length = law.mission, law.options, law.plan.scales.length
+    signals = {literal: _signal(law, literal, x) / length for literal in literals(mission.formula)}
+    robustness = smooth_robustness(mission.formula, signals, mission.dt, options.beta)[:, 0]
+    parts = [robustness]
+    if law.method.feasibility:
+        parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, options.beta))
+    if options.paper:
+        u, (low, high) = ticks.scaled_input * like(x, law.input_scale[:, :, None]), like(x, mission.robot.input_limits[..., None, None])
+        parts.append(conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, options.beta))
+        objective = conjunction(torch.stack(parts, -1), options.beta) - options.effort_weight * (u**2).sum(0).mean(-1) / length
+        loss = -objective.mean()
+    else:
+        objective = conjunction(torch.stack(parts, -1), options.beta)
+        objective = objective - options.effort_weight * (ticks.scaled_input**2).sum(0).mean(-1)
+        objective = objective - _CORRECTION_WEIGHT * ticks.correction.mean(-1) - _LIMIT_WEIGHT * _excess(law, x)
+        if law.method.feasibility:
+            objective = objective - _SHORTFALL_WEIGHT * torch.log1p(ticks.shortfall.sum(-1))
+        loss = -objective.mean() + _CAUTION * torch.log1p((objective.mean() - objective).relu() ** 2).mean()
+    return Scores(loss, length * robustness.mean().item(), length * objective.mean().item())
+
+
+def _signal(law: Law, literal: Literal, x: Tensor) -> Tensor:
+    mission = law.mission
+    if not isinstance(literal, InRegion):
+        return (x[mission.model.states.index(literal.state)] - literal.bound) * (1 if literal.above else -1)
+    table = mission.nearest_contacts(literal, x.detach().numpy(), np.arange(x.shape[2]) * mission.dt)
+    return contacts.value(torch.as_tensor(table), x[list(mission.model.place)])
+
+
+def _excess(law: Law, x: Tensor) -> Tensor:
+    """How far each run comes into the last 2% of a state's range, for a method with no rows to stop it."""
+    limits = law.mission.robot.state_limits
+    bounded = np.isfinite(limits).all(axis=0)
+    if law.method.barriers or not bounded.any():
+        return torch.zeros(x.shape[1])
+    low, high = like(x, limits[:, bounded, None, None])
+    share = (x[torch.as_tensor(bounded)] - low) / (high - low)
+    return torch.maximum(0.02 * (low != 0) - share, share - 0.98).relu().amax(-1).sum(0)

@@ -1,0 +1,141 @@
+"""Adam on freshly drawn starts, until the policy verifies."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from feasibn_ros.control.law import Law
+from feasibn_ros.control.methods import Method
+from feasibn_ros.control.policy import Policy
+from feasibn_ros.evaluation import outcomes
+from feasibn_ros.evaluation.diagnosis import diagnose
+from feasibn_ros.evaluation.outcomes import evaluate, stream
+from feasibn_ros.evaluation.simulate import Draw
+from feasibn_ros.learning import adjoint, reference
+from feasibn_ros.learning.objective import Scores
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.planner import Proposal, propose
+
+_ATTEMPTS = 3
+_COLD_ITERATIONS = 500
+_TICK_BUDGET = 50_000  # a warm start gets about this many ticks of iterations
+_PATIENCE = 3  # validations without gain, once every run succeeds
+_VALIDATION_RUNS = 128
+_STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
+
+
+@dataclass
+class _Progress:
+    """The best weights of an attempt so far, and its learning curves."""
+
+    weights: dict[str, np.ndarray]
+    merit: float = -math.inf
+    history: dict[str, list[float]] = field(default_factory=lambda: {"robustness": [], "objective": []})
+    interrupted: bool = False
+
+
+def train(
+    mission: Mission,
+    method: Method,
+    seed: int = 0,
+    qp: str = "exact",
+    quiet: bool = False,
+    proposals: list[Proposal] | None = None,
+    attempts: int = _ATTEMPTS,
+) -> Policy:
+    """The best policy found, with its verification. Ctrl-C ends the search, and keeps the best so far."""
+    torch.set_num_threads(1)  # The tensors are small, and one thread makes one seed give one result.
+    proposals = proposals or propose(mission)
+    fixed = mission.training.iterations is not None or not method.trained
+    best: Policy | None = None
+    for attempt in range(1 if fixed else attempts):
+        proposal = proposals[attempt % len(proposals)]
+        proposal = proposal if proposal.robustness > 0.5 * proposals[0].robustness else proposals[0]
+        law, key = Law(mission, proposal.plan, method), seed * _ATTEMPTS + attempt
+        progress = _Progress(initial_weights(law, stream(outcomes.WEIGHTS, key)))
+        try:
+            if method.trained:
+                _descend(law, progress, key, attempt, qp, quiet)
+        except KeyboardInterrupt:
+            progress.interrupted = True
+        policy = _verified(law, progress, key, {"seed": seed, "attempt": attempt + 1})
+        best = max(policy, best or policy, key=lambda it: (it.verification["success_rate"], it.verification["robustness_mean"]))
+        best.training["interrupted"] = progress.interrupted
+        # Another attempt cannot make up for a route that misses the mission by more than its own size.
+        if best.verified or progress.interrupted or best.verification["success_rate"] == 0 > proposal.robustness:
+            break
+    assert best is not None
+    return best
+
+
+def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Last layers start near 0, where the law is the route's tracker behind the nominal barriers."""
+    weights = {}
+    for name, shape in law.weight_shapes().items():
+        last = name.split(".")[1] == "2" or name.startswith("head")
+        scale = (0.01 if law.guided or not name.startswith(("ref", "head")) else 0.1) if last and law.method.trained else 1.0
+        weights[name] = rng.normal(size=shape) * scale * (0.3 if name.endswith("bias") else shape[1] ** -0.5)
+    return weights
+
+
+def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
+    mission, options = law.mission, law.options
+    warm_budget = int(np.clip(_TICK_BUDGET / mission.ticks, 40, 300)) * (1 + attempt)
+    iterations = options.iterations if options.iterations is not None else warm_budget if options.warm else _COLD_ITERATIONS
+    rate = options.learning_rate or (2e-3 if options.warm else 4e-3)
+    weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
+    optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), foreach=True)
+    gradient: Callable[[Law, dict[str, torch.Tensor], Draw, bool], Scores] = (
+        reference.backpropagate if qp == "qpth" else partial(adjoint.backpropagate, ceiling=_ceiling(law))
+    )
+    rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
+    label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
+    with tqdm(total=iterations, desc=label, disable=quiet, mininterval=0.5) as bar:
+        for iteration in range(iterations + 1):
+            if iteration % interval == 0 or iteration == iterations:
+                candidate = {name: weight.detach().numpy().copy() for name, weight in weights.items()}
+                merit, flawless, note = _validate(law, candidate, key)
+                stale = stale + 1 if merit < progress.merit + 0.005 else 0
+                if merit > progress.merit:
+                    progress.weights, progress.merit, settled = candidate, merit, flawless
+                    bar.set_postfix_str(note, refresh=False)
+                if iteration == iterations or (options.iterations is None and options.warm and settled and stale >= _PATIENCE):
+                    return
+            draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
+            optimizer.zero_grad()
+            # The paper imposes the input limits at initialisation, and only scores them afterwards.
+            scores = gradient(law, weights, draw, not options.paper or iteration == 0)
+            decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
+            optimizer.param_groups[0]["lr"] = rate * decay
+            if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():
+                optimizer.step()
+            progress.history["robustness"].append(scores.robustness)
+            progress.history["objective"].append(scores.objective)
+            bar.update()
+
+
+def _ceiling(law: Law) -> float:
+    """Ten times the sensitivity that a run has when its robustness follows its position."""
+    return 10 * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
+
+
+def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> tuple[float, bool, str]:
+    """Success counts first, then ticks that are all ok, then the mean and the worst robustness."""
+    result = evaluate(law, weights, _VALIDATION_RUNS, stream(outcomes.VALIDATION, key), _STRETCH).summary(law.mission)
+    margin = (0.7 * result["robustness_mean"] + 0.3 * result["robustness_min"]) / law.plan.scales.length
+    merit = 20 * result["success_rate"] + 2 * law.method.feasibility * result["all_ok_rate"] + math.asinh(margin)
+    flawless = result["success_rate"] == 1 and (result["all_ok_rate"] == 1 or not law.method.feasibility)
+    return merit, flawless, f"success {result['success_rate']:.0%}, robustness {result['robustness_mean']:.3f} m"
+
+
+def _verified(law: Law, progress: _Progress, key: int, record: dict[str, Any]) -> Policy:
+    result = evaluate(law, progress.weights, law.options.verify_runs, stream(outcomes.VERIFICATION, key))
+    verification = result.summary(law.mission) | {"diagnosis": diagnose(law.mission, result)}
+    record |= {"iterations": len(progress.history["objective"]), "history": progress.history}
+    return Policy(law.mission, law.plan, law.method, progress.weights, verification, record)

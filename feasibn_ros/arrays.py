@@ -13,7 +13,7 @@ Array: TypeAlias = Any
 
 def namespace(array: Array) -> Any:
     """The module whose functions apply to `array`."""
-    return np if isinstance(array, (np.ndarray, np.generic)) else sys.modules["torch"]
+    return np if type(array) is np.ndarray or isinstance(array, np.generic) else sys.modules["torch"]
 
 
 def like(template: Array, values: Array) -> Array:
@@ -31,7 +31,7 @@ def stack(arrays: list[Array]) -> Array:
 
 
 def clip(array: Array, low: Array, high: Array) -> Array:
-    if namespace(array) is np:
+    if isinstance(array, np.ndarray):
         return np.minimum(np.maximum(array, low), high)
     return array.clamp(min=like(array, low), max=like(array, high))
 
@@ -41,7 +41,7 @@ def positive_part(array: Array) -> Array:
 
 
 def sigmoid(array: Array) -> Array:
-    return 0.5 + 0.5 * namespace(array).tanh(0.5 * array)
+    return 0.5 + 0.5 * np.tanh(0.5 * array) if isinstance(array, np.ndarray) else array.sigmoid()
 
 
 def softplus(array: Array) -> Array:
@@ -52,5 +52,5 @@ def softplus(array: Array) -> Array:
 def pick(array: Array, columns: np.ndarray) -> Array:
     """Columns of a (..., runs, columns) array: the same for every run, or a (runs, k) choice for each."""
     if columns.ndim == 1:
-        return array[..., columns]
+        return array.take(columns, -1) if isinstance(array, np.ndarray) else array[..., columns]
     return array[..., np.arange(len(columns))[:, None], columns]

@@ -17,6 +17,7 @@ from feasibn_ros.stl.formula import Compare, InRegion
 
 HEIGHT, MARGIN, LOGITS = 0, 1, 2  # InitNet's settings, (2 + degree, runs, tasks); a multiplier is sigmoid(logit)/dt
 _RANK, _LIVE = -2, -1
+_GOAL = float(Rank.GOAL)  # and safety is the next rank
 
 
 class Sighting(NamedTuple):
@@ -45,6 +46,7 @@ class Family:
         self.degree = mission.model.degree(outputs[0])
         self.survey = Survey(mission, self.tasks, outputs, plan.scales.reach)
         self.nominal = np.array(plan.scales.multipliers[-self.degree :])
+        self.to_metres = 1 / self.nominal[:-1].prod()
         self.authority = plan.scales.authority if outputs == mission.model.place else mission.robot.input_scale.max()
 
         def column(name: str) -> np.ndarray:
@@ -53,14 +55,18 @@ class Family:
         self.start, self.due, self.group, self.margins = map(column, ("start", "due", "group", "margins"))
         self.safety, self.wall_clock, self.carried = map(column, ("safety", "wall_clock", "carried"))
         self.floor, self.span, self.outset = map(column, ("floor", "span", "from_the_outset"))
-        self.fades = {kind: column("fade") == kind for kind in set(column("fade"))}
-        self.per_second = self.due ** -np.arange(self.degree + 1.0)[:, None, None]
+        per_second = self.due ** -np.arange(self.degree + 1.0)[:, None, None]
+        self.fades = {kind: per_second * (column("fade") == kind) for kind in sorted(set(column("fade")))}
+        self.safety_from = np.where(self.safety, self.start - EPSILON, np.inf)
+        self.ends_by_wall_clock = self.wall_clock & ~self.outset
+        self.axes, self.carries = np.array(outputs), bool(self.carried.any())
         # What is kept until the horizon for safety's sake is also kept while the robot comes to rest.
         lasting = self.safety & (self.group == HOLD) & (column("end") >= mission.horizon - EPSILON)
         self.end = np.where(lasting, np.inf, column("end") - EPSILON)
         bends = self.degree == 2 and outputs == mission.model.place and not mission.training.paper
         self.softening = self.safety / plan.scales.linear_range if bends else None
-        self.arrivals = plan.route.at(self.due)[0][0][:, None]
+        self.arrivals = plan.route.at(self.due)[0][:, :, None]
+        self.arrivals[1:] = 0
         self.moving = [
             (owner, mission.regions[task.literal.name])
             for owner, task in enumerate(self.tasks)
@@ -68,28 +74,26 @@ class Family:
         ]
 
     def sight(self, x: np.ndarray, moment: Moment) -> Sighting:
-        route_time = moment.route_time[:, None]
-        clock = np.where(self.wall_clock, moment.time, route_time)
-        early = clock < self.due - EPSILON
-        fade: Array = 0.0
-        for kind, chosen in self.fades.items():
-            fade = fade + np.array(fade_curves(kind, np.minimum(clock / self.due, 1), self.degree)) * (chosen & early)
-        live = (np.where(self.wall_clock & ~self.outset, moment.time, route_time) < self.end) & ~moment.closed[:, self.group]
-        rank = Rank.GOAL + (self.safety & (clock >= self.start - EPSILON))
+        route_time, wall_time = moment.route_time[:, None], np.reshape(moment.time, (-1, 1))
+        clock = np.where(self.wall_clock, wall_time, route_time)
+        progress = clock / self.due
+        early = progress < 1 - 1e-9
         shift = self._shifts(moment, early)
-        table, owners = self.survey(x[list(self.outputs), :, None] - shift[0])
-        state = np.concatenate([shift.reshape(-1, *clock.shape), fade * self.per_second, [rank, live]])[:, :, owners]
+        table, owners = self.survey(x[self.axes, :, None] - shift[0])
+        fade = sum(np.array(fade_curves(kind, progress, self.degree)) * (unit * early) for kind, unit in self.fades.items())
+        live = (np.where(self.ends_by_wall_clock, wall_time, route_time) < self.end) > moment.closed[:, self.group]
+        state = np.concatenate([shift.reshape(-1, *clock.shape), fade, [_GOAL + (clock >= self.safety_from), live]]).take(owners, 2)
         table[: len(self.outputs)] += state[: len(self.outputs)]
-        state[_LIVE] *= table[contacts.OFFSET] < contacts.FAR / 2
+        if self.survey.others:
+            state[_LIVE] *= table[contacts.OFFSET] < contacts.FAR / 2
         return Sighting(np.concatenate([table, state[len(self.outputs) :]]), owners)
 
     def _shifts(self, moment: Moment, early: np.ndarray) -> np.ndarray:
         """How far each task's set is from where the mission draws it, with derivatives."""
-        shift = np.zeros((self.degree + 1, len(self.outputs), *early.shape))
-        if self.carried.any():
-            shift += moment.target[..., None]
-            shift[0] -= self.arrivals
-            shift *= self.carried & early
+        if self.carries:
+            shift = (moment.target[..., None] - self.arrivals) * (self.carried & early)
+        else:
+            shift = np.zeros((self.degree + 1, len(self.outputs), *early.shape))
         for owner, region in self.moving:
             travelling = self.carried[owner] & early[:, owner]
             times = np.where(travelling, self.due[owner], moment.time)
@@ -101,7 +105,7 @@ class Family:
         """Derivatives of each row's h, its gradient, and the derivatives of its fade."""
         size = contacts.size(len(self.outputs))
         moves = table[size : size + self.degree * len(self.outputs)].reshape(self.degree, -1, *table.shape[1:])
-        relative = [motion[0][:, :, None], *(own[:, :, None] - move for own, move in zip(motion[1:], moves, strict=True))]
+        relative = [motion[0][:, :, None], *(motion[k + 1][:, :, None] - moves[k] for k in range(self.degree))]
         return (*contacts.derivatives(table[:size], relative), table[_RANK - self.degree - 1 : _RANK])
 
     @staticmethod
@@ -109,14 +113,13 @@ class Family:
         b = [h[k] + settings[HEIGHT] * fade[k] for k in range(len(h))]
         return [b[0] - settings[MARGIN], *b[1:]]
 
-    def rows(self, x: Array, sighting: Sighting, settings: Array, variation: Array | None) -> Rows:
-        """ψₘ ≥ 0 for each sighted row.
+    def rows(self, motion: list[Array], gain: Array, sighting: Sighting, settings: Array, variation: Array | None) -> Rows:
+        """ψₘ ≥ 0 for each sighted row, given the outputs' derivatives and the gain of the last.
 
         `variation`, (3, runs, tasks), shifts the logits of the last two multipliers and gives the first one's rate.
         Earlier multipliers are constant in a run, so the input enters only ψₘ.
         """
-        xp, (table, owners), dt = namespace(x), sighting, self.mission.dt
-        motion, gain = self.mission.model.chain(x, self.outputs)
+        xp, (table, owners), dt = namespace(gain), sighting, self.mission.dt
         h, gradient, fade = self._predicate(motion, table)
         settings = pick(settings if variation is None else xp.concatenate([settings, variation]), owners)
         psi = self._barrier(h, fade, settings)
@@ -127,7 +130,7 @@ class Family:
             share = sigmoid(settings[LOGITS + level] + settings[from_end - 1] if varies else settings[LOGITS + level])
             multipliers.append(share / dt)
             rate = multipliers[-1] * (1 - share) * settings[-1] if varies and from_end == -2 else None
-            softening = like(x, self.softening[owners]) if self.softening is not None and level == 0 else None
+            softening = like(gain, self.softening[owners]) if self.softening is not None and level == 0 else None
             psi = hocbf.lift(psi, multipliers[-1], rate, softening)
         ranks, live = detached(table[_RANK:])
         weight = table[_LIVE] / self.authority
@@ -137,7 +140,7 @@ class Family:
             ranks=ranks,
             live=live > 0,
             barrier=barrier,
-            feasibility=feasibility / self.nominal[:-1].prod(),
+            feasibility=feasibility * self.to_metres,
             multipliers=multipliers,
         )
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from feasibn_ros.arrays import clip
 from feasibn_ros.control.detour import Detour
+from feasibn_ros.control.law import Law
 from feasibn_ros.control.plan import EPSILON
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.qp import Rank
@@ -32,12 +32,28 @@ class Status(str, Enum):
         return self.value
 
 
-@dataclass(frozen=True, eq=False)
 class Step:
-    u: np.ndarray
-    status: Status
-    margins: np.ndarray  # each barrier's value b; infinite once it is deleted
-    feasibility: float  # the least of the barriers' last input-free ψ, in metres
+    """The input `u` for one tick, and its `status`."""
+
+    def __init__(self, law: Law, tick: Tick, status: Status) -> None:
+        self.u: np.ndarray = tick.u[:, 0].copy()
+        self.status, self._law, self._tick = status, law, tick
+
+    def __repr__(self) -> str:
+        return f"Step(u={self.u.tolist()}, status='{self.status}')"
+
+    @property
+    def margins(self) -> np.ndarray:
+        """Each barrier's value b; infinite once it is deleted."""
+        margins, tick = np.full(len(self._law.plan.tasks), np.inf), self._tick
+        for family, sighting, rows in zip(self._law.families, tick.scene.sightings, tick.problem.rows, strict=True):
+            np.minimum.at(margins, family.members[sighting.owners[rows.live[0]]], rows.barrier[rows.live])
+        return margins
+
+    @property
+    def feasibility(self) -> float:
+        """The least of the barriers' last input-free ψ, in metres."""
+        return float(min((rows.feasibility[rows.live].min(initial=np.inf) for rows in self._tick.problem.rows), default=np.inf))
 
 
 class Controller:
@@ -71,7 +87,8 @@ class Controller:
             raise UnsafeStart(f"cannot start from {self._mission.describe(x[:, 0])}: {reason}")
         flat = len(self._mission.model.place) == 2
         self._detour = Detour(self._mission, self._policy.plan) if flat and self._law.guided else None
-        self._run, self._expected, self._points = run, x, None
+        self._run, self._last = run, (x, [np.zeros_like(self._law.input_scale)] * 2)
+        self._points: np.ndarray | None = None
 
     def step(self, x: ArrayLike, t: float, obstacles: ArrayLike | None = None) -> Step:
         """The input for the measurement `x`, taken `t` seconds after the reset.
@@ -91,10 +108,10 @@ class Controller:
             if tick is not None and tick.yielded[0] < Rank.INPUT_LIMIT and math.isfinite(tick.u.sum()):
                 status = Status.DONE if done else [Status.OK, Status.RELAXED, Status.BRAKING][min(tick.yielded[0], 2)]
             else:
-                run.pending, state, status = pending, self._expected, Status.FAULT
+                run.pending, state, status = pending, law.delay.advance(*self._last, self.dt), Status.FAULT
                 tick = self._brake(run, state, t)
-            self._expected = law.delay.advance(state, [*pending, tick.u], self.dt)
-        return self._report(tick, status)
+        self._last = state, [*pending, tick.u]
+        return Step(law, tick, status)
 
     def _brake(self, run: Run, x: np.ndarray, t: float) -> Tick:
         """From where the last good state and the inputs since should have taken the robot."""
@@ -119,14 +136,6 @@ class Controller:
             near = points[:, np.linalg.norm(points - here, axis=0) < 1.5 * reach]
             self._points = near if near.size else None
         return self._points
-
-    def _report(self, tick: Tick, status: Status) -> Step:
-        margins, feasibility = np.full(len(self._policy.plan.tasks), np.inf), np.inf
-        for family, sighting, rows in zip(self._law.families, tick.scene.sightings, tick.problem.rows, strict=True):
-            live = rows.live[0]
-            np.minimum.at(margins, family.members[sighting.owners[live]], rows.barrier[0, live])
-            feasibility = min(feasibility, rows.feasibility[0, live].min(initial=np.inf))
-        return Step(tick.u[:, 0].copy(), status, margins, float(feasibility))
 
     def _objection(self, x: np.ndarray, run: Run) -> str | None:
         mission, scales = self._mission, self._policy.plan.scales

@@ -20,7 +20,7 @@ from feasibn_ros.control.qp import Program, Rank
 from feasibn_ros.control.schedule import Moment
 from feasibn_ros.mission.mission import Mission
 
-_SMALL_HIDDEN = 24  # of InitNet and the multipliers' network
+_SMALL_HIDDEN = 16  # of InitNet and the multipliers' network
 
 
 class Scene(NamedTuple):
@@ -55,7 +55,8 @@ class Law:
         self.input_scale = mission.robot.input_scale
         self.box = mission.robot.input_limits[:, :, None] / self.input_scale
         self._center, self._spread = (np.array(part)[:, None] for part in (plan.scales.center, plan.scales.spread))
-        self._place = list(self.model.place)
+        self._place = np.array(self.model.place)
+        self._place_center = self._center[self._place]
         self._heading = self.model.states.index(self.model.heading) if self.model.heading else None
         if self._heading is not None:
             self._spread[self._heading] = np.inf  # It is seen through its cosine and sine alone.
@@ -78,13 +79,13 @@ class Law:
             return shapes | networks.lstm_shapes("lstm", seen, hidden) | networks.layer_shapes("head", [hidden, outputs])
         return shapes | networks.layer_shapes("ref", [seen + (dimension + inputs) * self.guided, hidden, hidden, outputs])
 
-    def scene(self, x: np.ndarray, moment: Moment) -> Scene:
+    def scene(self, x: np.ndarray, moment: Moment, guarded: bool = True) -> Scene:
         cues = [np.empty((0, x.shape[1]))]
         if not self.options.paper:
             cues += [moment.route_time[None] * (2 / self.mission.horizon) - 1, moment.closed.T[:-1]]
         if self.guided:
             cues.append(moment.target[1] / self.plan.scales.speed)
-        sightings = [family.sight(x, moment) for family in self.families]
+        sightings = [family.sight(x, moment) for family in self.families if guarded]
         return Scene(moment.target, moment.facing, np.concatenate(cues), sightings)
 
     def settle(self, weights: Weights, x: Array, scene: Scene) -> tuple[list[Array], list[np.ndarray]]:
@@ -107,9 +108,10 @@ class Law:
     def reference(self, weights: Weights, x: Array, scene: Scene, recalled: Array | None) -> tuple[Array, Array | None]:
         """RefNet: the input that the QP stays nearest to, -Q⁻¹F, and the shaping that stands for Q."""
         xp, inputs = namespace(x), len(self.model.inputs)
-        guide, seen = like(x, np.zeros((inputs, x.shape[1]))), []
         if not self.method.trained:
-            return guide, None
+            return like(x, np.zeros((inputs, x.shape[1]))), None
+        guide: Array = 0.0
+        seen = []
         if self.guided:
             guide = self.model.track(x, scene.target, scene.facing, self.plan.scales.gains)
             guide = clip(guide / like(x, self.input_scale), *self.box)
@@ -124,6 +126,16 @@ class Law:
         diagonal, below = like(x, np.array([np.eye(inputs), np.tri(inputs, k=-1)])[..., None])
         return guide + output[:inputs], xp.exp(entries) * diagonal + entries * below
 
+    def rows(self, weights: Weights, settings: Sequence[Array], x: Array, scene: Scene) -> list[Rows]:
+        """BarrierNet: each family's constraints."""
+        rows = []
+        for index, sighting in enumerate(scene.sightings):
+            family = self.families[index]
+            motion, gain = self.model.chain(x, family.outputs)
+            variation = self._variation(weights, index, x, motion if family.outputs == self.model.place else None)
+            rows.append(family.rows(motion, gain, sighting, settings[index], variation))
+        return rows
+
     def problem(
         self,
         weights: Weights,
@@ -136,10 +148,7 @@ class Law:
     ) -> Problem:
         """Rows come in the order: each family, unmapped obstacles, state limits, and if `bounded` input limits."""
         xp, runs, (nearest, shaping) = namespace(x), x.shape[1], reference
-        rows = [
-            family.rows(x, scene.sightings[index], settings[index], self._variation(weights, index, x))
-            for index, family in enumerate(self.families)
-        ]
+        rows = self.rows(weights, settings, x, scene)
         parts, ranks = [(part.gain, part.slack) for part in rows], [part.ranks for part in rows]
         if unmapped is not None:
             parts.append(unmapped)
@@ -160,12 +169,12 @@ class Law:
             return scaled
         return xp.concatenate([scaled, stack([xp.cos(x[self._heading]), xp.sin(x[self._heading])])])
 
-    def _variation(self, weights: Weights, index: int, x: Array) -> Array | None:
+    def _variation(self, weights: Weights, index: int, x: Array, motion: list[Array] | None = None) -> Array | None:
         """What the position adds to the logits of a family's last two multipliers, and the rate of the first."""
         if not self.method.varying:
             return None
-        position, velocity = self.model.chain(x, self.model.place)[0][:2]
-        center, unit = like(x, self._center[self._place]), 0.5 * self.plan.scales.spread[self._place[0]]
+        position, velocity = (motion or self.model.chain(x, self.model.place)[0])[:2]
+        center, unit = like(x, self._place_center), 0.5 * self.plan.scales.spread[self._place[0]]
         shift, rate = networks.mlp_with_rate(weights, f"multipliers{index}", (position - center) / unit, velocity / unit)
         tasks = len(shift) // 2
         return namespace(x).concatenate([shift, rate[:tasks]]).reshape(3, tasks, -1).swapaxes(1, 2)

@@ -1,6 +1,7 @@
 """The law with its memory: a batch of runs, from their starts on."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from feasibn_ros.control.barriers import MARGIN, Sighting
 from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.networks import LSTM_LAYERS, Weights
 from feasibn_ros.control.plan import EPSILON
-from feasibn_ros.control.schedule import Schedule
+from feasibn_ros.control.schedule import Moment, Schedule
 from feasibn_ros.control.unmapped import point_rows
 
 Solver = Callable[[qp.Program], qp.Solution]
@@ -21,6 +22,8 @@ class Tick(NamedTuple):
     u: Array
     yielded: np.ndarray  # the rank that gave way, in the QP or by falling behind the route
     x: Array  # as predicted for when `u` takes effect
+    moment: Moment
+    memory: Array | None
     scene: Scene
     problem: Problem
     solution: qp.Solution
@@ -34,18 +37,31 @@ class Run:
         self.memory = like(x0, np.zeros((2 * LSTM_LAYERS, law.options.hidden, runs))) if law.remembers else None
         self.schedule = Schedule(law.mission, law.plan, runs, waits=law.guided)
         self.first_state = law.delay.predict(x0, self.pending)
-        self.first_scene = self._scene(self.first_state, law.delay.seconds)
+        moment = self.schedule.advance(detached(self.first_state), law.delay.seconds)
+        self.first_scene = converted(law.scene(detached(self.first_state), moment), x0)
         self.settings, self.too_fast = law.settle(weights, self.first_state, self.first_scene)
         self.margins = np.array([[task.margins[0] for task in law.plan.tasks]] * runs)
         for family, settings in zip(law.families, self.settings, strict=True):
             self.margins[:, family.members] = detached(settings[MARGIN])
 
-    def step(self, measured: Array, t: float, points: np.ndarray | None = None, resting: bool = False) -> Tick:
-        """`points`, (2, n), are unmapped obstacles. A `resting` run brakes in place of asking RefNet."""
+    def fork(self) -> "Run":
+        """A copy that can be stepped without changing this one."""
+        twin = copy(self)
+        twin.schedule = copy(self.schedule)
+        return twin
+
+    def step(
+        self, measured: Array, t: float, points: np.ndarray | None = None, resting: bool = False, guarded: bool = True
+    ) -> Tick:
+        """`points`, (2, n), are unmapped obstacles. A `resting` run brakes in place of asking RefNet.
+
+        Without `guarded` the tasks' rows are left out, for a caller that checks them afterwards.
+        """
         law, time = self.law, t + self.law.delay.seconds
         x = law.delay.predict(measured, self.pending)
         self.schedule.delete_reached(detached(x), time, self.margins)
-        scene = self._scene(x, time)
+        moment = self.schedule.advance(detached(x), time)
+        scene = converted(law.scene(detached(x), moment, guarded), x)
         if resting:
             reference = clip(law.model.brake(x, law.mission.dt) / law.input_scale, *law.box), None
         else:
@@ -60,15 +76,9 @@ class Run:
         u = problem.scaled_input(solution.z) * like(x, law.input_scale)
         if self.bounded and isinstance(u, np.ndarray):  # The QP holds the limits up to its rounding.
             u = clip(u, *law.mission.robot.input_limits[:, :, None])
-        self.send(u)
-        behind = (self.schedule.lag > EPSILON) & law.method.barriers
-        return Tick(u, np.maximum(solution.yielded, behind * qp.Rank.GOAL), x, scene, problem, solution)
-
-    def send(self, u: Array) -> None:
         self.pending = [*self.pending, u][1:]
-
-    def _scene(self, x: Array, time: float) -> Scene:
-        return converted(self.law.scene(detached(x), self.schedule.advance(detached(x), time)), x)
+        yielded = np.maximum(solution.yielded, (self.schedule.lag > EPSILON) & law.method.barriers)
+        return Tick(u, yielded, x, moment, self.memory, scene, problem, solution)
 
 
 def converted(scene: Scene, template: Array) -> Scene:

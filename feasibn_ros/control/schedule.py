@@ -1,5 +1,6 @@
 """Where each run stands in its plan: which goals are done, and how far it is behind its route."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from feasibn_ros.mission.mission import Mission
 
 
 class Moment(NamedTuple):
-    time: float  # when the next input takes effect
+    time: float | np.ndarray  # when the next input takes effect
     route_time: np.ndarray  # (runs,); equal to `time` unless the run is behind
     target: np.ndarray  # (order + 1, dimension, runs)
     facing: np.ndarray  # (2, runs)
@@ -28,34 +29,36 @@ class Schedule:
         self.lag = np.zeros(runs)
         self.route: Route = plan.route
         self.pace = 1.0  # the most that the route's clock may run at, where something is in the way
-        self._time, self._rate = 0.0, np.ones(runs)
-        self._place = list(mission.model.place)
+        self._time, self._on_time = 0.0, np.ones(runs)
+        self._rate = self._on_time
+        self._place = np.array(mission.model.place)
         self._powers = np.arange(mission.model.order + 1)[:, None, None]
 
     def delete_reached(self, x: np.ndarray, time: float, margins: np.ndarray) -> None:
         """Close each group whose literals all hold by their (runs, tasks) `margins`, or whose window has passed."""
         for group, members in enumerate(self.groups):
             task = self.plan.tasks[members[0]]
-            if time > task.end + EPSILON:
-                self.closed[:, group] = True
-            elif time >= task.start - EPSILON and not self.closed[:, group].all():
-                met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
-                self.closed[:, group] |= np.logical_and.reduce(met)
+            if time < task.start - EPSILON or self.closed[:, group].all():
+                continue
+            met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
+            self.closed = self.closed.copy()  # Earlier moments keep theirs.
+            self.closed[:, group] |= time > task.end + EPSILON or reduce(np.logical_and, met)
 
     def route_time(self, ahead: float) -> np.ndarray:
         return self._time - self.lag + self._rate * ahead
 
     def advance(self, x: np.ndarray, time: float) -> Moment:
-        self.lag = np.minimum(np.maximum(self.lag + (1 - self._rate) * max(time - self._time, 0.0), 0.0), time)
+        if self._rate is not self._on_time:
+            self.lag = np.clip(self.lag + (1 - self._rate) * max(time - self._time, 0.0), 0.0, time)
         self._time, route_time = time, time - self.lag
         target, facing, hurry = self.route.at(route_time)
         if self.waits:
-            gap = np.sqrt(((target[0] - x[self._place]) ** 2).sum(0)) / self.plan.scales.leash
-            overdue = ((route_time[:, None] >= self.dues) & ~self.closed).any(axis=1)
-            self._rate = np.minimum(np.maximum(2 - gap, 0.0), 1.0) * ~overdue
-            self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt)
-            if self.pace < 1:
-                self._rate = np.minimum(self._rate, self.pace)
-            target *= self._rate**self._powers
-            facing[1] *= self._rate
-        return Moment(time, route_time, target, facing, self.closed.copy())
+            gap = ((target[0] - x[self._place]) ** 2).sum(0) / self.plan.scales.leash**2
+            overdue = (route_time[:, None] >= self.dues) & ~self.closed
+            self._rate = self._on_time
+            if gap.max() > 1 or self.lag.any() or overdue.any() or self.pace < 1:
+                self._rate = np.clip(2 - np.sqrt(gap), 0, 1) * ~overdue.any(axis=1)
+                self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt) if self.pace == 1 else self.pace
+                target *= self._rate**self._powers
+                facing[1] *= self._rate
+        return Moment(time, route_time, target, facing, self.closed)

@@ -22,7 +22,7 @@ class Draw(NamedTuple):
     @classmethod
     def random(cls, mission: Mission, runs: int, rng: np.random.Generator, stretch: float = 1.0) -> "Draw":
         starts, shape = mission.draw_starts(runs, rng, stretch), (mission.ticks, len(mission.noise), runs)
-        noise = rng.normal(size=shape) * mission.noise[:, None] if mission.noise.any() else np.broadcast_to(0.0, shape)
+        noise = rng.normal(size=shape) * mission.noise[:, None] if mission.noise.any() else np.zeros(shape)
         return cls(starts, noise, rng.uniform(*mission.disturbance.input_gain, (len(mission.model.inputs), runs)))
 
 
@@ -31,20 +31,22 @@ class Transition(NamedTuple):
     sent: list[Array]  # the pending inputs, then the new one
     tick: Tick
     after: Array
-    run: Run
 
 
 def transitions(mission: Mission, begin: Callable[[Array], Run], draw: Draw, template: Array) -> Iterator[Transition]:
     """`begin` starts the runs from their first measurement. `template` says whether they are in NumPy or torch."""
-    x, gains = like(template, draw.starts), like(template, draw.gains)
-    run = begin(x + like(template, draw.noise[0].copy()))
+    x = like(template, draw.starts)
+    run = begin(x + like(x, draw.noise[0]))
     for index in range(mission.ticks):
-        pending = run.pending
-        tick = run.step(x + like(template, draw.noise[index].copy()), index * mission.dt)
-        sent = [*pending, tick.u]
-        after = run.law.delay.advance(x, [gains * u for u in sent[:2]], mission.dt)
-        yield Transition(x, sent, tick, after, run)
-        x = after if draw.pushes is None or index != mission.ticks // 2 else after + like(template, draw.pushes)
+        yield (step := transition(run, x, draw, index))
+        x = step.after if draw.pushes is None or index != mission.ticks // 2 else step.after + like(x, draw.pushes)
+
+
+def transition(run: Run, x: Array, draw: Draw, index: int, guarded: bool = True) -> Transition:
+    pending, dt = run.pending, run.law.mission.dt
+    tick = run.step(x + like(x, draw.noise[index]), index * dt, guarded=guarded)
+    sent = [*pending, tick.u]
+    return Transition(x, sent, tick, run.law.delay.advance(x, [like(x, draw.gains) * u for u in sent[:2]], dt))
 
 
 def between_ticks(mission: Mission, x: np.ndarray, u: np.ndarray, gains: np.ndarray, substeps: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from feasibn_ros.arrays import Array, like, namespace
 from feasibn_ros.control.barriers import Rows
-from feasibn_ros.control.law import Law, Problem
+from feasibn_ros.control.law import Law
 from feasibn_ros.learning.smooth import CERTAIN, conjunction, smooth_robustness
 from feasibn_ros.mission import contacts
 from feasibn_ros.stl.formula import InRegion, Literal, literals
@@ -43,30 +43,34 @@ def row_margins(law: Law, rows: Rows) -> tuple[Array, Array]:
     return feasibility, rows.slack + (abs(rows.gain) * like(rows.slack, _USABLE * law.input_scale[:, :, None])).sum(0)
 
 
-def measure(law: Law, problem: Problem, z: Tensor) -> Measures:
-    feasibility, shortfall = torch.full_like(z[0], CERTAIN * law.plan.scales.length), 0.1 * z[-1]
-    for rows in problem.rows:
-        margins, spare = row_margins(law, rows)
-        feasibility = torch.minimum(feasibility, margins.min(1).values)
-        shortfall = shortfall + (-spare.min(1).values).relu()
-    return Measures(problem.scaled_input(z), feasibility, shortfall, (z[:-1] ** 2).sum(0))
+def least_feasibility(law: Law, families: list[Rows], template: Tensor) -> Tensor:
+    least = torch.full_like(template, CERTAIN * law.plan.scales.length)
+    for rows in families:
+        least = torch.minimum(least, torch.where(torch.as_tensor(rows.live), rows.feasibility, least[:, None]).min(1).values)
+    return least
+
+
+def shortfall(law: Law, families: list[Rows], z: Tensor) -> Tensor:
+    return 0.1 * z[-1] + sum((-row_margins(law, rows)[1].min(1).values).relu() for rows in families)
 
 
 def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     """For (states, runs, ticks + 1) true states."""
     mission, options, length = law.mission, law.options, law.plan.scales.length
+    # A warm start needs no pull from afar, so its objective can stay close to the worst moment.
+    beta = options.beta if options.beta is not None else 0.98 if options.warm else 0.9
     signals = {literal: _signal(law, literal, x) / length for literal in literals(mission.formula)}
-    robustness = smooth_robustness(mission.formula, signals, mission.dt, options.beta)[:, 0]
+    robustness = smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
     parts = [robustness]
     if law.method.feasibility:
-        parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, options.beta))
+        parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, beta))
     if options.paper:
         u, (low, high) = ticks.scaled_input * like(x, law.input_scale[:, :, None]), like(x, mission.robot.input_limits[..., None, None])
-        parts.append(conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, options.beta))
-        objective = conjunction(torch.stack(parts, -1), options.beta) - options.effort_weight * (u**2).sum(0).mean(-1) / length
+        parts.append(conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, beta))
+        objective = conjunction(torch.stack(parts, -1), beta) - options.effort_weight * (u**2).sum(0).mean(-1) / length
         loss = -objective.mean()
     else:
-        objective = conjunction(torch.stack(parts, -1), options.beta)
+        objective = conjunction(torch.stack(parts, -1), beta)
         objective = objective - options.effort_weight * (ticks.scaled_input**2).sum(0).mean(-1)
         objective = objective - _CORRECTION_WEIGHT * ticks.correction.mean(-1) - _LIMIT_WEIGHT * _excess(law, x)
         if law.method.feasibility:

@@ -10,9 +10,9 @@ from torch import Tensor
 from feasibn_ros.arrays import detached
 from feasibn_ros.control import qp
 from feasibn_ros.control.law import Law
-from feasibn_ros.control.run import Run, Solver
+from feasibn_ros.control.run import Run, Solver, Tick
 from feasibn_ros.evaluation.simulate import Draw, transitions
-from feasibn_ros.learning.objective import Measures, Scores, measure, score
+from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
 
 
 def solve_with_qpth(program: qp.Program) -> qp.Solution:
@@ -21,23 +21,29 @@ def solve_with_qpth(program: qp.Program) -> qp.Solution:
 
     exact = qp.solve(qp.Program(*map(detached, program)))
     normals, demands, _ = program.yielding(np.minimum(exact.yielded, qp.Rank.STATE_LIMIT))
-    # An interior-point method needs rows of like size, and none that is all zeros.
+    # Its interior-point method needs rows of like size and none that is all zeros, and it cycles under a larger cost.
     size = (normals.detach() ** 2).sum(0).sqrt()
-    idle = (size < 1e-9) | (demands.detach() < -1e3 * size)
+    idle = (size < 1e-9) | (demands.detach() < -100 * size)
     size = torch.where(idle, 1.0, size)
     normals, demands = torch.where(idle, 1e-3, normals / size), torch.where(idle, -10.0, demands / size)
-    unknowns, none = len(normals), torch.empty(0, dtype=torch.float64)
+    cost, none = 1e-3 * torch.eye(len(normals), dtype=torch.float64), torch.empty(0, dtype=torch.float64)
+    # A large slack takes it more steps, over which its residual grows before it falls.
+    patience = {"notImprovedLim": 60, "maxIter": 60} if exact.yielded.any() else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It calls torch functions that are deprecated.
-        solver = QPFunction(verbose=-1, maxIter=30, check_Q_spd=False)
-        z = solver(torch.eye(unknowns).double(), torch.zeros(unknowns).double(), -normals.permute(1, 2, 0), -demands, none, none)
+        z = QPFunction(verbose=-1, eps=1e-15, **patience)(cost, 0 * cost[0], -normals.permute(1, 2, 0), -demands, none, none)
     return exact._replace(z=z.T)
+
+
+def _measure(law: Law, tick: Tick) -> Measures:
+    rows, z = tick.problem.rows, tick.solution.z
+    return Measures(tick.problem.scaled_input(z), least_feasibility(law, rows, z[0]), shortfall(law, rows, z), (z[:-1] ** 2).sum(0))
 
 
 def rollout_scores(law: Law, weights: dict[str, Tensor], draw: Draw, bounded: bool = True, solver: Solver = solve_with_qpth) -> Scores:
     begin = partial(Run, law, weights, solver=solver, bounded=bounded)
     steps = list(transitions(law.mission, begin, draw, torch.empty(0)))
-    measures = zip(*(measure(law, step.tick.problem, step.tick.solution.z) for step in steps), strict=True)
+    measures = zip(*(_measure(law, step.tick) for step in steps), strict=True)
     states = torch.stack([*(step.x for step in steps), steps[-1].after], -1)
     return score(law, states, Measures(*(torch.stack(column, -1) for column in measures)))
 

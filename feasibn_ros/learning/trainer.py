@@ -1,7 +1,6 @@
 """Adam on freshly drawn starts, until the policy verifies."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,8 +16,8 @@ from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
 from feasibn_ros.evaluation.simulate import Draw
-from feasibn_ros.learning import adjoint, reference
-from feasibn_ros.learning.objective import Scores
+from feasibn_ros.learning import reference
+from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import Proposal, propose
 
@@ -91,9 +90,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
     rate = options.learning_rate or (2e-3 if options.warm else 4e-3)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
     optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), foreach=True)
-    gradient: Callable[[Law, dict[str, torch.Tensor], Draw, bool], Scores] = (
-        reference.backpropagate if qp == "qpth" else partial(adjoint.backpropagate, ceiling=_ceiling(law))
-    )
+    gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
     rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
     label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
     with tqdm(total=iterations, desc=label, disable=quiet, mininterval=0.5) as bar:
@@ -110,7 +107,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
             optimizer.zero_grad()
             # The paper imposes the input limits at initialisation, and only scores them afterwards.
-            scores = gradient(law, weights, draw, not options.paper or iteration == 0)
+            scores = gradient(weights, draw, not options.paper or iteration == 0)
             decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
             optimizer.param_groups[0]["lr"] = rate * decay
             if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():

@@ -42,16 +42,17 @@ def derivatives(table: Array, motion: list[Array]) -> tuple[list[Array], Array]:
     normal, bend = table[dimension:BEND], table[BEND]
     gap = [motion[0] - table[:dimension], *motion[1:]]
     length = [namespace(table).sqrt((gap[0] * gap[0]).sum(0) + table[SMOOTHING] ** 2)]
-    outward = gap[0] / length[0]
+    inverse = 1 / length[0]
+    outward = gap[0] * inverse
     gradient = normal + bend * outward
     h = [(normal * gap[0]).sum(0) + bend * length[0] + table[OFFSET]]
-    for k in range(1, len(gap)):
+    if len(gap) > 1:
+        h.append((gradient * gap[1]).sum(0))
+    turning: Array = 0.0
+    for k in range(2, len(gap)):
         # Leibniz's rule on length² = gap·gap, solved for the k-th derivative of the length.
-        turning = sum(
-            0.5 * comb(k, i) * ((gap[i] * gap[k - i]).sum(0) - length[i] * length[k - i]) for i in range(1, k)
-        )
-        along = (gradient * gap[k]).sum(0)
-        h.append(along + bend * turning / length[0] if k > 1 else along)
-        if k + 1 < len(gap):
-            length.append((outward * gap[k]).sum(0) + turning / length[0])
+        length.append((outward * gap[k - 1]).sum(0) + turning)
+        terms = [0.5 * comb(k, i) * ((gap[i] * gap[k - i]).sum(0) - length[i] * length[k - i]) for i in range(1, k)]
+        turning = sum(terms[1:], terms[0]) * inverse
+        h.append((gradient * gap[k]).sum(0) + bend * turning)
     return h, gradient

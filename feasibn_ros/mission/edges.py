@@ -28,9 +28,10 @@ def distance(edges: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def edge_contacts(edges: np.ndarray, points: np.ndarray, inside: bool, welcome: np.ndarray | bool) -> np.ndarray:
     """Each point's contact with its edge. `welcome` says whether the point is on the wanted side of the region."""
-    within, past, _ = project(edges, points)
-    corner = np.abs(past) > 1e-9
-    facing = np.where(corner, 0.0, -1.0 if inside else 1.0)
+    along = (points[0] - edges[0]) * edges[2] + (points[1] - edges[1]) * edges[3]
+    within = np.minimum(np.maximum(along, 0.0), edges[4])
+    corner = within != along
+    facing = corner - 1.0 if inside else 1.0 - corner
     table = contacts.make(edges[:2] + within * edges[2:4], bend=corner * (2.0 * welcome - 1.0))
     table[2], table[3] = facing * edges[3], -facing * edges[2]
     return table

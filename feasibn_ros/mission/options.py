@@ -37,9 +37,9 @@ class Training:
     learn_q: bool = False
     iterations: int | None = None  # exactly so many; otherwise until it converges
     batch: int = 32
-    hidden: int = 48
+    hidden: int = 32
     learning_rate: float | None = None
-    beta: float = 0.9
+    beta: float | None = None
     effort_weight: float = 0.003
     verify_runs: int = 1000
 

@@ -132,8 +132,8 @@ class Refinement:
         lifted = model.lift(motion.reshape(*motion.shape[:2], -1), facing.reshape(2, -1), mission.middle)
         x, u = (part.reshape(-1, *shape) for part in lifted)
         residuals = [*self._limit_residuals(x, u), *self._start_residuals(motion, facing)]
-        residuals += [*(0.1 * (u - self.rest[len(x) :, None, None]) / self.units[len(x) :, None, None])]
-        residuals += [*(0.02 * motion[1] / self.speed), *(0.01 * (motion[0] - self.sketch.positions[:, None]) / self.length)]
+        residuals += [*(0.04 * (u - self.rest[len(x) :, None, None]) / self.units[len(x) :, None, None])]
+        residuals += [*(0.01 * motion[1] / self.speed), *(0.004 * (motion[0] - self.sketch.positions[:, None]) / self.length)]
         if model.heading:
             sideways = motion[1, 1] * np.cos(facing[0]) - motion[1, 0] * np.sin(facing[0])
             residuals.append(15 * sideways / self.speed)

@@ -1,0 +1,113 @@
+"""A batch of runs in NumPy, recorded for the gradient.
+
+At most ticks no barrier binds, and building its rows tick by tick is most of the cost. So a stretch of ticks is first
+run with barriers only where they bound last time. All its QPs are then solved in full, as one batch, and the stretch
+is run again with every barrier if any input differs. The result is that of the plain loop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.arrays import pick
+from feasibn_ros.control import qp
+from feasibn_ros.control.barriers import Sighting
+from feasibn_ros.control.law import Law, Problem, Scene
+from feasibn_ros.control.run import Run
+from feasibn_ros.control.schedule import Moment
+from feasibn_ros.evaluation.simulate import Draw, Transition, transition
+from feasibn_ros.learning.objective import row_margins
+
+_STRETCH = 20  # ticks
+_AGREEMENT = 1e-9
+
+
+class Samples(NamedTuple):
+    """Every tick's runs side by side along the run axis, the first tick first."""
+
+    states: np.ndarray
+    sent: np.ndarray  # (delay + 1, inputs, samples)
+    seen: np.ndarray
+    basis: np.ndarray  # (unknowns + 1, samples), among the rows kept in `scene`
+    yielded: np.ndarray
+    strained: np.ndarray  # whether the QP or a shortfall matters at this sample
+    scene: Scene  # of each family: the basis rows, then the rows of least spare input and of least feasibility
+
+
+class Rollout(NamedTuple):
+    run: Run
+    samples: Samples
+    last_state: np.ndarray
+    memories: list[np.ndarray]  # before each tick, and after the last
+
+
+def roll_out(law: Law, weights: dict[str, np.ndarray], draw: Draw, bounded: bool, binding: np.ndarray) -> Rollout:
+    """`binding` guesses at which ticks a barrier binds, and is updated for the next call."""
+    run, x = Run(law, weights, draw.starts + draw.noise[0], bounded=bounded), draw.starts
+    stretches, memories = [], [run.memory]
+    for first in range(0, law.mission.ticks, _STRETCH):
+        ticks = range(first, min(first + _STRETCH, law.mission.ticks))
+        for guarded in (binding[ticks], np.ones(len(ticks), dtype=bool)):
+            trial, steps = run.fork(), list[Transition]()
+            for index, guard in zip(ticks, guarded, strict=True):
+                steps.append(transition(trial, steps[-1].after if steps else x, draw, index, guard))
+            samples, agrees, bound = _solve_in_full(run, steps)
+            if agrees:
+                break
+        binding[ticks] = np.convolve(bound, np.ones(5))[2:-2] > 0
+        run, x = trial, steps[-1].after
+        stretches.append(samples)
+        memories += [step.tick.memory for step in steps]
+    return Rollout(run, _joined(stretches), x, [it for it in memories if it is not None])
+
+
+def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np.ndarray]:
+    """The stretch's samples, whether its inputs were right, and at which of its ticks a barrier binds."""
+    law, ticks, runs = run.law, [step.tick for step in steps], steps[0].x.shape[1]
+
+    def along(parts: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate(parts, axis=-1)
+
+    times, *rest, closed = zip(*(tick.moment for tick in ticks), strict=True)
+    seen = along([tick.x for tick in ticks])
+    scene = law.scene(seen, Moment(np.repeat(times, runs), *map(along, rest), np.concatenate(closed)))
+    shaping = along([tick.problem.shaping for tick in ticks]) if ticks[0].problem.shaping is not None else None
+    reference = along([tick.problem.reference for tick in ticks]), shaping
+    settings = [np.tile(it, (1, len(steps), 1)) for it in run.settings]
+    problem = law.problem(run.weights, settings, seen, scene, reference, bounded=run.bounded)
+    solution = qp.solve(problem.program)
+    agrees = not np.abs(solution.z - along([tick.solution.z for tick in ticks])).max() > _AGREEMENT
+    bound = ((solution.basis >= 0) & (solution.basis < sum(len(it.owners) for it in scene.sightings))).any(axis=1)
+    sightings, basis, short = _rows_that_matter(law, scene, problem, solution.basis)
+    states, sent = along([step.x for step in steps]), along([np.array(step.sent) for step in steps])
+    strained = short | (basis != qp.NO_ROW).any(axis=1)
+    samples = Samples(states, sent, seen, basis.T, solution.yielded, strained, scene._replace(sightings=sightings))
+    return samples, agrees, bound.reshape(-1, runs).any(axis=1)
+
+
+def _rows_that_matter(
+    law: Law, scene: Scene, problem: Problem, basis: np.ndarray
+) -> tuple[list[Sighting], np.ndarray, np.ndarray]:
+    """The few rows that the gradient can depend on, the basis among those, and whether any row falls short."""
+    sightings, renumbered, short = [], basis, np.zeros(len(basis), dtype=bool)
+    before = after = 0
+    for (table, owners), rows in zip(scene.sightings, problem.rows, strict=True):
+        own, (feasibility, spare) = (basis >= before) & (basis < before + len(owners)), row_margins(law, rows)
+        columns = np.column_stack([(basis - before) * own, spare.argmin(axis=1), feasibility.argmin(axis=1)])
+        sightings.append(Sighting(pick(table, columns), owners[columns]))
+        renumbered = np.where(own, after + np.arange(basis.shape[1]), renumbered)
+        short |= (spare < 0).any(axis=1)
+        before, after = before + len(owners), after + columns.shape[1]
+    return sightings, np.where(basis >= before, basis - before + after, renumbered), short
+
+
+def _joined(stretches: list[Samples]) -> Samples:
+    *arrays, scenes = zip(*stretches, strict=True)
+    *givens, sightings = zip(*scenes, strict=True)
+    families = [
+        Sighting(np.concatenate([it.table for it in family], axis=1), np.concatenate([it.owners for it in family]))
+        for family in zip(*sightings, strict=True)
+    ]
+    target, facing, cues = (np.concatenate(parts, axis=-1) for parts in givens)
+    states, sent, seen, basis, yielded, strained = (np.concatenate(parts, axis=-1) for parts in arrays)
+    return Samples(states, sent, seen, basis, yielded, strained, Scene(target, facing, cues, families))

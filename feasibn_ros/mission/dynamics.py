@@ -21,6 +21,9 @@ class Gains:
     rates: tuple[float, ...]  # 1/s, outermost first
     linear_range: float  # m; beyond it the asked speed grows as a square root, so that the robot can still brake
     tolerance: float  # m; an error not worth turning round for
+    top_speed: float  # m/s
+    turn_cost: float  # m/s of that speed that each rad/s takes from the outer wheel
+    top_turn_rate: float
 
 
 class Dynamics(ABC):

@@ -81,8 +81,10 @@ class Unicycle(Dynamics):
         # At rest the wanted velocity has no direction, and the route's heading takes over.
         pull, turn = gains.rates[0] * gains.tolerance, facing[0] - x[2]
         bearing = xp.arctan2(left + pull * xp.sin(turn), ahead + pull * xp.cos(turn))
-        forward = target[2, 0] * cos + target[2, 1] * sin
-        return stack([facing[1] + gains.rates[1] * bearing, forward + gains.rates[1] * (ahead - x[3])])
+        omega = (facing[1] + gains.rates[1] * bearing).clip(-gains.top_turn_rate, gains.top_turn_rate)
+        speed = ahead + (target[2, 0] * cos + target[2, 1] * sin) / gains.rates[1]
+        # Turning comes first: at full speed the outer wheel has nothing left to steer with.
+        return stack([omega, gains.rates[1] * (xp.minimum(speed, gains.top_speed - gains.turn_cost * abs(omega)) - x[3])])
 
     def brake(self, x: np.ndarray, dt: float) -> np.ndarray:
         return np.array([np.zeros_like(x[3]), -x[3] / dt])

@@ -105,14 +105,24 @@ def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretc
                 and first.earliest(other.end) > first.earliest(after) + 1e-9
                 and first.earliest(other.start) <= first.earliest(after) + flight
             ]
-            leg = pathfinder.leg(origin, site.point, tuple(dict.fromkeys(other.formula for other in kept)))
-            gates = tuple((it.end, leg.trespasses[it.formula]) for it in kept if it.formula in leg.trespasses)
-            visit = Visit(stop, site, leg, after, gates)
-            extended: Timeline | None = first
-            for gap in visit_gaps(visit, stretch * leg.duration):
-                extended = extended and extended.with_gaps([gap])
-            if extended:
-                yield replace(partial, timeline=extended, visits=(*partial.visits, visit))
+            for leg in _legs(pathfinder, origin, site, kept):
+                gates = tuple((it.end, leg.trespasses[it.formula]) for it in kept if it.formula in leg.trespasses)
+                visit = Visit(stop, site, leg, after, gates)
+                extended: Timeline | None = first
+                for gap in visit_gaps(visit, stretch * leg.duration):
+                    extended = extended and extended.with_gaps([gap])
+                if extended:
+                    yield replace(partial, timeline=extended, visits=(*partial.visits, visit))
+
+
+def _legs(pathfinder: Pathfinder, origin: np.ndarray, site: Site, kept: list[Obligation]) -> Iterator[Leg]:
+    """Round everything that is in force, or through what ends at a set time, after it has."""
+    horizon = pathfinder.terrain.mission.horizon
+    formulas = tuple(dict.fromkeys(it.formula for it in kept))
+    yield pathfinder.leg(origin, site.point, formulas)
+    lasting = {it.formula for it in kept if it.end.variable or it.end.offset >= horizon - 1e-9}
+    if passing := tuple(it for it in formulas if it not in lasting):
+        yield pathfinder.leg(origin, site.point, tuple(it for it in formulas if it in lasting), passing)
 
 
 def visit_gaps(visit: Visit, duration: float) -> list[Gap]:

@@ -1,6 +1,6 @@
 """Places where an obligation can be met, and timed paths between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import factorial
 
 import numpy as np
@@ -74,13 +74,24 @@ class Pathfinder:
         self.terrain, self.least, self.ample = terrain, least, ample
         self._graphs: dict[tuple[Formula, ...], sparse.csr_matrix] = {}
         self._trees: dict[tuple[tuple[Formula, ...], int], np.ndarray] = {}
-        self._legs: dict[tuple[tuple[Formula, ...], bytes], Leg] = {}
+        self._legs: dict[tuple[tuple[Formula, ...], tuple[Formula, ...], bytes], Leg] = {}
 
-    def leg(self, origin: np.ndarray, goal: np.ndarray, keep: tuple[Formula, ...]) -> Leg:
-        key = (keep, origin.tobytes() + goal.tobytes())
+    def leg(self, origin: np.ndarray, goal: np.ndarray, keep: tuple[Formula, ...], outwait: tuple[Formula, ...] = ()) -> Leg:
+        """The path goes round what it must `keep`, but straight through what it can `outwait`."""
+        key = (keep, outwait, origin.tobytes() + goal.tobytes())
         if key not in self._legs:
-            self._legs[key] = self._timed(self._path(origin, goal, keep), keep)
+            leg = self._timed(self._path(origin, goal, keep), keep)
+            self._legs[key] = replace(leg, trespasses=self._trespasses(leg, keep, -self.terrain.blur) | self._trespasses(leg, outwait, 0.0))
         return self._legs[key]
+
+    def _trespasses(self, leg: Leg, formulas: tuple[Formula, ...], below: float) -> dict[Formula, float]:
+        found = {}
+        for formula in formulas if leg.duration else ():
+            inside = self.terrain.values(formula, leg.points) < below
+            inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.
+            if inside.any():
+                found[formula] = float(leg.times[inside.argmax()] / leg.duration)
+        return found
 
     def _path(self, origin: np.ndarray, goal: np.ndarray, keep: tuple[Formula, ...]) -> np.ndarray:
         terrain = self.terrain
@@ -117,14 +128,8 @@ class Pathfinder:
         if steps.sum() < 1e-3 * self.terrain.cell:
             return Leg(points, np.zeros(points.shape[1]), float(clearance.min()), {})
         times = np.concatenate([[0], np.cumsum(steps / self._speeds(points, np.maximum(steps, 1e-9), keep))])
-        trespasses = {}
-        for formula in keep:
-            inside = self.terrain.values(formula, points) < -self.terrain.blur
-            inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.
-            if inside.any():
-                trespasses[formula] = float(times[inside.argmax()] / times[-1])
         past_the_start = np.cumsum(np.diff(clearance.clip(max=1e9), append=-np.inf) <= 0) > 0
-        return Leg(points, times, float(clearance[past_the_start].min()), trespasses)
+        return Leg(points, times, float(clearance[past_the_start].min()), {})
 
     def _speeds(self, points: np.ndarray, steps: np.ndarray, keep: tuple[Formula, ...]) -> np.ndarray:
         """The mean speed of each step."""
@@ -132,7 +137,7 @@ class Pathfinder:
         ahead = np.gradient(points, axis=1)
         ahead /= np.maximum(np.linalg.norm(ahead, axis=0), 1e-12)
         paces, distance = USAGE * terrain.envelope.pace(ahead), np.concatenate([[0], np.cumsum(steps)])
-        top = np.minimum(paces[0], 0.5 * terrain.speed_limits(keep, points, ahead))
+        top = np.minimum(paces[0], terrain.speed_limits(keep, points, ahead))
         if len(paces) == 1:
             return np.minimum(top[1:], top[:-1])
         # Rest to rest, a bound on the k-th derivative alone takes (4^(k-1) (k-1)! length / bound)^(1/k).

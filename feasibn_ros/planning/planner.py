@@ -112,7 +112,7 @@ def _candidates(terrain: Terrain, way: Way, pathfinders: dict[tuple[float, float
             itinerary = order_stops(pathfinder, way, timeline, roomy)
             timetable = itinerary and make_timetable(mission, terrain.envelope, itinerary)
             if itinerary and timetable:
-                room = [min(it.site.value, np.inf if it.leg.trespasses else it.leg.clearance + terrain.blur / 2) for it in itinerary.visits]
+                room = [min(it.site.value, it.leg.clearance + terrain.blur / 2) for it in itinerary.visits]
                 yield _Candidate(timetable, max(min([best, *room]), 0.02 * best), ample)
                 if timetable.stretch > 1.15:
                     break
@@ -168,7 +168,7 @@ def _aims(terrain: Terrain, candidate: _Candidate, times: np.ndarray, rough: Ske
                 room = ndimage.minimum_filter1d(terrain.values(part, rough.positions), 9)
                 target = np.maximum(room, candidate.level)
             else:
-                target = np.minimum(0.6 * terrain.values(part, rough.positions), candidate.level)
+                target = np.full(len(times), min(0.7 * terrain.values(part, rough.positions[:, during]).min(), candidate.level))
             yield Aim(part, np.minimum(target, candidate.ample), weight)
 
 

@@ -45,5 +45,12 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
         reach=float(mission.robot.radius + 2 * margin + fastest**2 / (2 * braking) + fastest * sum(1 / p for p in multipliers)),
         margin=margin,
         leash=float(1.2 * offset + length + 0.3 * speed + 6 * noise.position_noise),
-        gains=Gains(tuple(rates), float(min(braking / rates[0] ** 2, 1e6)), max(0.3 * length, 4 * noise.position_noise)),
+        gains=Gains(
+            rates=tuple(rates),
+            linear_range=float(min(braking / rates[0] ** 2, 1e6)),
+            tolerance=max(0.3 * length, 4 * noise.position_noise),
+            top_speed=float(min(envelope.weakest[0], 1e6)) * (0.97 if mission.robot.track else 1.0),
+            turn_cost=0.6 * mission.robot.track,
+            top_turn_rate=float(mission.robot.input_scale[0, 0]),
+        ),
     )

@@ -62,7 +62,7 @@ class Terrain:
         return x
 
     def speed_limits(self, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-        """The most speed that the formulas allow at each point, when moving along the unit vectors `ahead`."""
+        """The most speed at which the formulas hold with some room at each point, when moving along the unit vectors `ahead`."""
         mission, limits = self.mission, np.full(points.shape[1], np.inf)
         parts = [part for formula in formulas for part in split(True, formula)]
         motion = np.zeros((mission.model.order + 1, *points.shape))
@@ -72,10 +72,11 @@ class Terrain:
             if not any(bounds) or mission.moves(part):
                 continue
             allowed = np.zeros(points.shape[1])
-            speeds = np.geomspace(0.999 * min(filter(None, bounds)), 4 * max(*bounds, self.envelope.top_speed), _SPEEDS)
+            room = 0.4 * min(filter(None, bounds))
+            speeds = np.geomspace(1.49 * room, 4 * max(*bounds, self.envelope.top_speed), _SPEEDS)
             for speed in speeds:
                 motion[1] = speed * ahead
-                holds = mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > 0
+                holds = mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room
                 allowed[holds] = speed
             limits = np.minimum(limits, np.where((allowed == 0) | (allowed == speeds[-1]), np.inf, allowed))
         return limits

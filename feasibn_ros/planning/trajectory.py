@@ -141,7 +141,9 @@ class Refinement:
         for formula, target, weight in self.aims:
             used, lack = weight > 0, np.zeros(shape)
             lack[:, used] = np.maximum(target[used] - mission.value(formula, x[:, :, used], self.times[used]), 0.0)
-            residuals.append(lack * weight / self.length)
+            # Robustness is the worst moment, so a large lack counts for more than its square.
+            lack /= self.length
+            residuals.append(weight * lack * (1 + 3 * np.minimum(lack, 1.0)))
         return np.array(residuals)
 
     def _limit_residuals(self, x: np.ndarray, u: np.ndarray) -> list[np.ndarray]:

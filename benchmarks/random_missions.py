@@ -26,7 +26,9 @@ def generate(seed: int) -> dict[str, Any]:
     acceleration, turn_rate, radius = speed / rng.uniform(0.4, 2), rng.uniform(1, 4), size * rng.uniform(0, 0.015)
     unicycle, spread = seed % 2 == 1, size * rng.choice([0, 0.01, 0.03])
     corners = [rng.uniform(0, size, 2)]
-    start: dict[str, Any] = {axis: [at - spread, at + spread] for axis, at in zip("xy", corners[0] + origin, strict=True)}
+    start: dict[str, Any] = {
+        axis: [at - spread, at + spread] for axis, at in zip("xy", corners[0] + origin, strict=True)
+    }
     if unicycle:
         heading, slack = rng.uniform(-3, 3), rng.choice([0, 0.5, np.pi])
         start["theta"] = [heading - slack, heading + slack]
@@ -43,7 +45,11 @@ def generate(seed: int) -> dict[str, Any]:
             length = np.linalg.norm(corners[-1] - corners[-2]) + 1.5 * spread
             clock += rng.uniform(1.05, 1.5) * (length / speed + speed / acceleration + unicycle * np.pi / turn_rate)
         clock = float(np.ceil(clock))
-        regions[f"goal{goal}"] = {"shape": "circle", "center": list(corners[-1] + origin), "radius": size * rng.uniform(0.03, 0.08)}
+        regions[f"goal{goal}"] = {
+            "shape": "circle",
+            "center": list(corners[-1] + origin),
+            "radius": size * rng.uniform(0.03, 0.08),
+        }
         stay = 2 * (rng.random() < 0.3)
         clauses.append(f"G[{clock},{clock + stay}] goal{goal}" if stay else f"F[{opens},{clock}] goal{goal}")
         clock += stay
@@ -81,7 +87,9 @@ def main() -> None:
             outcome = f"{result['successes']}/{result['runs']}, all ok {result['all_ok_rate']:.1%}, {result['robustness_mean']:.2f} m"
         except ImpossibleMission as error:
             outcome = f"refused: {error}"
-        print(f"{seed}: {mission.name}, {mission.ticks} ticks: {outcome}, {time.perf_counter() - began:.0f} s", flush=True)
+        print(
+            f"{seed}: {mission.name}, {mission.ticks} ticks: {outcome}, {time.perf_counter() - began:.0f} s", flush=True
+        )
     print(f"{verified} of {arguments.count} trained to full success")
 
 

@@ -67,7 +67,9 @@ def with_more_obstacles(mission: Mission) -> Mission:
     for index, angle in enumerate(rng.uniform(0, 2 * np.pi, 27)):
         regions[f"copy{index}"] = regions["crate"] | {"center": [5 + 10 * np.cos(angle), 5 + 10 * np.sin(angle)]}
     spec = f"{mission.spec} and G not ({' or '.join(name for name in regions if name.startswith('copy'))})"
-    return read_mission(Field.of(mission.document | {"regions": regions, "spec": spec}, "benchmark"), "", lambda *_: None)
+    return read_mission(
+        Field.of(mission.document | {"regions": regions, "spec": spec}, "benchmark"), "", lambda *_: None
+    )
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The errors that a user is meant to read."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -34,3 +35,16 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     close = get_close_matches(str(name)[:100].lower(), known, n=1)
     hint = f" Did you mean '{known[close[0]]}'?" if close else ""
     return f"unknown {kind} {brief(name)}.{hint} Choices: {', '.join(list(known.values())[:20]) or 'none'}"
+
+
+_EXTRAS = {"train": ("torch", "matplotlib", "tqdm", "joblib", "sympy"), "qpth": ("qpth",)}
+
+
+def missing_dependency(error: ImportError) -> str:
+    """Names the interpreter, since a node built by colcon does not see a virtual environment."""
+    module = (error.name or "a module").partition(".")[0]
+    extra = next((f"[{name}]" for name, modules in _EXTRAS.items() if module in modules), "")
+    remedy = f"in the feasibn_ros checkout, run: {sys.executable} -m pip install '.{extra}'"
+    if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
+        remedy = f"source your ROS 2 installation, or on a machine without ROS, {remedy[:-1]}[ros]'"
+    return f"{sys.executable} cannot import {module}; {remedy}"

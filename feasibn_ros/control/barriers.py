@@ -80,9 +80,13 @@ class Family:
         early = progress < 1 - 1e-9
         shift = self._shifts(moment, early)
         table, owners = self.survey(x[self.axes, :, None] - shift[0])
-        fade = sum(np.array(fade_curves(kind, progress, self.degree)) * (unit * early) for kind, unit in self.fades.items())
+        fade = sum(
+            np.array(fade_curves(kind, progress, self.degree)) * (unit * early) for kind, unit in self.fades.items()
+        )
         live = (np.where(self.ends_by_wall_clock, wall_time, route_time) < self.end) > moment.closed[:, self.group]
-        state = np.concatenate([shift.reshape(-1, *clock.shape), fade, [_GOAL + (clock >= self.safety_from), live]]).take(owners, 2)
+        state = np.concatenate(
+            [shift.reshape(-1, *clock.shape), fade, [_GOAL + (clock >= self.safety_from), live]]
+        ).take(owners, 2)
         table[: len(self.outputs)] += state[: len(self.outputs)]
         if self.survey.others:
             state[_LIVE] *= table[contacts.OFFSET] < contacts.FAR / 2
@@ -113,7 +117,9 @@ class Family:
         b = [h[k] + settings[HEIGHT] * fade[k] for k in range(len(h))]
         return [b[0] - settings[MARGIN], *b[1:]]
 
-    def rows(self, motion: list[Array], gain: Array, sighting: Sighting, settings: Array, variation: Array | None) -> Rows:
+    def rows(
+        self, motion: list[Array], gain: Array, sighting: Sighting, settings: Array, variation: Array | None
+    ) -> Rows:
         """ψₘ ≥ 0 for each sighted row, given the outputs' derivatives and the gain of the last.
 
         `variation`, (3, runs, tasks), shifts the logits of the last two multipliers and gives the first one's rate.

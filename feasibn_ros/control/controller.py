@@ -16,6 +16,7 @@ from feasibn_ros.control.plan import EPSILON
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.qp import Rank
 from feasibn_ros.control.run import Run, Tick
+from feasibn_ros.control.telemetry import Telemetry
 from feasibn_ros.control.unmapped import keep_outs, unexplained
 from feasibn_ros.errors import InputError, UnsafeStart
 from feasibn_ros.mission import contacts
@@ -42,18 +43,9 @@ class Step:
     def __repr__(self) -> str:
         return f"Step(u={self.u.tolist()}, status='{self.status}')"
 
-    @property
-    def margins(self) -> np.ndarray:
-        """Each barrier's value b; infinite once it is deleted."""
-        margins, tick = np.full(len(self._law.plan.tasks), np.inf), self._tick
-        for family, sighting, rows in zip(self._law.families, tick.scene.sightings, tick.problem.rows, strict=True):
-            np.minimum.at(margins, family.members[sighting.owners[rows.live[0]]], rows.barrier[rows.live])
-        return margins
 
-    @property
-    def feasibility(self) -> float:
-        """The least of the barriers' last input-free ψ, in metres."""
-        return float(min((rows.feasibility[rows.live].min(initial=np.inf) for rows in self._tick.problem.rows), default=np.inf))
+def telemetry(step: Step) -> Telemetry:
+    return Telemetry.of(step._law, step._tick)
 
 
 class Controller:
@@ -129,7 +121,9 @@ class Controller:
         if points.size:
             here, reach = x[list(self._mission.model.place)], self._policy.plan.scales.reach
             sight = self._detour.lookahead + self._detour.width if self._detour else reach
-            points = unexplained(self._mission, self._walls, here, points[:, np.linalg.norm(points - here, axis=0) < sight])
+            points = unexplained(
+                self._mission, self._walls, here, points[:, np.linalg.norm(points - here, axis=0) < sight]
+            )
             if self._detour:
                 run.schedule.pace = self._detour.update(run.schedule.route_time(self.dt)[0], points)
                 run.schedule.route = self._detour.route
@@ -143,10 +137,14 @@ class Controller:
             if task.from_the_outset and (value := mission.value(task.literal, x, 0.0)[0]) < 0:
                 return f"'{task.literal}' must hold from the outset, and fails by {-value:.3g}"
         motion, gain = mission.model.chain(run.first_state, mission.model.place)
-        for family, (table, owners), too_fast in zip(self._law.families, run.first_scene.sightings, run.too_fast, strict=True):
+        for family, (table, owners), too_fast in zip(
+            self._law.families, run.first_scene.sightings, run.too_fast, strict=True
+        ):
             doomed = too_fast[0, owners]
             if family.outputs == mission.model.place and family.degree == 2:
-                (h, rate), gradient = contacts.derivatives(table[: contacts.size(len(motion[0]))], [it[..., None] for it in motion[:2]])
+                (h, rate), gradient = contacts.derivatives(
+                    table[: contacts.size(len(motion[0]))], [it[..., None] for it in motion[:2]]
+                )
                 push = (np.abs((gradient[:, None] * gain[..., None]).sum(0)) * self._law.input_scale[..., None]).sum(0)
                 doomed = (np.minimum(rate, 0.0) ** 2 > 2 * np.maximum(push, scales.authority) * h)[0]
             if (doomed := doomed & family.outset[owners]).any():

@@ -75,7 +75,9 @@ class Detour:
 
     def _bend(self, stations: np.ndarray, points: np.ndarray, ends_at_stop: bool) -> None:
         places = self._at(self.planned, stations)[..., None] + self._left(stations)[..., None] * self.lanes
-        room = np.minimum(self._clearance(places, points), self._room(places, np.interp(stations, self.distances, self.times)))
+        room = np.minimum(
+            self._clearance(places, points), self._room(places, np.interp(stations, self.distances, self.times))
+        )
         current = np.interp(stations, self.distances, self.offsets)[:, None]
         costs = 4 * np.clip(1 - room / self.comfort, 0, None) ** 2 + _BLOCKED * (room < 0)
         costs += 0.1 * (self.lanes**2 + (self.lanes - current) ** 2) / self.width**2

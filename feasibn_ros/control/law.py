@@ -76,8 +76,12 @@ class Law:
         seen += 0 if self.options.paper else 1 + self._groups + dimension * self.guided
         outputs = inputs + inputs * inputs * self.options.learn_q
         if self.remembers:
-            return shapes | networks.lstm_shapes("lstm", seen, hidden) | networks.layer_shapes("head", [hidden, outputs])
-        return shapes | networks.layer_shapes("ref", [seen + (dimension + inputs) * self.guided, hidden, hidden, outputs])
+            return (
+                shapes | networks.lstm_shapes("lstm", seen, hidden) | networks.layer_shapes("head", [hidden, outputs])
+            )
+        return shapes | networks.layer_shapes(
+            "ref", [seen + (dimension + inputs) * self.guided, hidden, hidden, outputs]
+        )
 
     def scene(self, x: np.ndarray, moment: Moment, guarded: bool = True) -> Scene:
         cues = [np.empty((0, x.shape[1]))]
@@ -175,6 +179,8 @@ class Law:
             return None
         position, velocity = (motion or self.model.chain(x, self.model.place)[0])[:2]
         center, unit = like(x, self._place_center), 0.5 * self.plan.scales.spread[self._place[0]]
-        shift, rate = networks.mlp_with_rate(weights, f"multipliers{index}", (position - center) / unit, velocity / unit)
+        shift, rate = networks.mlp_with_rate(
+            weights, f"multipliers{index}", (position - center) / unit, velocity / unit
+        )
         tasks = len(shift) // 2
         return namespace(x).concatenate([shift, rate[:tasks]]).reshape(3, tasks, -1).swapaxes(1, 2)

@@ -61,13 +61,18 @@ class Policy:
             "method": self.method.name,
             "verified": self.verified,
             "mission": self.mission.document | {"training": asdict(self.mission.training)},
-            "maps": [{"region": name, "resolution": it.resolution, "origin": it.origin.tolist()} for name, it in grids.items()],
+            "maps": [
+                {"region": name, "resolution": it.resolution, "origin": it.origin.tolist()}
+                for name, it in grids.items()
+            ],
             "tasks": [asdict(task) for task in self.plan.tasks],
             "scales": asdict(self.plan.scales),
             "verification": self.verification,
             "training": self.training,
         }
-        arrays: dict[str, Any] = {_HEADER: np.frombuffer(json.dumps(header, default=np.generic.item).encode(), np.uint8)}
+        arrays: dict[str, Any] = {
+            _HEADER: np.frombuffer(json.dumps(header, default=np.generic.item).encode(), np.uint8)
+        }
         arrays |= {f"weights.{name}": values for name, values in self.weights.items()}
         arrays |= {f"route.{name}": getattr(self.plan.route, name) for name in ("motion", "facing", "hurry")}
         arrays |= {f"map.{index}": grid.cells for index, grid in enumerate(grids.values())}
@@ -101,11 +106,19 @@ def _unpack(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
             if f"{_HEADER}.npy" not in sizes:
                 raise InputError(f"{path}: not a feasibn policy; `feasibn train` writes one")
-            if sum(sizes.values()) > MAX_UNPACKED_BYTES or sizes[f"{_HEADER}.npy"] > MAX_HEADER_BYTES or len(sizes) > 500:
+            if (
+                sum(sizes.values()) > MAX_UNPACKED_BYTES
+                or sizes[f"{_HEADER}.npy"] > MAX_HEADER_BYTES
+                or len(sizes) > 500
+            ):
                 raise InputError(f"{path}: unpacks to more than the limits of a policy allow")
-            if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()):
+            if any(
+                entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()
+            ):
                 raise zipfile.BadZipFile("unknown compression")
-            arrays = {name.removesuffix(".npy"): _read_array(archive.open(name).read(size)) for name, size in sizes.items()}
+            arrays = {
+                name.removesuffix(".npy"): _read_array(archive.open(name).read(size)) for name, size in sizes.items()
+            }
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         if not data.startswith(b"PK"):
             raise InputError(f"{path}: not a feasibn policy; `feasibn train` writes one") from None
@@ -127,9 +140,13 @@ def _read_array(data: bytes) -> np.ndarray:
 
 def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Policy:
     if header["format"] != FORMAT:
-        raise InputError(f"{path}: policy format {header['format']!r:.20} is newer than this release, which reads format {FORMAT}; upgrade feasibn_ros")
+        raise InputError(
+            f"{path}: policy format {header['format']!r:.20} is newer than this release, which reads format {FORMAT}; upgrade feasibn_ros"
+        )
     grids = {
-        entry["region"]: OccupancyGrid(arrays[f"map.{index}"], float(entry["resolution"]), np.array(entry["origin"], float))
+        entry["region"]: OccupancyGrid(
+            arrays[f"map.{index}"], float(entry["resolution"]), np.array(entry["origin"], float)
+        )
         for index, entry in enumerate(header["maps"])
     }
     if any(grid.cells.size > MAX_CELLS or grid.fault() for grid in grids.values()) or len(header["tasks"]) > _MAX_TASKS:

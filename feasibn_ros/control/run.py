@@ -24,6 +24,7 @@ class Tick(NamedTuple):
     x: Array  # as predicted for when `u` takes effect
     moment: Moment
     memory: Array | None
+    settings: list[Array]
     scene: Scene
     problem: Problem
     solution: qp.Solution
@@ -78,7 +79,7 @@ class Run:
             u = clip(u, *law.mission.robot.input_limits[:, :, None])
         self.pending = [*self.pending, u][1:]
         yielded = np.maximum(solution.yielded, (self.schedule.lag > EPSILON) & law.method.barriers)
-        return Tick(u, yielded, x, moment, self.memory, scene, problem, solution)
+        return Tick(u, yielded, x, moment, self.memory, self.settings, scene, problem, solution)
 
 
 def converted(scene: Scene, template: Array) -> Scene:

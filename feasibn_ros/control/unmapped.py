@@ -38,6 +38,8 @@ def unexplained(mission: Mission, walls: list[InRegion], robot: np.ndarray, poin
     noise = mission.disturbance
     for wall in walls:
         if points.size:
-            tolerance = 0.005 + 2 * (noise.position_noise + noise.heading_noise * np.linalg.norm(points - robot, axis=0))
+            tolerance = 0.005 + 2 * (
+                noise.position_noise + noise.heading_noise * np.linalg.norm(points - robot, axis=0)
+            )
             points = points[:, mission.regions[wall.name].shape.value(points, False) > tolerance]
     return points

@@ -69,6 +69,25 @@ class Outcomes:
         }
 
 
+def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A summary in words."""
+    return [
+        ("success", f"{summary['successes']} of {summary['runs']} runs"),
+        (
+            "success rate",
+            f"at least {math.floor(1e4 * summary['success_lower_bound']) / 100}% (one-sided 95% Clopper-Pearson)",
+        ),
+        ("robustness", f"mean {summary['robustness_mean']:.3f} m, least {summary['robustness_min']:.3f} m"),
+        ("every tick ok", f"{summary['all_ok_rate']:.1%} of runs"),
+        ("collisions", str(summary["collisions"])),
+        ("limits passed", str(summary["limit_violations"])),
+        (
+            "worst start",
+            ", ".join(f"{name} = {round(value, 3):.10g}" for name, value in summary["worst_start"].items()),
+        ),
+    ]
+
+
 def success_lower_bound(successes: int, runs: int) -> float:
     """The one-sided 95% Clopper-Pearson bound."""
     return float(betaincinv(successes, runs - successes + 1, 0.05)) if successes else 0.0
@@ -101,7 +120,14 @@ def judge(law: Law, weights: Weights, draw: Draw) -> Outcomes:
     x, u = np.stack([*states, step.after], axis=2), np.stack(inputs, axis=2)
     dense, times = between_ticks(mission, x, u, draw.gains, _substeps(law)), dense_times(mission, _substeps(law))
     parts = np.nan_to_num([motion_robustness(mission, part, dense, times) for part in conjuncts(mission)], nan=-1e9)
-    avoids = [isinstance(it, Window) and it.every and it.start == 0 and isinstance(it.operand, InRegion) and not it.operand.inside for it in conjuncts(mission)]
+    avoids = [
+        isinstance(it, Window)
+        and it.every
+        and it.start == 0
+        and isinstance(it.operand, InRegion)
+        and not it.operand.inside
+        for it in conjuncts(mission)
+    ]
     return Outcomes(
         starts=draw.starts,
         parts=parts.clip(-1e9, 1e9),

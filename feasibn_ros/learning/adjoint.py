@@ -26,9 +26,13 @@ class Adjoint:
 
     def __call__(self, weights: dict[str, Tensor], draw: Draw, bounded: bool = True) -> Scores:
         law, runs = self.law, draw.starts.shape[1]
-        rollout = roll_out(law, {name: it.detach().numpy() for name, it in weights.items()}, draw, bounded, self.binding)
+        rollout = roll_out(
+            law, {name: it.detach().numpy() for name, it in weights.items()}, draw, bounded, self.binding
+        )
         states = torch.tensor(np.hstack([rollout.samples.states, rollout.last_state]), requires_grad=True)
-        causes = [rollout.samples.seen] + [np.hstack([it[-1] for it in rollout.memories[1:]]) for _ in rollout.memories[:1]]
+        causes = [rollout.samples.seen] + [
+            np.hstack([it[-1] for it in rollout.memories[1:]]) for _ in rollout.memories[:1]
+        ]
         leaves = [torch.tensor(cause, requires_grad=True) for cause in causes]
         measures = self._replay(weights, rollout, *leaves)
         u = measures.scaled_input * torch.as_tensor(law.input_scale)
@@ -44,7 +48,9 @@ class Adjoint:
         u.backward(torch.as_tensor(on_inputs), inputs=list(weights.values()))
         return scores
 
-    def _replay(self, weights: dict[str, Tensor], rollout: Rollout, seen: Tensor, recalled: Tensor | None = None) -> Measures:
+    def _replay(
+        self, weights: dict[str, Tensor], rollout: Rollout, seen: Tensor, recalled: Tensor | None = None
+    ) -> Measures:
         """Where no row is in the basis or short, the input is RefNet's, and only the least feasible row is needed."""
         law, samples, run = self.law, rollout.samples, rollout.run
         first = torch.as_tensor(run.first_state)
@@ -58,8 +64,13 @@ class Adjoint:
             return measures
         scene = converted(_part(samples.scene, some, slice(None)), seen)
         reference = scaled[:, some], None if shaping is None else shaping[..., some]
-        problem = law.problem(weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene, reference, bounded=run.bounded)
-        z, index = qp.solve_on_basis(problem.program, samples.basis.T[some], samples.yielded[some]), torch.as_tensor(some)
+        problem = law.problem(
+            weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene, reference, bounded=run.bounded
+        )
+        z, index = (
+            qp.solve_on_basis(problem.program, samples.basis.T[some], samples.yielded[some]),
+            torch.as_tensor(some),
+        )
         return measures._replace(
             scaled_input=scaled.index_copy(1, index, problem.scaled_input(z)),
             shortfall=nothing.index_copy(0, index, shortfall(law, problem.rows, z)),
@@ -89,8 +100,12 @@ class Adjoint:
             on_seen = on_causes[:, now] + (feedback[:, :, now] * on_all[-inputs:, None]).sum(0)
             if on_memory is not None:
                 on_memory[-1] += on_seen[size:]
-                seen, memory = (torch.tensor(it, requires_grad=True) for it in (samples.seen[:, now], rollout.memories[tick]))
-                law.remember(weights, seen, torch.as_tensor(samples.scene.cues[:, now]), memory).backward(torch.as_tensor(on_memory))
+                seen, memory = (
+                    torch.tensor(it, requires_grad=True) for it in (samples.seen[:, now], rollout.memories[tick])
+                )
+                law.remember(weights, seen, torch.as_tensor(samples.scene.cues[:, now]), memory).backward(
+                    torch.as_tensor(on_memory)
+                )
                 on_seen, on_memory = on_seen[:size] + np.asarray(seen.grad), np.asarray(memory.grad)
             if predictor is None:
                 on_all[:size] += on_seen

@@ -46,7 +46,9 @@ def row_margins(law: Law, rows: Rows) -> tuple[Array, Array]:
 def least_feasibility(law: Law, families: list[Rows], template: Tensor) -> Tensor:
     least = torch.full_like(template, CERTAIN * law.plan.scales.length)
     for rows in families:
-        least = torch.minimum(least, torch.where(torch.as_tensor(rows.live), rows.feasibility, least[:, None]).min(1).values)
+        least = torch.minimum(
+            least, torch.where(torch.as_tensor(rows.live), rows.feasibility, least[:, None]).min(1).values
+        )
     return least
 
 
@@ -65,7 +67,10 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     if law.method.feasibility:
         parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, beta))
     if options.paper:
-        u, (low, high) = ticks.scaled_input * like(x, law.input_scale[:, :, None]), like(x, mission.robot.input_limits[..., None, None])
+        u, (low, high) = (
+            ticks.scaled_input * like(x, law.input_scale[:, :, None]),
+            like(x, mission.robot.input_limits[..., None, None]),
+        )
         parts.append(conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, beta))
         objective = conjunction(torch.stack(parts, -1), beta) - options.effort_weight * (u**2).sum(0).mean(-1) / length
         loss = -objective.mean()

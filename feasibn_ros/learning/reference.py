@@ -31,16 +31,22 @@ def solve_with_qpth(program: qp.Program) -> qp.Solution:
     patience = {"notImprovedLim": 60, "maxIter": 60} if exact.yielded.any() else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It calls torch functions that are deprecated.
-        z = QPFunction(verbose=-1, eps=1e-15, **patience)(cost, 0 * cost[0], -normals.permute(1, 2, 0), -demands, none, none)
+        z = QPFunction(verbose=-1, eps=1e-15, **patience)(
+            cost, 0 * cost[0], -normals.permute(1, 2, 0), -demands, none, none
+        )
     return exact._replace(z=z.T)
 
 
 def _measure(law: Law, tick: Tick) -> Measures:
     rows, z = tick.problem.rows, tick.solution.z
-    return Measures(tick.problem.scaled_input(z), least_feasibility(law, rows, z[0]), shortfall(law, rows, z), (z[:-1] ** 2).sum(0))
+    return Measures(
+        tick.problem.scaled_input(z), least_feasibility(law, rows, z[0]), shortfall(law, rows, z), (z[:-1] ** 2).sum(0)
+    )
 
 
-def rollout_scores(law: Law, weights: dict[str, Tensor], draw: Draw, bounded: bool = True, solver: Solver = solve_with_qpth) -> Scores:
+def rollout_scores(
+    law: Law, weights: dict[str, Tensor], draw: Draw, bounded: bool = True, solver: Solver = solve_with_qpth
+) -> Scores:
     begin = partial(Run, law, weights, solver=solver, bounded=bounded)
     steps = list(transitions(law.mission, begin, draw, torch.empty(0)))
     measures = zip(*(_measure(law, step.tick) for step in steps), strict=True)

@@ -24,7 +24,9 @@ def combine(every: bool, values: Tensor, beta: float) -> Tensor:
     return conjunction(values, beta) if every else -conjunction(-values, beta)
 
 
-def smooth_robustness(formula: Formula, signals: Mapping[Literal, Tensor], dt: float, beta: float, count: int = 1) -> Tensor:
+def smooth_robustness(
+    formula: Formula, signals: Mapping[Literal, Tensor], dt: float, beta: float, count: int = 1
+) -> Tensor:
     """(runs, count): from each of the first `count` ticks of (runs, ticks) signals."""
 
     def inner(part: Formula, ticks: int) -> Tensor:

@@ -18,6 +18,7 @@ from feasibn_ros.evaluation.outcomes import evaluate, stream
 from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
+from feasibn_ros.learning.objective import Scores
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import Proposal, propose
 
@@ -37,6 +38,10 @@ class _Progress:
     merit: float = -math.inf
     history: dict[str, list[float]] = field(default_factory=lambda: {"robustness": [], "objective": []})
     interrupted: bool = False
+
+    def note(self, scores: Scores) -> None:
+        self.history["robustness"].append(scores.robustness)
+        self.history["objective"].append(scores.objective)
 
 
 def train(
@@ -61,10 +66,14 @@ def train(
         try:
             if method.trained:
                 _descend(law, progress, key, attempt, qp, quiet)
+            else:
+                _score_untrained(law, progress, key)
         except KeyboardInterrupt:
             progress.interrupted = True
         policy = _verified(law, progress, key, {"seed": seed, "attempt": attempt + 1})
-        best = max(policy, best or policy, key=lambda it: (it.verification["success_rate"], it.verification["robustness_mean"]))
+        best = max(
+            policy, best or policy, key=lambda it: (it.verification["success_rate"], it.verification["robustness_mean"])
+        )
         best.training["interrupted"] = progress.interrupted
         # Another attempt cannot make up for a route that misses the mission by more than its own size.
         if best.verified or progress.interrupted or best.verification["success_rate"] == 0 > proposal.robustness:
@@ -78,7 +87,11 @@ def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]
     weights = {}
     for name, shape in law.weight_shapes().items():
         last = name.split(".")[1] == "2" or name.startswith("head")
-        scale = (0.01 if law.guided or not name.startswith(("ref", "head")) else 0.1) if last and law.method.trained else 1.0
+        scale = (
+            (0.01 if law.guided or not name.startswith(("ref", "head")) else 0.1)
+            if last and law.method.trained
+            else 1.0
+        )
         weights[name] = rng.normal(size=shape) * scale * (0.3 if name.endswith("bias") else shape[1] ** -0.5)
     return weights
 
@@ -86,7 +99,9 @@ def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]
 def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
     mission, options = law.mission, law.options
     warm_budget = int(np.clip(_TICK_BUDGET / mission.ticks, 40, 300)) * (1 + attempt)
-    iterations = options.iterations if options.iterations is not None else warm_budget if options.warm else _COLD_ITERATIONS
+    iterations = (
+        options.iterations if options.iterations is not None else warm_budget if options.warm else _COLD_ITERATIONS
+    )
     rate = options.learning_rate or (2e-3 if options.warm else 4e-3)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
     optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), foreach=True)
@@ -102,7 +117,9 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 if merit > progress.merit:
                     progress.weights, progress.merit, settled = candidate, merit, flawless
                     bar.set_postfix_str(note, refresh=False)
-                if iteration == iterations or (options.iterations is None and options.warm and settled and stale >= _PATIENCE):
+                if iteration == iterations or (
+                    options.iterations is None and options.warm and settled and stale >= _PATIENCE
+                ):
                     return
             draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
             optimizer.zero_grad()
@@ -112,9 +129,14 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             optimizer.param_groups[0]["lr"] = rate * decay
             if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():
                 optimizer.step()
-            progress.history["robustness"].append(scores.robustness)
-            progress.history["objective"].append(scores.objective)
+            progress.note(scores)
             bar.update()
+
+
+def _score_untrained(law: Law, progress: _Progress, key: int) -> None:
+    """One point of a learning curve, so that a comparison has this method's smooth robustness too."""
+    weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
+    progress.note(Adjoint(law)(weights, Draw.random(law.mission, law.options.batch, stream(outcomes.TRAINING, key))))
 
 
 def _ceiling(law: Law) -> float:
@@ -134,5 +156,5 @@ def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> tuple[float
 def _verified(law: Law, progress: _Progress, key: int, record: dict[str, Any]) -> Policy:
     result = evaluate(law, progress.weights, law.options.verify_runs, stream(outcomes.VERIFICATION, key))
     verification = result.summary(law.mission) | {"diagnosis": diagnose(law.mission, result)}
-    record |= {"iterations": len(progress.history["objective"]), "history": progress.history}
+    record |= {"iterations": len(progress.history["objective"]) * law.method.trained, "history": progress.history}
     return Policy(law.mission, law.plan, law.method, progress.weights, verification, record)

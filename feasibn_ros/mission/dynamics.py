@@ -111,7 +111,9 @@ class Dynamics(ABC):
             motion[k] = direction
             use = np.concatenate(self.lift(motion, facing, near)) - rest
             motion[k] = 0
-            ahead, back = (np.where(sign * use > 0, limits[1, :, None] - rest, rest - limits[0, :, None]) for sign in (1, -1))
+            ahead, back = (
+                np.where(sign * use > 0, limits[1, :, None] - rest, rest - limits[0, :, None]) for sign in (1, -1)
+            )
             room = ahead if k == 1 else np.minimum(ahead, back)  # whatever builds up speed must also shed it
             paces.append(np.where(np.abs(use) > 1e-7, room / np.maximum(np.abs(use), 1e-7), np.inf).min(axis=0))
         return np.array(paces)

@@ -111,6 +111,9 @@ class Mission:
     def is_spatial(self, literal: Literal) -> bool:
         return isinstance(literal, InRegion) or literal.state in self.model.position
 
+    def is_goal(self, region: str) -> bool:
+        return InRegion(region) in literals(self.formula)
+
     def moves(self, formula: Formula) -> bool:
         return any(isinstance(it, InRegion) and self.regions[it.name].path is not None for it in literals(formula))
 

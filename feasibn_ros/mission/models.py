@@ -84,7 +84,9 @@ class Unicycle(Dynamics):
         omega = (facing[1] + gains.rates[1] * bearing).clip(-gains.top_turn_rate, gains.top_turn_rate)
         speed = ahead + (target[2, 0] * cos + target[2, 1] * sin) / gains.rates[1]
         # Turning comes first: at full speed the outer wheel has nothing left to steer with.
-        return stack([omega, gains.rates[1] * (xp.minimum(speed, gains.top_speed - gains.turn_cost * abs(omega)) - x[3])])
+        return stack(
+            [omega, gains.rates[1] * (xp.minimum(speed, gains.top_speed - gains.turn_cost * abs(omega)) - x[3])]
+        )
 
     def brake(self, x: np.ndarray, dt: float) -> np.ndarray:
         return np.array([np.zeros_like(x[3]), -x[3] / dt])

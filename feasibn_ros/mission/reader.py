@@ -71,7 +71,9 @@ def _read_formula(field: Field, regions: dict[str, Region], robot: Robot, dt: fl
     except InputError as error:
         raise field.error(str(error)) from None
     if horizon(formula) / dt > MAX_TICKS:
-        raise field.error(f"a horizon of {horizon(formula):g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s")
+        raise field.error(
+            f"a horizon of {horizon(formula):g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s"
+        )
     return formula
 
 

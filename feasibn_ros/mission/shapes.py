@@ -176,7 +176,9 @@ class Polygon(Edged):
         corners = self.edges[:2].T
         for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
             if y0 != y1:
-                odd ^= ((y0 > points[1]) != (y1 > points[1])) & (points[0] < x0 + (points[1] - y0) / (y1 - y0) * (x1 - x0))
+                odd ^= ((y0 > points[1]) != (y1 > points[1])) & (
+                    points[0] < x0 + (points[1] - y0) / (y1 - y0) * (x1 - x0)
+                )
         return odd
 
     def nearest(self, points: np.ndarray, inside: bool) -> np.ndarray:

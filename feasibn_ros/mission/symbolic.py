@@ -51,7 +51,9 @@ class Model(Dynamics):
             self._chains[outputs] = self._compile(self._lie_derivatives(outputs))
         table, count = self._chains[outputs](x), len(outputs)
         split = len(table) - count * len(self.inputs)
-        return [table[i : i + count] for i in range(0, split, count)], table[split:].reshape(count, len(self.inputs), -1)
+        return [table[i : i + count] for i in range(0, split, count)], table[split:].reshape(
+            count, len(self.inputs), -1
+        )
 
     def step(self, x: Array, u: Array, duration: float) -> Array:
         """One Runge-Kutta step of fourth order."""

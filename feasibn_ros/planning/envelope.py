@@ -18,7 +18,9 @@ class Envelope:
         self.strongest = self._strongest(paces)
         self.certain = bool(model.velocities)
         self.first_speed = float(np.linalg.norm(np.abs(model.chain(mission.start.T, model.place)[0][1]).max(axis=1)))
-        self.top_speed = min(self.strongest[0], self.first_speed + self.strongest[1:2].sum() * mission.horizon or np.inf)
+        self.top_speed = min(
+            self.strongest[0], self.first_speed + self.strongest[1:2].sum() * mission.horizon or np.inf
+        )
         self.top_speed = self.top_speed if np.isfinite(self.top_speed) else 10.0
         self.turn_rate = float(np.abs(mission.robot.input_limits[:, 0]).min()) if model.heading else np.inf
 

@@ -127,7 +127,10 @@ def _legs(pathfinder: Pathfinder, origin: np.ndarray, site: Site, kept: list[Obl
 
 def visit_gaps(visit: Visit, duration: float) -> list[Gap]:
     arrival = visit.obligation.start
-    gaps = [Gap(visit.after, arrival, duration), *(Gap(time, arrival, (1 - share) * duration) for time, share in visit.gates)]
+    gaps = [
+        Gap(visit.after, arrival, duration),
+        *(Gap(time, arrival, (1 - share) * duration) for time, share in visit.gates),
+    ]
     if visit.site.time is not None:
         gaps += [Gap(ORIGIN, arrival, visit.site.time), Gap(arrival, ORIGIN, -visit.site.time)]
     return gaps

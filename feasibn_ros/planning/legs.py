@@ -76,12 +76,16 @@ class Pathfinder:
         self._trees: dict[tuple[tuple[Formula, ...], int], np.ndarray] = {}
         self._legs: dict[tuple[tuple[Formula, ...], tuple[Formula, ...], bytes], Leg] = {}
 
-    def leg(self, origin: np.ndarray, goal: np.ndarray, keep: tuple[Formula, ...], outwait: tuple[Formula, ...] = ()) -> Leg:
+    def leg(
+        self, origin: np.ndarray, goal: np.ndarray, keep: tuple[Formula, ...], outwait: tuple[Formula, ...] = ()
+    ) -> Leg:
         """The path goes round what it must `keep`, but straight through what it can `outwait`."""
         key = (keep, outwait, origin.tobytes() + goal.tobytes())
         if key not in self._legs:
             leg = self._timed(self._path(origin, goal, keep), keep)
-            self._legs[key] = replace(leg, trespasses=self._trespasses(leg, keep, -self.terrain.blur) | self._trespasses(leg, outwait, 0.0))
+            self._legs[key] = replace(
+                leg, trespasses=self._trespasses(leg, keep, -self.terrain.blur) | self._trespasses(leg, outwait, 0.0)
+            )
         return self._legs[key]
 
     def _trespasses(self, leg: Leg, formulas: tuple[Formula, ...], below: float) -> dict[Formula, float]:
@@ -147,7 +151,11 @@ class Pathfinder:
         )
         acceleration = 4 * distance[-1] / slowest**2
         for literal in literals(Junction(True, keep)):
-            if isinstance(literal, InRegion) and isinstance(shape := mission.regions[literal.name].shape, Edged) and not shape.convex:
+            if (
+                isinstance(literal, InRegion)
+                and isinstance(shape := mission.regions[literal.name].shape, Edged)
+                and not shape.convex
+            ):
                 # Every corner of a wall has a barrier, and together they slow a robot that passes close by.
                 room = np.maximum(terrain.values(literal, points), 0.3 * self.least)
                 top = np.minimum(top, 2 * np.sqrt(acceleration * room))

@@ -148,7 +148,9 @@ class _Expansion:
     def eventually(self, formula: Window, start: Time, end: Time) -> list[Way]:
         """Over an interval, F needs visits no farther apart than its window is long, or one unbroken stay."""
         width = formula.end - formula.start
-        stay = self.expand(formula.operand, start.later(formula.start), end.later(formula.start)) if start != end else []
+        stay = (
+            self.expand(formula.operand, start.later(formula.start), end.later(formula.start)) if start != end else []
+        )
         counts = [1, 2, 3, 4]
         if start.variable == end.variable:
             least = max(1, math.ceil((end.offset - start.offset) / max(width, 1e-9) - 1e-9))

@@ -89,7 +89,11 @@ def _candidates(terrain: Terrain, way: Way, pathfinders: dict[tuple[float, float
     if timeline is None:
         return
     size = terrain.cell * max(terrain.shape)
-    at_start = [terrain.values(it.formula, mission.middle[terrain.place, None], 0.0)[0] for it in way.obligations if it.start == ORIGIN]
+    at_start = [
+        terrain.values(it.formula, mission.middle[terrain.place, None], 0.0)[0]
+        for it in way.obligations
+        if it.start == ORIGIN
+    ]
     if min(at_start, default=1.0) <= 0:
         return
     tried = []
@@ -142,18 +146,25 @@ def _refine(terrain: Terrain, candidate: _Candidate, usage: float) -> Proposal:
 
     dense = dense_times(mission, 4)
     x, u = trajectory.states(dense)
-    parts = {str(part): float(motion_robustness(mission, part, x[:, None], dense)[0]) for part in split(True, mission.formula)}
+    parts = {
+        str(part): float(motion_robustness(mission, part, x[:, None], dense)[0])
+        for part in split(True, mission.formula)
+    }
     robustness = min(parts.values())
     values, (low, high) = np.concatenate([x, u]).T, mission.robot.limits
     excess = float((2 * np.abs(values - values.clip(low, high)) / (high - low)).max())
-    scales = measure_scales(mission, envelope, trajectory, float(np.clip(robustness, 0.5 * candidate.level, candidate.ample)))
+    scales = measure_scales(
+        mission, envelope, trajectory, float(np.clip(robustness, 0.5 * candidate.level, candidate.ample))
+    )
     tasks = TaskMaker(mission, trajectory, scales).tasks(obligations, variables)
     return Proposal(Plan(tasks, _route(mission, envelope, trajectory, tasks, end), scales), robustness, excess, parts)
 
 
 def _aims(terrain: Terrain, candidate: _Candidate, times: np.ndarray, rough: Sketch) -> Iterator[Aim]:
     mission, timetable = terrain.mission, candidate.timetable
-    visits = {it.obligation: (it, arrival) for it, arrival in zip(timetable.itinerary.visits, rough.arrivals, strict=True)}
+    visits = {
+        it.obligation: (it, arrival) for it, arrival in zip(timetable.itinerary.visits, rough.arrivals, strict=True)
+    }
     for obligation in timetable.itinerary.way.obligations:
         start, end = obligation.start.at(timetable.variables), obligation.end.at(timetable.variables)
         during = (times >= start - 1e-6) & (times <= end + 1e-6)
@@ -168,7 +179,9 @@ def _aims(terrain: Terrain, candidate: _Candidate, times: np.ndarray, rough: Ske
                 room = ndimage.minimum_filter1d(terrain.values(part, rough.positions), 9)
                 target = np.maximum(room, candidate.level)
             else:
-                target = np.full(len(times), min(0.7 * terrain.values(part, rough.positions[:, during]).min(), candidate.level))
+                target = np.full(
+                    len(times), min(0.7 * terrain.values(part, rough.positions[:, during]).min(), candidate.level)
+                )
             yield Aim(part, np.minimum(target, candidate.ample), weight)
 
 

@@ -68,7 +68,9 @@ def refuse_by_terrain(mission: Mission, terrain: Terrain) -> None:
             islands = terrain.islands(clearance + mission.robot.radius > -terrain.blur / 4)
             if islands[source] and (goal & (islands == islands[source])).any():
                 width = 2 * mission.robot.radius
-                raise ImpossibleMission(f"'{formula}' lies behind a gap narrower than the robot, which is {width:g} m wide")
+                raise ImpossibleMission(
+                    f"'{formula}' lies behind a gap narrower than the robot, which is {width:g} m wide"
+                )
             raise ImpossibleMission(f"'{formula}' is walled off: no path from the start keeps '{_named(walls)}'")
         if terrain.envelope.certain and not free.all() and _is_a_place(mission, formula):
             first, second, length = terrain.links

@@ -22,7 +22,9 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
     usable = np.minimum(envelope.weakest, 1.5 * np.maximum(peaks, speed / mission.horizon))
     usable[-1] = authority
     outer = min(0.3 / dt, 5.0)
-    multipliers = [outer if model.order == 2 else min(outer, 0.8 * b / a) for a, b in zip(usable, usable[1:], strict=False)]
+    multipliers = [
+        outer if model.order == 2 else min(outer, 0.8 * b / a) for a, b in zip(usable, usable[1:], strict=False)
+    ]
     multipliers.append(min(0.5 / dt, 8.0))
     braking = _BRAKING_SHARE * min(noise.input_gain[0], 1.0) * usable[1] if model.order > 1 else np.inf
     margin = envelope.margin(fastest)
@@ -42,7 +44,9 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
         spread=tuple(spread),
         multipliers=tuple(map(float, multipliers)),
         linear_range=float(min(2 * braking / outer**2, 1e6)),
-        reach=float(mission.robot.radius + 2 * margin + fastest**2 / (2 * braking) + fastest * sum(1 / p for p in multipliers)),
+        reach=float(
+            mission.robot.radius + 2 * margin + fastest**2 / (2 * braking) + fastest * sum(1 / p for p in multipliers)
+        ),
         margin=margin,
         leash=float(1.2 * offset + length + 0.3 * speed + 6 * noise.position_noise),
         gains=Gains(

@@ -31,8 +31,14 @@ class TaskMaker:
             for literal, first, last in self._witness(obligation.formula, start, end):
                 stated = fixed and literal in split(True, obligation.formula)
                 tasks.append(self._hold(literal, first, last, stated, guards=start == 0))
-        for name, bounds in zip(self.mission.model.position, self.mission.robot.state_limits.T[self.place], strict=True):
-            sides = [Compare(name, above, bound) for above, bound in zip((True, False), bounds, strict=True) if np.isfinite(bound)]
+        for name, bounds in zip(
+            self.mission.model.position, self.mission.robot.state_limits.T[self.place], strict=True
+        ):
+            sides = [
+                Compare(name, above, bound)
+                for above, bound in zip((True, False), bounds, strict=True)
+                if np.isfinite(bound)
+            ]
             tasks += [self._hold(side, 0.0, self.mission.horizon, True, True) for side in sides]
         tasks = list(dict.fromkeys(tasks))
         return tuple(replace(task, floor=max(task.floor, self._conflict_floor(task, tasks))) for task in tasks)
@@ -72,7 +78,9 @@ class TaskMaker:
         tick = delay + dt * np.floor((due - delay) / dt + 1e-6)  # deletion is decided at ticks
         due = tick if tick >= window[0] - 1e-9 else min(tick + dt, window[1])
         depth = float(self._along(literal, np.array([visit]))[0])
-        return replace(self._approach(literal, max(due, dt), depth, "linear"), start=window[0], end=window[1], group=group)
+        return replace(
+            self._approach(literal, max(due, dt), depth, "linear"), start=window[0], end=window[1], group=group
+        )
 
     def _hold(self, literal: Literal, start: float, end: float, stated: bool, guards: bool) -> Task:
         """`stated` says that the user's formula names these very times, and `guards` that it ranks as safety."""
@@ -115,7 +123,11 @@ class TaskMaker:
             mine, theirs = self._circle(task, other.due), self._circle(other, other.due)
             if mine and theirs and max(mine[0], theirs[0]) > 0:
                 (side, center, radius), (other_side, other_center, other_radius) = mine, theirs
-                gap = side * other_side * np.linalg.norm(center - other_center) - side * radius - other_side * other_radius
+                gap = (
+                    side * other_side * np.linalg.norm(center - other_center)
+                    - side * radius
+                    - other_side * other_radius
+                )
                 left = fade_curves(task.fade, np.array(other.due / task.due), 0)[0]
                 floor = max(floor, float((gap + task.margins[1] + other.margins[1]) / left))
         return floor

@@ -54,7 +54,11 @@ class Terrain:
 
     def field(self, formulas: tuple[Formula, ...], time: float | None = None) -> np.ndarray:
         """The value of a conjunction in every cell."""
-        return self.values(Junction(True, formulas), self.points, time) if formulas else np.full(self.points.shape[1], np.inf)
+        return (
+            self.values(Junction(True, formulas), self.points, time)
+            if formulas
+            else np.full(self.points.shape[1], np.inf)
+        )
 
     def states(self, points: np.ndarray) -> np.ndarray:
         x = np.repeat(self.mission.middle[:, None], points.shape[1], axis=1)
@@ -62,7 +66,7 @@ class Terrain:
         return x
 
     def speed_limits(self, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-        """The most speed at which the formulas hold with some room at each point, when moving along the unit vectors `ahead`."""
+        """The most speed at which the formulas hold with some room at each point of a path, when moving along the unit vectors `ahead`."""
         mission, limits = self.mission, np.full(points.shape[1], np.inf)
         parts = [part for formula in formulas for part in split(True, formula)]
         motion = np.zeros((mission.model.order + 1, *points.shape))
@@ -78,7 +82,9 @@ class Terrain:
                 motion[1] = speed * ahead
                 holds = mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room
                 allowed[holds] = speed
-            limits = np.minimum(limits, np.where((allowed == 0) | (allowed == speeds[-1]), np.inf, allowed))
+            allowed[(allowed == 0) | (allowed == speeds[-1])] = 1e9
+            # Slowing early and speeding up late keeps the zone's edge from being the worst moment.
+            limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / self.cell)) + 1))
         return limits
 
     def islands(self, mask: np.ndarray) -> np.ndarray:

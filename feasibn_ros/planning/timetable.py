@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
+from feasibn_ros.mission.frames import wrapped
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.itinerary import Itinerary, drift, visit_gaps
@@ -29,7 +30,10 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary) -
     visits, count, steps = itinerary.visits, itinerary.way.variables, np.diff(_STRETCH_STEPS)
     turns = _turn_times(mission, envelope, itinerary)
     settling = 4 * mission.dt + mission.disturbance.delay
-    needs = [visit.leg.duration + turn + settling * (visit.leg.duration > 0) for visit, turn in zip(visits, turns, strict=True)]
+    needs = [
+        visit.leg.duration + turn + settling * (visit.leg.duration > 0)
+        for visit, turn in zip(visits, turns, strict=True)
+    ]
     worth = np.outer(needs, 1e4 * 0.4 ** np.arange(len(steps))).ravel() / max(sum(needs), 1e-9)
     # Other things being equal, stops come early, and what must come true by itself gets as long as it can.
     haste = np.full(count, -1e-5 / mission.horizon)
@@ -55,7 +59,10 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary) -
         return None
     stretches = result.x[count:].reshape(len(visits), len(steps)).sum(axis=1)
     variables = np.floor(result.x[:count] / mission.dt + 1e-6) * mission.dt
-    if (np.array(rows)[: 1 + len(itinerary.way.gaps), :count] @ variables > np.array(bounds[: 1 + len(itinerary.way.gaps)]) + 1e-6).any():
+    if (
+        np.array(rows)[: 1 + len(itinerary.way.gaps), :count] @ variables
+        > np.array(bounds[: 1 + len(itinerary.way.gaps)]) + 1e-6
+    ).any():
         variables = result.x[:count]  # The windows do not fall on ticks.
     return Timetable(itinerary, variables, turns, float(stretches[np.array(needs) > 0].min(initial=2.0)))
 
@@ -74,13 +81,9 @@ def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> l
     for visit in itinerary.visits:
         angle = 0.0
         if visit.leg.duration > 0:
-            angle, heading = abs(_wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
+            angle, heading = abs(wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
         turns.append(angle / (USAGE * envelope.turn_rate) + (0.0 if turns else first_wait(mission, envelope)))
     return turns
-
-
-def _wrapped(angle: float) -> float:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +105,22 @@ def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: 
         ready = opens + squeeze * turn
         spare = max(due - ready - leg.duration, 0.0)
         duration = squeeze * leg.duration + min(_DRIVEN_SHARE * spare, 0.6 * leg.duration)
-        leaves = max([ready + patience * (due - ready - duration), *(time.at(variables) - 0.8 * share * duration for time, share in visit.gates)])
+        leaves = max(
+            [
+                ready + patience * (due - ready - duration),
+                *(time.at(variables) - 0.8 * share * duration for time, share in visit.gates),
+            ]
+        )
         arrivals.append(min(leaves + duration, due))
         if leg.duration > 0:
             stamps = leaves + leg.times / leg.duration * (arrivals[-1] - leaves)
             later = times >= leaves
             positions[:, later] = [np.interp(times[later], stamps, axis) for axis in leg.points]
             steps = np.diff(leg.points, axis=1)
-            facing += [(leaves - squeeze * turn, facing[-1][1]), *zip(stamps[:-1], np.arctan2(steps[1], steps[0]), strict=True)]
+            facing += [
+                (leaves - squeeze * turn, facing[-1][1]),
+                *zip(stamps[:-1], np.arctan2(steps[1], steps[0]), strict=True),
+            ]
         positions += drift(mission, visit, np.maximum(times, due))
     stamps, headings = np.array(facing).T
     return Sketch(positions, np.interp(times, np.maximum.accumulate(stamps), np.unwrap(headings)), arrivals)

@@ -56,14 +56,23 @@ class Trajectory:
 
 class Refinement:
     def __init__(
-        self, mission: Mission, times: np.ndarray, sketch: Sketch, aims: list[Aim], length: float, wait: float, usage: float
+        self,
+        mission: Mission,
+        times: np.ndarray,
+        sketch: Sketch,
+        aims: list[Aim],
+        length: float,
+        wait: float,
+        usage: float,
     ) -> None:
         self.mission, self.times, self.sketch, self.aims, self.length = mission, times, sketch, aims, length
         self.trajectory = Trajectory(mission, times[-1])
         model, robot = mission.model, mission.robot
         self.speed = max(float(np.abs(np.diff(sketch.positions) / np.diff(times)).max()), length / times[-1])
         self.speed = min(self.speed, np.abs(np.diff(sketch.positions)).sum() / times[-1] * 3 + length / times[-1])
-        rest = np.concatenate(model.lift(np.zeros((model.order + 1, len(model.place), 1)), np.zeros((2, 1)), mission.middle))
+        rest = np.concatenate(
+            model.lift(np.zeros((model.order + 1, len(model.place), 1)), np.zeros((2, 1)), mission.middle)
+        )
         self.rest = np.clip(rest[:, 0], *robot.limits)
         self.limits = self.rest + usage * (robot.limits - self.rest)
         self.units = np.abs(robot.limits - self.rest).max(axis=0)
@@ -111,7 +120,9 @@ class Refinement:
         for _ in range(_STEPS_A_STAGE):
             values = self._residuals(channels(unknowns)[:, None] + probes)
             residuals, slopes = values[:, 0], ((values[:, 1:] - values[:, :1]) / nudge).T
-            hessian = spread.T @ sparse.bsr_matrix((slopes @ slopes.swapaxes(1, 2), samples[:-1], samples)).tocsr() @ spread
+            hessian = (
+                spread.T @ sparse.bsr_matrix((slopes @ slopes.swapaxes(1, 2), samples[:-1], samples)).tocsr() @ spread
+            )
             step = spsolve((hessian + damping * metric).tocsc(), -spread.T @ (slopes @ residuals.T[:, :, None]).ravel())
             # A bound that the step would newly break is unknown to the Hessian, so shorter steps are tried too.
             trials = np.stack([channels(unknowns + share * step) for share in _STEP_SHARES], axis=1)
@@ -133,7 +144,10 @@ class Refinement:
         x, u = (part.reshape(-1, *shape) for part in lifted)
         residuals = [*self._limit_residuals(x, u), *self._start_residuals(motion, facing)]
         residuals += [*(0.04 * (u - self.rest[len(x) :, None, None]) / self.units[len(x) :, None, None])]
-        residuals += [*(0.01 * motion[1] / self.speed), *(0.004 * (motion[0] - self.sketch.positions[:, None]) / self.length)]
+        residuals += [
+            *(0.01 * motion[1] / self.speed),
+            *(0.004 * (motion[0] - self.sketch.positions[:, None]) / self.length),
+        ]
         if model.heading:
             sideways = motion[1, 1] * np.cos(facing[0]) - motion[1, 0] * np.sin(facing[0])
             residuals.append(15 * sideways / self.speed)

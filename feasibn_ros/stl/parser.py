@@ -29,7 +29,7 @@ MAX_DEPTH = 40
 _SPELLINGS = {
     "not": ("not", "!", "~", "¬"),
     "and": ("and", "&", "&&", "∧"),
-    "or": ("or", "|", "||", "∨"),  # noqa: RUF001
+    "or": ("or", "|", "||", "∨"),
     "F": ("F", "eventually"),
     "G": ("G", "always"),
     "U": ("U", "until"),
@@ -42,7 +42,7 @@ KEYWORDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spellin
 NAME = re.compile(r"[^\W\d]\w*(?:-\w+)*")
 _TOKEN = re.compile(
     rf"(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME.pattern})"
-    r"|(?P<symbol>->|&&|\|\||[<>]=?|[()\[\],:!~¬&|∧∨])|(?P<stray>\S)"  # noqa: RUF001
+    r"|(?P<symbol>->|&&|\|\||[<>]=?|[()\[\],:!~¬&|∧∨])|(?P<stray>\S)"
 )
 
 

@@ -1,0 +1,3 @@
+from feasibn_ros.cli import main
+
+raise SystemExit(main())

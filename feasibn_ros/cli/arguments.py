@@ -1,0 +1,97 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from feasibn_ros import __version__
+from feasibn_ros.control.methods import METHODS
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.mission.robot import PRESETS
+
+_MISSION = "a YAML file, or the name of a bundled mission"
+_POLICY = "a policy file, or the name of a bundled policy"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "feasibn", description="Train and run barrier-certified controllers for timed missions."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose)
+        sub.add_argument("--json", action="store_true", help="print one JSON object on standard output")
+        sub.add_argument(
+            "--import", dest="imports", action="append", default=[], metavar="FILE.py", help="load a model of your own"
+        )
+        return sub
+
+    sub = command("new", "write a commented mission to edit")
+    sub.add_argument("file", nargs="?", type=Path, default=Path("mission.yaml"), help="default: mission.yaml")
+    sub.add_argument("--preset", choices=PRESETS, default="turtlebot3_burger")
+    sub.add_argument("--map", type=Path, metavar="MAP.yaml", help="a Nav2 map")
+
+    sub = command("check", "validate and explain a mission")
+    sub.add_argument("mission", help=_MISSION)
+    sub.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+
+    sub = command("train", "train a policy, verify it on fresh starts, and write it")
+    _training_flags(sub)
+    sub.add_argument("-o", "--output", type=Path, metavar="POLICY", help="default: the mission's file name with .npz")
+    sub.add_argument("--seed", type=_count(0, 2**31), default=0)
+    sub.add_argument("--method", choices=METHODS, default="feasibn")
+    sub.add_argument("--qp", choices=("exact", "qpth"), default="exact", help="qpth is the slow reference")
+
+    sub = command("evaluate", "closed-loop statistics of a policy")
+    sub.add_argument("policy", help=_POLICY)
+    sub.add_argument("--runs", type=_count(1, 1_000_000), default=1000)
+    sub.add_argument("--seed", type=_count(0, 2**31), default=0)
+    sub.add_argument("--report", type=Path, metavar="FILE.html")
+
+    sub = command("compare", "train the methods side by side")
+    _training_flags(sub)
+    sub.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    sub.add_argument("--seeds", type=_count(1, 1000), default=3)
+    sub.add_argument("--jobs", type=_count(-1, 4096), default=None, help="processes; -1 is one a core")
+    sub.add_argument("--report", type=Path, metavar="FILE.html")
+
+    sub = command("run", "run controller, simulator and monitor as ROS 2 processes, on this machine alone")
+    sub.add_argument("policy", help=_POLICY)
+    sub.add_argument("--seed", type=_count(0, 2**31), default=0, help="of the start and the disturbance")
+
+    sub = command("score", "verdict and robustness of a recorded run")
+    sub.add_argument("mission", help=_MISSION)
+    sub.add_argument("trace", type=Path, help="a CSV file with columns t and the states, or a rosbag")
+    sub.add_argument("--topic", help="the bag's odometry topic, where it has several")
+    return parser
+
+
+def _training_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("mission", help=_MISSION)
+    sub.add_argument("--iterations", type=_count(0, 1_000_000), help="exactly so many; default: until it converges")
+    sub.add_argument("--memory", action="store_const", const=True, help="RefNet is an LSTM")
+    sub.add_argument("--learn-q", action="store_const", const=True, help="RefNet also gives the QP's cost matrix")
+    sub.add_argument("--cold-start", dest="warm_start", action="store_const", const=False, help="RefNet gets no route")
+    sub.add_argument("--recipe", choices=("default", "paper"), help="'paper' is the paper's own, without our additions")
+
+
+def mission_to_train(arguments: argparse.Namespace) -> Mission:
+    """The mission, with the flags overriding its `training` section."""
+    mission, flags = load_mission(arguments.mission), vars(arguments)
+    given = {
+        key: flags[key] for key in ("iterations", "memory", "learn_q", "warm_start", "recipe") if flags[key] is not None
+    }
+    return replace(mission, training=replace(mission.training, **given))
+
+
+def _count(low: int, high: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low} to {high}, not {text}")
+        return int(text)
+
+    return whole_number

@@ -1,0 +1,30 @@
+"""`feasibn new`"""
+
+import os
+import shlex
+from argparse import Namespace
+
+from feasibn_ros.cli.result import Result
+from feasibn_ros.errors import InputError
+from feasibn_ros.files import check_writable, write_atomically
+from feasibn_ros.mission.nav2_map import read_map
+from feasibn_ros.mission.shapes import Map
+from feasibn_ros.mission.template import template
+
+
+def run(arguments: Namespace) -> Result:
+    path = arguments.file
+    check_writable(path)
+    if path.exists():
+        raise InputError(f"{path}: already exists; choose another name")
+    on_map = (
+        (Map(read_map(arguments.map)), os.path.relpath(arguments.map.resolve(), path.parent.resolve()))
+        if arguments.map
+        else (None, "")
+    )
+    write_atomically(path, template(arguments.preset, *on_map).encode())
+    return Result(
+        True,
+        {"mission": str(path)},
+        [f"Wrote {path}. Edit it, then: feasibn check {shlex.quote(str(path))} --plot mission.png"],
+    )

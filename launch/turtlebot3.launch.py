@@ -1,0 +1,9 @@
+"""Simulates the bundled turtlebot3 mission: controller, simulator, monitor and RViz."""
+
+from launch import LaunchDescription
+
+from feasibn_ros.nodes.launching import simulation
+
+
+def generate_launch_description() -> LaunchDescription:
+    return simulation("turtlebot3")

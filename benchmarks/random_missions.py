@@ -7,6 +7,7 @@ obstacle and meet every deadline. The generator shares no code with the planner.
 import argparse
 import json
 import time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def generate(seed: int) -> dict[str, Any]:
         clauses.append(f"G[{clock},{clock + stay}] goal{goal}" if stay else f"F[{opens},{clock}] goal{goal}")
         clock += stay
 
-    witness = np.concatenate([np.linspace(a, b, 400) for a, b in zip(corners, corners[1:], strict=False)])
+    witness = np.concatenate([np.linspace(a, b, 400) for a, b in pairwise(corners)])
     wanted, obstacles = rng.integers(0, 31), []
     for _ in range(2000):
         center, half_axes = rng.uniform(0, size, 2), size * rng.uniform(0.02, 0.09, 2)
@@ -84,7 +85,7 @@ def main() -> None:
         try:
             result = train(mission, METHODS["feasibn"], quiet=True).verification
             verified += result["success_rate"] == 1
-            outcome = f"{result['successes']}/{result['runs']}, all ok {result['all_ok_rate']:.1%}, {result['robustness_mean']:.2f} m"
+            outcome = f"{result['successes']}/{result['runs']}, all ok {result['all_ok_rate']:.1%}"
         except ImpossibleMission as error:
             outcome = f"refused: {error}"
         print(

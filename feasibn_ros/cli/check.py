@@ -40,13 +40,15 @@ def run(arguments: Namespace) -> Result:
     tasks = sorted(plan.tasks, key=lambda task: (not task.from_the_outset, task.due))
     rows = [_describe(task) for task in tasks]
     lines = [
-        f"{mission.name}: a {mission.model.name} of radius {mission.robot.radius:g} m, for {mission.horizon:g} s ({mission.ticks} ticks)",
+        f"{mission.name}: a {mission.model.name} of radius {mission.robot.radius:g} m, for {mission.horizon:g} s "
+        f"({mission.ticks} ticks)",
         f"formula: {mission.formula}",
         "",
         "The barriers enforce these tasks, which together imply the formula:",
         *(f"  {line}" for line in columns([["task", "when", "category", "rank", "margin"], *rows])),
         "",
-        f"The planned route meets the mission with robustness {proposal.robustness:.3f} m, from the middle of the start set.",
+        f"The planned route meets the mission with robustness {proposal.robustness:.3f} m, from the middle of the "
+        "start set.",
     ]
     tight = [
         str(it.literal)
@@ -55,7 +57,8 @@ def run(arguments: Namespace) -> Result:
     ]
     if tight and not mission.training.paper:
         lines.append(
-            f"The disturbance and the tick call for a margin of {plan.scales.margin:.3f} m, and the route leaves less at "
+            f"The disturbance and the tick call for a margin of {plan.scales.margin:.3f} m, and the route leaves "
+            "less at "
             f"{', '.join(dict.fromkeys(tight))}. There, only verification vouches for safety."
         )
     data = {

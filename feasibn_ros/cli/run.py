@@ -6,6 +6,7 @@ import time
 from argparse import Namespace
 from contextlib import ExitStack
 from importlib.util import find_spec
+from typing import Any
 
 from feasibn_ros.cli.result import Result
 from feasibn_ros.control.policy import Policy
@@ -42,7 +43,9 @@ def run(arguments: Namespace) -> Result:
         if failed := [name for name, process in processes.items() if process.poll()]:
             raise FeasibnError(f"the {failed[0]} node ended with status {processes[failed[0]].returncode}")
         report = processes["monitor"].communicate()[0] if processes["monitor"].poll() == 0 else ""
-    data = json.loads(report.splitlines()[-1]) if report else {"verdict": "undecided", "robustness": None}
+    data: dict[str, Any] = (
+        json.loads(report.splitlines()[-1]) if report else {"verdict": "undecided", "robustness": None}
+    )
     measured = (
         [] if data["robustness"] is None else [f"robustness {data['robustness']:.3f} m, at the odometry's samples"]
     )

@@ -19,7 +19,8 @@ def run(arguments: Namespace) -> Result:
         {str(it): score(it, times, signals) for it in conjuncts(mission)},
     )
     lines = [
-        f"{whole.verdict}: robustness {_text(whole)}, over {len(times)} samples and {times[-1]:.6g} of {mission.horizon:g} s"
+        f"{whole.verdict}: robustness {_text(whole)}, over {len(times)} samples and {times[-1]:.6g} of "
+        f"{mission.horizon:g} s"
     ]
     lines += columns([[f"  {name}", it.verdict, _text(it)] for name, it in parts.items()])
     data = _numbers(whole) | {"samples": len(times), "parts": {name: _numbers(it) for name, it in parts.items()}}

@@ -33,7 +33,8 @@ def run(arguments: Namespace) -> Result:
     policy.save(path)
     lines = [*columns(describe(policy.verification)), *policy.verification["diagnosis"]]
     lines.append(
-        f"Wrote {path}, {'verified' if policy.verified else 'marked UNVERIFIED'}, after {policy.training['iterations']} iterations."
+        f"Wrote {path}, {'verified' if policy.verified else 'marked UNVERIFIED'}, after "
+        f"{policy.training['iterations']} iterations."
     )
     data = {"policy": str(path), "verified": policy.verified, "iterations": policy.training["iterations"]}
     return Result(policy.verified, data | policy.verification, lines)

@@ -34,7 +34,7 @@ class Detour:
         """Re-route if `points` are in the way. Returns the share of its speed at which the route may go on."""
         here = np.interp(route_time, self.times, self.distances)
         stop = next((due for due in self.stops if due > route_time + 1e-6), self.times[-1])
-        room = np.interp(stop, self.times, self.distances) - here
+        room = float(np.interp(stop, self.times, self.distances) - here)
         spacing = 1.5 * self.width / _LANES
         if not points.size or room < spacing:
             return 1.0
@@ -111,4 +111,4 @@ class Detour:
         motion = route.motion + shifts
         (vx, vy), (ux, uy) = route.motion[1], motion[1]
         turn = np.arctan2(vx * uy - vy * ux, vx * ux + vy * uy + (0.02 * self.plan.scales.speed) ** 2)
-        return replace(route, motion=motion, facing=route.facing + [turn, np.gradient(turn, self.mission.dt)])
+        return replace(route, motion=motion, facing=route.facing + np.array([turn, np.gradient(turn, self.mission.dt)]))

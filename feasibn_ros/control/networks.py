@@ -10,7 +10,7 @@ LSTM_LAYERS = 2
 
 
 def layer_shapes(name: str, widths: list[int]) -> dict[str, tuple[int, int]]:
-    shapes = {}
+    shapes: dict[str, tuple[int, int]] = {}
     for layer, (inputs, outputs) in enumerate(pairwise(widths)):
         shapes |= {f"{name}.{layer}.weight": (outputs, inputs), f"{name}.{layer}.bias": (outputs, 1)}
     return shapes

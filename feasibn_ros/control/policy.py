@@ -8,7 +8,7 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -141,7 +141,8 @@ def _read_array(data: bytes) -> np.ndarray:
 def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Policy:
     if header["format"] != FORMAT:
         raise InputError(
-            f"{path}: policy format {header['format']!r:.20} is newer than this release, which reads format {FORMAT}; upgrade feasibn_ros"
+            f"{path}: policy format {header['format']!r:.20} is newer than this release, "
+            f"which reads format {FORMAT}; upgrade feasibn_ros"
         )
     grids = {
         entry["region"]: OccupancyGrid(
@@ -170,4 +171,4 @@ def _task(entry: dict[str, Any]) -> Task:
     literal = (InRegion if "name" in entry["literal"] else Compare)(**entry["literal"])
     if not -1 <= entry["group"] < _MAX_TASKS:
         raise ValueError("a task's group is out of range")
-    return Task(**entry | {"literal": literal, "margins": tuple(entry["margins"])})
+    return replace(Task(**entry), literal=literal, margins=tuple(entry["margins"]))

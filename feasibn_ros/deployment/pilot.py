@@ -17,7 +17,7 @@ _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on to
 
 
 class Pilot:
-    """A run goes from `start` until it is done or `stop` is called. Every fault calls `stop`; none resumes by itself."""
+    """A run lasts from `start` until it is done or stopped. Every fault stops it, and it never resumes by itself."""
 
     def __init__(self, policy: Policy, settings: Settings) -> None:
         check_drivable(policy.mission)

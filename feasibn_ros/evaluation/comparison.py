@@ -64,7 +64,7 @@ def _is_clear(mission: Mission, x: np.ndarray, room: float) -> np.ndarray:
 
 
 def _pushes(policy: Policy, count: int, rng: np.random.Generator) -> np.ndarray:
-    """A kick to the velocity in a random direction; for a unicycle, a turn; for a base that takes velocities, a shove."""
+    """A kick to the velocity in any direction. A unicycle is turned instead, and a single integrator moved."""
     model, scales, angle = policy.mission.model, policy.plan.scales, rng.uniform(-np.pi, np.pi, count)
     pushes = np.zeros((len(model.states), count))
     if model.heading:

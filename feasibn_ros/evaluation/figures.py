@@ -53,7 +53,7 @@ def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.nd
             placed = (
                 Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
             )
-            extent, shades = (0, grid.cells.shape[1], 0, grid.cells.shape[0]), ListedColormap([(0, 0, 0, 0), "#c3c7cf"])
+            extent, shades = (0, grid.cells.shape[1], 0, grid.cells.shape[0]), ListedColormap(["#00000000", "#c3c7cf"])
             axes.imshow(
                 grid.cells != FREE, cmap=shades, vmin=0, vmax=1, origin="lower", extent=extent, transform=placed
             )
@@ -75,7 +75,7 @@ def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.nd
                 zorder=5,
             )
     axes.add_patch(
-        Rectangle(mission.start[0, place], *np.ptp(mission.start[:, place], axis=0), fill=False, color="black")
+        Rectangle(tuple(mission.start[0, place]), *np.ptp(mission.start[:, place], axis=0), fill=False, color="black")
     )
     axes.plot(*mission.middle[place], "k+", label="start")
     for (label, path), colour in zip((paths or {}).items(), COLOURS * 2, strict=False):

@@ -74,7 +74,8 @@ class Page:
             run | {"view": {"box": [box.x0, 1 - box.y1, box.x1, 1 - box.y0], "scale": scale}}, separators=(",", ":")
         )
         self.parts.append(
-            f'<div class="stage"><img alt="layout" src="{png}"><canvas id="stage" width="{width:.0f}" height="{height:.0f}"></canvas></div>'
+            f'<div class="stage"><img alt="layout" src="{png}"><canvas id="stage" width="{width:.0f}" '
+            f'height="{height:.0f}"></canvas></div>'
             '<div class="controls"><button id="play">Play</button>'
             '<input id="time" type="range" min="0" value="0" aria-label="time"><output id="clock"></output></div>'
             f'<script id="run" type="application/json">{data.replace("<", chr(92) + "u003c")}</script>'

@@ -140,7 +140,7 @@ def judge(law: Law, weights: Weights, draw: Draw) -> Outcomes:
 
 
 def limit_tolerance(mission: Mission) -> np.ndarray:
-    """By how much each state may pass its limit: the position not at all, the others by what the disturbance explains."""
+    """How far each state may pass its limit: by what the disturbance explains, but the position not at all."""
     states = range(len(mission.noise))
     explained = _NOISE_SIGMAS * mission.noise + [drift_in_delay(mission, state) for state in states]
     return 1e-6 + explained * [state not in mission.model.place for state in states]
@@ -149,7 +149,7 @@ def limit_tolerance(mission: Mission) -> np.ndarray:
 def keeps_limits(mission: Mission, x: np.ndarray) -> np.ndarray:
     """For (states, runs, samples) `x`. Inputs and wheel speeds are the law's own, and are kept by construction."""
     (low, high), tolerance = mission.robot.state_limits, limit_tolerance(mission)
-    return ((x.min(axis=2).T >= low - tolerance) & (x.max(axis=2).T <= high + tolerance)).all(axis=1)
+    return ((low - tolerance <= x.min(axis=2).T) & (high + tolerance >= x.max(axis=2).T)).all(axis=1)
 
 
 def _substeps(law: Law) -> int:

@@ -79,7 +79,7 @@ def _find_header(path: Path, lines: list[str], mission: Mission) -> tuple[int, s
             continue
         wanted = {"t": time} | {state: state.lower() for state in mission.model.states}
         if missing := sorted(state for state in _needed_states(mission) if wanted[state] not in names):
-            complaint = f"row {number + 1}: the formula needs a column '{missing[0]}', and the header has {brief(', '.join(names))}"
+            complaint = f"row {number + 1}: the column '{missing[0]}' is missing from {brief(', '.join(names))}"
             continue
         columns = {key: names.index(name) if name in names else None for key, name in wanted.items()}
         for key, index in columns.items():

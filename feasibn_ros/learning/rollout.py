@@ -5,11 +5,12 @@ run with barriers only where they bound last time. All its QPs are then solved i
 is run again with every barrier if any input differs. The result is that of the plain loop.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import pick
+from feasibn_ros.arrays import Array, pick
 from feasibn_ros.control import qp
 from feasibn_ros.control.barriers import Sighting
 from feasibn_ros.control.law import Law, Problem, Scene
@@ -65,12 +66,14 @@ def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np
     """The stretch's samples, whether its inputs were right, and at which of its ticks a barrier binds."""
     law, ticks, runs = run.law, [step.tick for step in steps], steps[0].x.shape[1]
 
-    def along(parts: list[np.ndarray]) -> np.ndarray:
+    def along(parts: Sequence[Array]) -> np.ndarray:
         return np.concatenate(parts, axis=-1)
 
-    times, *rest, closed = zip(*(tick.moment for tick in ticks), strict=True)
+    times, route_times, targets, facings, closed = zip(*(tick.moment for tick in ticks), strict=True)
     seen = along([tick.x for tick in ticks])
-    scene = law.scene(seen, Moment(np.repeat(times, runs), *map(along, rest), np.concatenate(closed)))
+    scene = law.scene(
+        seen, Moment(np.repeat(times, runs), along(route_times), along(targets), along(facings), np.concatenate(closed))
+    )
     shaping = along([tick.problem.shaping for tick in ticks]) if ticks[0].problem.shaping is not None else None
     reference = along([tick.problem.reference for tick in ticks]), shaping
     settings = [np.tile(it, (1, len(steps), 1)) for it in run.settings]

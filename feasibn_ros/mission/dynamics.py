@@ -91,7 +91,7 @@ class Dynamics(ABC):
         return self.invert(gain, wanted - motion[-1])
 
     def lift(self, motion: np.ndarray, facing: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The states and inputs that give a position's `motion`. Exact for linear models, else first order at `near`."""
+        """The states and inputs that give a position's `motion`; exact if the model is linear, else good `near`."""
         there, slope = self._linearised(near)
         lower = motion[:-1].reshape(len(there), -1)
         x = near[:, None] + np.linalg.pinv(slope) @ (lower - there[:, None])

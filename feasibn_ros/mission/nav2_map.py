@@ -47,7 +47,7 @@ def read_map(path: Path) -> OccupancyGrid:
         # Single precision, as there: it decides a grey level that lies exactly on a threshold.
         shade = levels.astype(np.float32) / np.float32(255)
         occupancy = shade if negate else np.float32(1) - shade
-        between = np.rint((occupancy - free) / max(occupied - free, 1e-9) * 100) if mode == "scale" else UNKNOWN
+        between = np.rint((occupancy - free) / np.maximum(occupied - free, 1e-9) * 100) if mode == "scale" else UNKNOWN
         table = np.where(occupancy <= free, FREE, np.where(occupancy >= occupied, OCCUPIED, between))
     cells = table.astype(np.int8)[grey]
     if opaque is not None:

@@ -45,7 +45,7 @@ class VelocityTopic:
 
     def __init__(self, node: Node, stamped: bool) -> None:
         self.node, self.stamped = node, stamped
-        self.kind = geometry.TwistStamped if stamped else geometry.Twist
+        self.kind: Any = geometry.TwistStamped if stamped else geometry.Twist
         self.publisher: Any = None
 
     def advertise(self) -> "VelocityTopic":

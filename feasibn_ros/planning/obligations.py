@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, islice, product
+from itertools import count, islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +161,7 @@ class _Expansion:
         for visits in (n for n in counts if n <= MAX_VISITS):
             times = [self.fresh(formula) for _ in range(visits)]
             parts = [_between(times[0], start.later(formula.start), start.later(formula.end))]
-            parts += [_between(time, last, last.later(width)) for last, time in zip(times, times[1:], strict=False)]
+            parts += [_between(time, last, last.later(width)) for last, time in pairwise(times)]
             parts.append(_between(times[-1], end.later(formula.start), end.later(formula.end)))
             found += _all_of(*parts, *(self.witness(formula.operand, time, formula, start, end) for time in times))
         return list(islice(found, MAX_WAYS - 1)) + stay[:1]

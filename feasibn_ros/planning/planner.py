@@ -22,7 +22,7 @@ from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timeline import Timeline
 from feasibn_ros.planning.timetable import Sketch, Timetable, first_wait, make_timetable, sketch
 from feasibn_ros.planning.trajectory import Aim, Refinement, Trajectory
-from feasibn_ros.stl.formula import literals, split
+from feasibn_ros.stl.formula import Formula, join, literals, split
 
 MAX_PLANNED_TICKS = 20_000
 _MAX_REFINEMENTS = 6
@@ -179,10 +179,23 @@ def _aims(terrain: Terrain, candidate: _Candidate, times: np.ndarray, rough: Ske
                 room = ndimage.minimum_filter1d(terrain.values(part, rough.positions), 9)
                 target = np.maximum(room, candidate.level)
             else:
-                target = np.full(
-                    len(times), min(0.7 * terrain.values(part, rough.positions[:, during]).min(), candidate.level)
-                )
+                best = terrain.values(part, rough.positions[:, during]).min()
+                yield from _mixed_aims(terrain, part, min(0.7 * best, candidate.level), weight, rough)
+                continue
             yield Aim(part, np.minimum(target, candidate.ample), weight)
+
+
+def _mixed_aims(terrain: Terrain, formula: Formula, target: float, weight: np.ndarray, rough: Sketch) -> Iterator[Aim]:
+    """For `zone -> v <= 0.3` and its kind, the sketch decides when each branch applies. Otherwise the optimiser
+    would push slow samples out of the zone, and leave it less time to cross."""
+    targets, branches = np.full(len(weight), target), split(False, formula)
+    places = [it for it in branches if all(map(terrain.mission.is_spatial, literals(it)))]
+    if not places or terrain.mission.moves(formula):
+        yield Aim(formula, targets, weight)
+        return
+    clear = terrain.values(join(False, places), rough.positions) >= target
+    yield Aim(join(False, places), targets, weight * clear)
+    yield Aim(join(False, [it for it in branches if it not in places]), targets, weight * ~clear)
 
 
 def _route(mission: Mission, envelope: Envelope, trajectory: Trajectory, tasks: tuple[Task, ...], end: float) -> Route:

@@ -1,5 +1,7 @@
 """Lengths, speeds and rates that suit a mission, read off its route and its robot."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from feasibn_ros.control.plan import Scales
@@ -22,9 +24,7 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
     usable = np.minimum(envelope.weakest, 1.5 * np.maximum(peaks, speed / mission.horizon))
     usable[-1] = authority
     outer = min(0.3 / dt, 5.0)
-    multipliers = [
-        outer if model.order == 2 else min(outer, 0.8 * b / a) for a, b in zip(usable, usable[1:], strict=False)
-    ]
+    multipliers = [outer if model.order == 2 else min(outer, 0.8 * b / a) for a, b in pairwise(usable)]
     multipliers.append(min(0.5 / dt, 8.0))
     braking = _BRAKING_SHARE * min(noise.input_gain[0], 1.0) * usable[1] if model.order > 1 else np.inf
     margin = envelope.margin(fastest)

@@ -101,8 +101,9 @@ class TaskMaker:
         mission, options = self.mission, self.mission.training
         depth = min(max(depth, 0.1 * self.scales.length), 10 * self.scales.length)
         least = max(self._margin(literal, depth), (0.02 if options.paper else 0.25) * depth)
-        fade = papers_fade if options.paper else "quadratic"
         carried = options.warm and mission.is_spatial(literal) and getattr(literal, "inside", True)
+        # A set that travels with the robot can settle gently onto it. One that stands still must keep closing in.
+        fade = papers_fade if options.paper else "quadratic" if carried else "linear"
         times = self._times(0.0, due)
         values, floor = self._along(literal, times), 0.0
         span = depth + float(np.ptp(values))

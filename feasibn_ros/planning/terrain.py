@@ -66,7 +66,7 @@ class Terrain:
         return x
 
     def speed_limits(self, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-        """The most speed at which the formulas hold with some room at each point of a path, when moving along the unit vectors `ahead`."""
+        """The most speed that leaves the formulas some room, at each point of a path with unit tangents `ahead`."""
         mission, limits = self.mission, np.full(points.shape[1], np.inf)
         parts = [part for formula in formulas for part in split(True, formula)]
         motion = np.zeros((mission.model.order + 1, *points.shape))

@@ -76,7 +76,7 @@ def first_wait(mission: Mission, envelope: Envelope) -> float:
 
 
 def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> list[float]:
-    model, turns = mission.model, []
+    model, turns = mission.model, list[float]()
     heading = mission.middle[model.states.index(model.heading)] if model.heading else 0.0
     for visit in itinerary.visits:
         angle = 0.0

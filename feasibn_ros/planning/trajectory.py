@@ -163,7 +163,7 @@ class Refinement:
     def _limit_residuals(self, x: np.ndarray, u: np.ndarray) -> list[np.ndarray]:
         robot, values = self.mission.robot, np.concatenate([x, u])[self.bounded]
         low, high = self.limits[:, self.bounded, None, None]
-        # An input's penalty sets in gradually, so that the Hessian sees its limit coming. A state may rest on its limit.
+        # An input's penalty sets in gradually, so that the Hessian sees it coming. A state may rest on its limit.
         softness = np.where(np.arange(len(self.bounded)) < len(x), 1e-6, 0.4 / self.stiffness)[self.bounded, None, None]
         excess = np.maximum(low - values, values - high) / self.units[self.bounded, None, None]
         residuals = [*(self.stiffness * softness * np.logaddexp(excess / softness, 0.0))]

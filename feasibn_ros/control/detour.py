@@ -8,7 +8,7 @@ from feasibn_ros.control.plan import HOLD, Plan, Route
 from feasibn_ros.control.unmapped import standoff
 from feasibn_ros.mission.mission import Mission
 
-_LANES = 20  # sideways offsets tried on each side
+_LANES = 30  # sideways offsets tried on each side
 _BLOCKED = 1e6
 
 
@@ -35,7 +35,7 @@ class Detour:
         here = np.interp(route_time, self.times, self.distances)
         stop = next((due for due in self.stops if due > route_time + 1e-6), self.times[-1])
         room = float(np.interp(stop, self.times, self.distances) - here)
-        spacing = 1.5 * self.width / _LANES
+        spacing = 2 * self.width / _LANES
         if not points.size or room < spacing:
             return 1.0
         stations = here + np.linspace(0, min(room, self.lookahead), 2 + int(min(room, self.lookahead) / spacing))

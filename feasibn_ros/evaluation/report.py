@@ -53,8 +53,9 @@ def comparison_page(entries: list[Entry]) -> bytes:
     page.note(
         f"Means and standard deviations over {len(entries) // len(groups)} seeds of {entries[0].numbers['runs']} runs. "
         f"'Outside' starts lie around the start set, by up to {comparison.OUTSIDE_SHARE:.0%} of the route's extent. "
-        f"'Pushed' runs get a kick halfway: {comparison.PUSH_SHARE:.0%} of the top speed, or a turn of up to 90°. {_SMOOTH}"
+        f"'Pushed' runs get a kick halfway: {comparison.PUSH_SHARE:.0%} of the top speed, or a turn of up to 90°."
     )
+    page.note(_SMOOTH)
     page.numbers("methods", "every seed", list(entries[0].numbers), [list(entry.numbers.values()) for entry in entries])
     page.heading("Robustness", "Its range and mean over all runs and seeds.")
     samples = {

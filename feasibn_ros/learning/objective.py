@@ -67,21 +67,33 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     if law.method.feasibility:
         parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, beta))
     if options.paper:
-        u, (low, high) = (
-            ticks.scaled_input * like(x, law.input_scale[:, :, None]),
-            like(x, mission.robot.input_limits[..., None, None]),
-        )
-        parts.append(conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, beta))
-        objective = conjunction(torch.stack(parts, -1), beta) - options.effort_weight * (u**2).sum(0).mean(-1) / length
+        objective = _papers_objective(law, parts, ticks, beta)
         loss = -objective.mean()
     else:
-        objective = conjunction(torch.stack(parts, -1), beta)
-        objective = objective - options.effort_weight * (ticks.scaled_input**2).sum(0).mean(-1)
-        objective = objective - _CORRECTION_WEIGHT * ticks.correction.mean(-1) - _LIMIT_WEIGHT * _excess(law, x)
-        if law.method.feasibility:
-            objective = objective - _SHORTFALL_WEIGHT * torch.log1p(ticks.shortfall.sum(-1))
+        objective = _default_objective(law, parts, ticks, beta) - _LIMIT_WEIGHT * _excess(law, x)
         loss = -objective.mean() + _CAUTION * torch.log1p((objective.mean() - objective).relu() ** 2).mean()
     return Scores(loss, length * robustness.mean().item(), length * objective.mean().item())
+
+
+def _papers_objective(law: Law, parts: list[Tensor], ticks: Measures, beta: float) -> Tensor:
+    """The input limits are one more conjunct."""
+    u, length = ticks.scaled_input * torch.as_tensor(law.input_scale[:, :, None]), law.plan.scales.length
+    low, high = torch.as_tensor(law.mission.robot.input_limits[..., None, None])
+    within = conjunction(torch.minimum(u - low, high - u).permute(1, 0, 2).flatten(1) / length, beta)
+    effort = law.options.effort_weight * (u**2).sum(0).mean(-1) / length
+    return conjunction(torch.stack([*parts, within], -1), beta) - effort
+
+
+def _default_objective(law: Law, parts: list[Tensor], ticks: Measures, beta: float) -> Tensor:
+    """The QP holds the input limits, and a run pays for the corrections and the shortfalls that they cause."""
+    objective = conjunction(torch.stack(parts, -1), beta)
+    if law.method.feasibility:
+        objective = objective - _SHORTFALL_WEIGHT * torch.log1p(ticks.shortfall.sum(-1))
+    if not law.options.warm:
+        # From cold, the easiest way to be feasible is to slacken the barriers that show the way.
+        objective = torch.where(parts[0] > 0, objective, parts[0])
+    effort = law.options.effort_weight * (ticks.scaled_input**2).sum(0).mean(-1)
+    return objective - effort - _CORRECTION_WEIGHT * ticks.correction.mean(-1)
 
 
 def _signal(law: Law, literal: Literal, x: Tensor) -> Tensor:

@@ -102,7 +102,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
     iterations = (
         options.iterations if options.iterations is not None else warm_budget if options.warm else _COLD_ITERATIONS
     )
-    rate = options.learning_rate or (2e-3 if options.warm else 4e-3)
+    rate = options.learning_rate or (2e-3 if options.warm else 3e-3)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
     optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), foreach=True)
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
@@ -140,8 +140,8 @@ def _score_untrained(law: Law, progress: _Progress, key: int) -> None:
 
 
 def _ceiling(law: Law) -> float:
-    """Ten times the sensitivity that a run has when its robustness follows its position."""
-    return 10 * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
+    """The sensitivity of a run whose robustness follows its position. A cold start's can explode far past it."""
+    return (10 if law.options.warm else 1) * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
 
 
 def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> tuple[float, bool, str]:

@@ -53,9 +53,10 @@ class VelocityTopic:
         return self
 
     def listen(self, callback: Callable[[geometry.Twist], None]) -> "VelocityTopic":
-        self.node.create_subscription(
-            self.kind, "cmd_vel", lambda it: callback(it.twist if self.stamped else it), SENSOR
-        )
+        def unwrap(message: Any) -> None:
+            callback(message.twist if self.stamped else message)
+
+        self.node.create_subscription(self.kind, "cmd_vel", unwrap, SENSOR)
         return self
 
     def publish(self, command: Command, stamp: Header) -> None:

@@ -18,7 +18,7 @@ def namespace(array: Array) -> Any:
 
 def like(template: Array, values: Array) -> Array:
     """Constant `values` as the same kind of array as `template`."""
-    return values if isinstance(template, np.ndarray) else sys.modules["torch"].as_tensor(values)
+    return values if type(template) is np.ndarray else sys.modules["torch"].as_tensor(values)
 
 
 def detached(array: Array) -> np.ndarray:
@@ -30,10 +30,16 @@ def stack(arrays: list[Array]) -> Array:
     return np.array(arrays) if namespace(arrays[0]) is np else sys.modules["torch"].stack(arrays)
 
 
+def dot(a: Array, b: Array) -> Array:
+    """Along the first axis."""
+    product = a * b
+    return np.add.reduce(product) if type(product) is np.ndarray else product.sum(0)
+
+
 def clip(array: Array, low: Array, high: Array) -> Array:
-    if isinstance(array, np.ndarray):
+    if namespace(array) is np:
         return np.minimum(np.maximum(array, low), high)
-    return array.clamp(min=like(array, low), max=like(array, high))
+    return array.clamp(min=like(array, np.asarray(low)), max=like(array, np.asarray(high)))
 
 
 def positive_part(array: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, detached, like, namespace, pick, positive_part, sigmoid, softplus, stack
+from feasibn_ros.arrays import Array, detached, dot, like, namespace, pick, positive_part, sigmoid, softplus, stack
 from feasibn_ros.control import hocbf
 from feasibn_ros.control.plan import EPSILON, HOLD, Plan, Task, fade_curves
 from feasibn_ros.control.qp import Rank
@@ -74,15 +74,14 @@ class Family:
         ]
 
     def sight(self, x: np.ndarray, moment: Moment) -> Sighting:
-        route_time, wall_time = moment.route_time[:, None], np.reshape(moment.time, (-1, 1))
+        route_time, wall_time = moment.route_time[:, None], np.asarray(moment.time)[..., None]
         clock = np.where(self.wall_clock, wall_time, route_time)
         progress = clock / self.due
         early = progress < 1 - 1e-9
         shift = self._shifts(moment, early)
-        table, owners = self.survey(x[self.axes, :, None] - shift[0])
-        fade = sum(
-            np.array(fade_curves(kind, progress, self.degree)) * (unit * early) for kind, unit in self.fades.items()
-        )
+        table, owners = self.survey(x.take(self.axes, 0)[:, :, None] - shift[0])
+        curves = [np.array(fade_curves(kind, progress, self.degree)) * unit for kind, unit in self.fades.items()]
+        fade = sum(curves[1:], curves[0]) * early
         live = (np.where(self.ends_by_wall_clock, wall_time, route_time) < self.end) > moment.closed[:, self.group]
         state = np.concatenate(
             [shift.reshape(-1, *clock.shape), fade, [_GOAL + (clock >= self.safety_from), live]]
@@ -141,7 +140,7 @@ class Family:
         ranks, live = detached(table[_RANK:])
         weight = table[_LIVE] / self.authority
         return Rows(
-            gain=(gradient[:, None] * gain[..., None]).sum(0) * weight,
+            gain=dot(gradient[:, None], gain[..., None]) * weight,
             slack=psi[0] * weight + (1 - table[_LIVE]),
             ranks=ranks,
             live=live > 0,

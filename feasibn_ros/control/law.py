@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, clip, like, namespace, stack
+from feasibn_ros.arrays import Array, clip, dot, like, namespace, stack
 from feasibn_ros.control import networks
 from feasibn_ros.control.barriers import LOGITS, Rows, Sighting, families
 from feasibn_ros.control.delay import Delay
@@ -117,8 +117,9 @@ class Law:
         guide: Array = 0.0
         seen = []
         if self.guided:
-            guide = self.model.track(x, scene.target, scene.facing, self.plan.scales.gains)
-            guide = clip(guide / like(x, self.input_scale), *self.box)
+            run = 0 if x.shape[1] == 1 else slice(None)  # Scalars are several times quicker than arrays of one.
+            guide = self.model.track(x[:, run], scene.target[..., run], scene.facing[:, run], self.plan.scales.gains)
+            guide = clip(guide.reshape(inputs, -1) / like(x, self.input_scale), *self.box)
             seen = [guide, xp.tanh((scene.target[0] - x[self._place]) / self.plan.scales.leash)]
         if self.remembers:
             output = networks.linear(weights, "head.0", recalled)
@@ -162,7 +163,7 @@ class Law:
         ranks.append(self.limits.ranks[None, 0 if self.method.barriers else self.limits.state_rows :].repeat(runs, 0))
         gains, slacks = zip(*parts, strict=True)
         normals = xp.concatenate(gains, 2) * like(x, self.input_scale[:, :, None])
-        demands = -xp.concatenate(slacks, 1) - (normals * nearest[:, :, None]).sum(0)
+        demands = -xp.concatenate(slacks, 1) - dot(normals, nearest[:, :, None])
         if shaping is not None:
             normals = (normals[:, None] * shaping[..., None]).sum(0)
         return Problem(Program(normals, demands, np.concatenate(ranks, 1)), nearest, shaping, rows)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
+import numpy as np
+
 from feasibn_ros.arrays import Array, namespace, sigmoid, stack
 
 Weights = Mapping[str, Array]
@@ -22,7 +24,11 @@ def lstm_shapes(name: str, inputs: int, hidden: int) -> dict[str, tuple[int, int
 
 
 def linear(weights: Weights, layer: str, values: Array) -> Array:
-    return weights[f"{layer}.weight"] @ values + weights[f"{layer}.bias"]
+    return _times(weights[f"{layer}.weight"], values) + weights[f"{layer}.bias"]
+
+
+def _times(matrix: Array, values: Array) -> Array:
+    return matrix.dot(values) if type(matrix) is np.ndarray else matrix @ values  # dot has half the overhead
 
 
 def mlp(weights: Weights, name: str, values: Array) -> Array:
@@ -38,8 +44,8 @@ def mlp_with_rate(weights: Weights, name: str, values: Array, rates: Array) -> t
     tanh = namespace(values).tanh
     for layer in "01":
         values = tanh(linear(weights, f"{name}.{layer}", values))
-        rates = (1 - values * values) * (weights[f"{name}.{layer}.weight"] @ rates)
-    return linear(weights, f"{name}.2", values), weights[f"{name}.2.weight"] @ rates
+        rates = (1 - values * values) * _times(weights[f"{name}.{layer}.weight"], rates)
+    return linear(weights, f"{name}.2", values), _times(weights[f"{name}.2.weight"], rates)
 
 
 def lstm(weights: Weights, name: str, values: Array, memory: Array) -> Array:

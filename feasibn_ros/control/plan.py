@@ -67,7 +67,7 @@ class Route:
         table, slope = self._table
         ticks = np.minimum(times / self.dt, len(self.hurry) - 1)
         index = ticks.astype(int)
-        rows = table[:, index] + (ticks - index) * slope[:, index]
+        rows = table.take(index, 1) + (ticks - index) * slope.take(index, 1)
         return rows[:-3].reshape(*self.motion.shape[:2], -1), rows[-3:-1], rows[-1]
 
 

@@ -56,9 +56,9 @@ class Solution(NamedTuple):
 def solve(program: Program) -> Solution:
     """Keep every row if that can be done; otherwise let the lowest rank that suffices give way as little as it can."""
     unknowns, runs, _ = program.normals.shape
-    z, basis = np.zeros((unknowns + 1, runs)), np.full((runs, unknowns + 1), NO_ROW)
+    z, basis = np.zeros((unknowns + 1, runs)), np.zeros((runs, unknowns + 1), dtype=int) + NO_ROW
     yielded = np.zeros(runs, dtype=int)
-    if program.demands.max() <= 0 and np.isfinite(program.normals.sum()):
+    if program.demands.max() <= 0:  # A NaN in a normal has reached its demand too, and fails this.
         return Solution(z, basis, yielded)
     z[:-1], basis[:, :-1], solved = least_norm(program.normals, program.demands)
     failed = np.flatnonzero(~solved)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros.arrays import dot
 from feasibn_ros.control.plan import EPSILON, Plan, Route
 from feasibn_ros.mission.mission import Mission
 
@@ -38,7 +39,7 @@ class Schedule:
         """Close each group whose literals all hold by their (runs, tasks) `margins`, or whose window has passed."""
         for group, members in enumerate(self.groups):
             task = self.plan.tasks[members[0]]
-            if time < task.start - EPSILON or self.closed[:, group].all():
+            if time < task.start - EPSILON or np.count_nonzero(self.closed[:, group]) == len(self.closed):
                 continue
             met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
             self.closed = self.closed.copy()  # Earlier moments keep theirs.
@@ -53,10 +54,11 @@ class Schedule:
         self._time, route_time = time, time - self.lag
         target, facing, hurry = self.route.at(route_time)
         if self.waits:
-            gap = ((target[0] - x[self._place]) ** 2).sum(0) / self.plan.scales.leash**2
+            error = target[0] - x.take(self._place, 0)
+            gap = dot(error, error) / self.plan.scales.leash**2
             overdue = (route_time[:, None] >= self.dues) & ~self.closed
             self._rate = self._on_time
-            if gap.max() > 1 or self.lag.any() or overdue.any() or self.pace < 1:
+            if np.count_nonzero(gap > 1) or np.count_nonzero(self.lag) or np.count_nonzero(overdue) or self.pace < 1:
                 self._rate = np.clip(2 - np.sqrt(gap), 0, 1) * ~overdue.any(axis=1)
                 self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt) if self.pace == 1 else self.pace
                 target *= self._rate**self._powers

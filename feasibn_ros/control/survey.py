@@ -43,7 +43,7 @@ class Survey:
         """(fields, runs, rows) contacts and the task of each row, for (outputs, runs, tasks) points."""
         tables, owners = [self.fixed.repeat(points.shape[1], axis=1)], [self.owners]
         if self.convex:
-            own = points[:, :, self.convex_owners]
+            own = points.take(self.convex_owners, 2)
             tables.append(edges.edge_contacts(self.convex.nearest(own), own, False, True))
         for owner, shape, inside in self.others:
             tables.append(shape.contacts_near(points[:, :, owner], inside, self.reach))

@@ -22,7 +22,7 @@ class Adjoint:
 
     def __init__(self, law: Law, ceiling: float = np.inf) -> None:
         self.law, self.ceiling = law, ceiling
-        self.binding = np.zeros(law.mission.ticks, dtype=bool)
+        self.binding = np.zeros(law.mission.ticks, dtype=int)
 
     def __call__(self, weights: dict[str, Tensor], draw: Draw, bounded: bool = True) -> Scores:
         law, runs = self.law, draw.starts.shape[1]

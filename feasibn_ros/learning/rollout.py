@@ -1,7 +1,7 @@
 """A batch of runs in NumPy, recorded for the gradient.
 
 At most ticks no barrier binds, and building its rows tick by tick is most of the cost. So a stretch of ticks is first
-run with barriers only where they bound last time. All its QPs are then solved in full, as one batch, and the stretch
+run with barriers only where they bound lately. All its QPs are then solved in full, as one batch, and the stretch
 is run again with every barrier if any input differs. The result is that of the plain loop.
 """
 
@@ -21,6 +21,7 @@ from feasibn_ros.learning.objective import row_margins
 
 _STRETCH = 20  # ticks
 _AGREEMENT = 1e-9
+_MEMORY = 8  # rollouts for which a tick stays guarded after a barrier bound there
 
 
 class Samples(NamedTuple):
@@ -43,19 +44,19 @@ class Rollout(NamedTuple):
 
 
 def roll_out(law: Law, weights: dict[str, np.ndarray], draw: Draw, bounded: bool, binding: np.ndarray) -> Rollout:
-    """`binding` guesses at which ticks a barrier binds, and is updated for the next call."""
+    """`binding` is above 0 at the ticks where a barrier is expected to bind, and is updated for the next call."""
     run, x = Run(law, weights, draw.starts + draw.noise[0], bounded=bounded), draw.starts
     stretches, memories = [], [run.memory]
     for first in range(0, law.mission.ticks, _STRETCH):
         ticks = range(first, min(first + _STRETCH, law.mission.ticks))
-        for guarded in (binding[ticks], np.ones(len(ticks), dtype=bool)):
+        for guarded in (binding[ticks] > 0, np.ones(len(ticks), dtype=bool)):
             trial, steps = run.fork(), list[Transition]()
             for index, guard in zip(ticks, guarded, strict=True):
                 steps.append(transition(trial, steps[-1].after if steps else x, draw, index, guard))
             samples, agrees, bound = _solve_in_full(run, steps)
             if agrees:
                 break
-        binding[ticks] = np.convolve(bound, np.ones(5))[2:-2] > 0
+        binding[ticks] = np.where(np.convolve(bound, np.ones(3))[1:-1] > 0, _MEMORY, binding[ticks] - 1)
         run, x = trial, steps[-1].after
         stretches.append(samples)
         memories += [step.tick.memory for step in steps]

@@ -3,7 +3,7 @@
 Near a point, the distance to any edge here is the distance to a line or to a point. A contact holds an anchor q, a
 normal n, a bend s of 1, 0 or -1, an offset c and a smoothing e, and stands for
 
-    h(p) = n·(p - q) + s·sqrt(|p - q|² + e²) + c,      positive on the wanted side.
+    h(p) = n·(p - q) + s·sqrt(|p - q|² + e) + c,      positive on the wanted side.
 
 Shapes find their contacts in NumPy; h and its time derivatives are then closed forms that torch can differentiate.
 A table of contacts is one array, (q, n, s, c, e) along its first axis.
@@ -13,11 +13,11 @@ from math import comb
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, namespace
+from feasibn_ros.arrays import Array, dot, namespace
 
 BEND, OFFSET, SMOOTHING = -3, -2, -1
 FAR = 1e12  # the offset of a contact that is out of reach
-_SHARP = 1e-9
+_SHARP = 1e-18
 
 
 def size(dimension: int) -> int:
@@ -41,18 +41,17 @@ def derivatives(table: Array, motion: list[Array]) -> tuple[list[Array], Array]:
     dimension = len(motion[0])
     normal, bend = table[dimension:BEND], table[BEND]
     gap = [motion[0] - table[:dimension], *motion[1:]]
-    length = [namespace(table).sqrt((gap[0] * gap[0]).sum(0) + table[SMOOTHING] ** 2)]
-    inverse = 1 / length[0]
-    outward = gap[0] * inverse
+    length = [namespace(table).sqrt(dot(gap[0], gap[0]) + table[SMOOTHING])]
+    outward = gap[0] / length[0]
     gradient = normal + bend * outward
-    h = [(normal * gap[0]).sum(0) + bend * length[0] + table[OFFSET]]
-    if len(gap) > 1:
-        h.append((gradient * gap[1]).sum(0))
-    turning: Array = 0.0
+    h = [dot(normal, gap[0]) + bend * length[0] + table[OFFSET], *(dot(gradient, rate) for rate in gap[1:])]
+    turning = None
     for k in range(2, len(gap)):
         # Leibniz's rule on length² = gap·gap, solved for the k-th derivative of the length.
-        length.append((outward * gap[k - 1]).sum(0) + turning)
-        terms = [0.5 * comb(k, i) * ((gap[i] * gap[k - i]).sum(0) - length[i] * length[k - i]) for i in range(1, k)]
-        turning = sum(terms[1:], terms[0]) * inverse
-        h.append((gradient * gap[k]).sum(0) + bend * turning)
+        length.append(dot(outward, gap[k - 1]) if turning is None else dot(outward, gap[k - 1]) + turning)
+        turning = dot(gap[1], gap[k - 1]) - length[1] * length[k - 1]
+        for i in range(2, k):
+            turning = turning + comb(k - 1, i - 1) * (dot(gap[i], gap[k - i]) - length[i] * length[k - i])
+        turning = turning / length[0]
+        h[k] = h[k] + bend * turning
     return h, gradient

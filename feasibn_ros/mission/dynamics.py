@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, like, namespace
+from feasibn_ros.arrays import Array, dot, like, namespace
 
 MODELS: dict[str, type[Dynamics]] = {}
 
@@ -63,7 +63,11 @@ class Dynamics(ABC):
         return len(self.chain(np.zeros((len(self.states), 1)), (state,))[0]) - 1
 
     def track(self, x: Array, target: Array, facing: Array, gains: Gains) -> Array:
-        """The input that follows `target`, (order + 1, dimension, runs), whose heading and turn rate are `facing`."""
+        """The input that follows `target`, (order + 1, dimension, runs), whose heading and turn rate are `facing`.
+
+        A single run may come without its last axis.
+        """
+        x, target = x.reshape(len(x), -1), target.reshape(*target.shape[:2], -1)
         motion, gain = self.chain(x, self.place)
         wanted = self.approach(target, motion[0], gains)
         for k in range(1, self.order):
@@ -74,7 +78,7 @@ class Dynamics(ABC):
     def approach(target: Array, position: Array, gains: Gains) -> Array:
         """The velocity that closes in on the target."""
         error = target[0] - position
-        return target[1] + gains.rates[0] * error * (1 + (error * error).sum(0) / gains.linear_range**2) ** -0.25
+        return target[1] + error * (gains.rates[0] * (1 + dot(error, error) / gains.linear_range**2) ** -0.25)
 
     def invert(self, gain: Array, wanted: Array) -> Array:
         """The least input for which gain·u is `wanted`, damped where the gain loses rank."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feasibn_ros.arrays import dot
 from feasibn_ros.mission import contacts
 
 _BRUTE_FORCE = 40_000  # point-edge pairs that are cheaper to compare than to split
@@ -28,11 +29,13 @@ def distance(edges: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def edge_contacts(edges: np.ndarray, points: np.ndarray, inside: bool, welcome: np.ndarray | bool) -> np.ndarray:
     """Each point's contact with its edge. `welcome` says whether the point is on the wanted side of the region."""
-    along = (points[0] - edges[0]) * edges[2] + (points[1] - edges[1]) * edges[3]
+    along = dot(points - edges[:2], edges[2:4])
     within = np.minimum(np.maximum(along, 0.0), edges[4])
-    corner = within != along
+    corner = 1.0 * (within != along)
     facing = corner - 1.0 if inside else 1.0 - corner
-    table = contacts.make(edges[:2] + within * edges[2:4], bend=corner * (2.0 * welcome - 1.0))
+    table = contacts.make(
+        edges[:2] + within * edges[2:4], bend=corner if welcome is True else corner * (2.0 * welcome - 1)
+    )
     table[2], table[3] = facing * edges[3], -facing * edges[2]
     return table
 
@@ -64,10 +67,10 @@ class ConvexStack:
         self.edges = np.stack([edges[:, np.arange(most) % edges.shape[1]] for edges in polygons], axis=1)
         self.normals = np.stack([self.edges[3], -self.edges[2]], axis=1)  # (polygon, 2, edge)
         self.levels = self.edges[0] * self.edges[3] - self.edges[1] * self.edges[2]
-        self.members = np.arange(len(polygons))
+        self.table, self.firsts = self.edges.reshape(5, -1), most * np.arange(len(polygons))
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The nearest edges to (2, n, polygon) points."""
         separation = points.T @ self.normals
         separation -= self.levels[:, None]
-        return self.edges[:, self.members, separation.argmax(axis=2).T]
+        return self.table.take(separation.argmax(axis=2).T + self.firsts, 1)

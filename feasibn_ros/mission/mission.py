@@ -121,7 +121,7 @@ class Mission:
         return ", ".join(f"{name} = {round(value, 3):.10g}" for name, value in zip(self.model.states, x, strict=True))
 
     def _relative(self, name: str, x: np.ndarray, times: np.ndarray | float) -> np.ndarray:
-        points, region = x[list(self.model.place)], self.regions[name]
+        points, region = x.take(self.model.place, 0), self.regions[name]
         if region.path is not None:
             points = points - region.offset(np.broadcast_to(times, x.shape[1:]))
         return points.reshape(len(points), -1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, like, namespace, stack
+from feasibn_ros.arrays import Array, clip, like, namespace, stack
 from feasibn_ros.mission.dynamics import Dynamics, Gains
 
 _IDENTITY = np.eye(2)[:, :, None]
@@ -81,7 +81,7 @@ class Unicycle(Dynamics):
         # At rest the wanted velocity has no direction, and the route's heading takes over.
         pull, turn = gains.rates[0] * gains.tolerance, facing[0] - x[2]
         bearing = xp.arctan2(left + pull * xp.sin(turn), ahead + pull * xp.cos(turn))
-        omega = (facing[1] + gains.rates[1] * bearing).clip(-gains.top_turn_rate, gains.top_turn_rate)
+        omega = clip(facing[1] + gains.rates[1] * bearing, -gains.top_turn_rate, gains.top_turn_rate)
         speed = ahead + (target[2, 0] * cos + target[2, 1] * sin) / gains.rates[1]
         # Turning comes first: at full speed the outer wheel has nothing left to steer with.
         return stack(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from feasibn_ros.arrays import dot
 from feasibn_ros.mission import contacts, edges
 from feasibn_ros.mission.fields import Field
 
@@ -86,14 +87,15 @@ class Circle(Shape):
         side = 1.0 if inside else -1.0
         table = contacts.make(self.center[:, None], bend=-side, offset=side * self.radius)
         if inside:  # The distance has no derivative at the centre, where training sends the robot.
-            table[contacts.SMOOTHING] = 0.1 * self.radius
+            table[contacts.SMOOTHING] = (0.1 * self.radius) ** 2
         return table
 
     def nearest(self, points: np.ndarray, inside: bool) -> np.ndarray:
         return np.repeat(self.fixed_contacts(inside), points.shape[1], axis=1)
 
     def value(self, points: np.ndarray, inside: bool) -> np.ndarray:
-        depth = self.radius - np.sqrt(((points - self.center[:, None]) ** 2).sum(axis=0))
+        gap = points - self.center[:, None]
+        depth = self.radius - np.sqrt(dot(gap, gap))
         return depth if inside else -depth
 
     def outline(self) -> np.ndarray:

@@ -1,0 +1,183 @@
+"""A differential-drive robot in MuJoCo, with wheels, motors and friction. It knows only `cmd_vel` and `odom`.
+
+    python examples/mujoco_robot.py turtlebot3 --runs 5     # in this process, faster than real time
+    python examples/mujoco_robot.py turtlebot3 --ros        # as a ROS 2 node, for the real controller to drive
+
+Its size is a TurtleBot3 Burger's. It truncates commands to 0.01 and reports a speed averaged over ten samples.
+"""
+
+import argparse
+import json
+import math
+import os
+from collections import deque
+from types import SimpleNamespace
+
+import mujoco
+import numpy as np
+
+from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.unmapped import keep_outs
+from feasibn_ros.deployment.pilot import Pilot
+from feasibn_ros.deployment.senses import Settings
+from feasibn_ros.mission.shapes import Edged
+from feasibn_ros.stl.robustness import score
+
+WHEEL_RADIUS, TRACK = 0.033, 0.16
+ODOMETRY_PERIOD = 0.02
+
+WORLD = """
+<mujoco>
+  <option timestep="0.004" integrator="implicitfast" cone="elliptic"/>
+  <default><geom contype="1" conaffinity="0"/></default>
+  <worldbody>
+    <geom name="floor" type="plane" size="0 0 1" contype="0" conaffinity="1"/>
+    {walls}
+    <body name="base" pos="0 0 {r}">
+      <freejoint/>
+      <geom type="cylinder" size="0.095 0.06" pos="-0.025 0 0.05" mass="0.9"/>
+      <geom type="sphere" size="0.01" pos="-0.085 0 -0.023" mass="0.01" condim="1" priority="1"/>
+      <body pos="0 {half} 0"><joint name="left" axis="0 1 0" armature="0.002"/>{wheel}</body>
+      <body pos="0 -{half} 0"><joint name="right" axis="0 1 0" armature="0.002"/>{wheel}</body>
+    </body>
+  </worldbody>
+  <actuator>
+    <velocity joint="left" kv="0.05" forcerange="-0.15 0.15"/>
+    <velocity joint="right" kv="0.05" forcerange="-0.15 0.15"/>
+  </actuator>
+</mujoco>
+"""
+WHEEL = f'<geom type="ellipsoid" size="{WHEEL_RADIUS} 0.009 {WHEEL_RADIUS}" mass="0.03" friction="0.9"/>'
+
+
+def walls(policy: Policy) -> str:
+    """A thin box just inside each edge of what the robot must avoid."""
+    shapes = [policy.mission.regions[it.name].shape for it in keep_outs(policy.mission, policy.plan)]
+    return "".join(
+        f'<geom type="box" size="{length / 2} 0.01 0.15" contype="0" conaffinity="1" '
+        f'pos="{x + dx * length / 2 - dy * 0.01} {y + dy * length / 2 + dx * 0.01} 0.15" xyaxes="{dx} {dy} 0 '
+        f'{-dy} {dx} 0"/>'
+        for shape in shapes
+        if isinstance(shape, Edged)
+        for x, y, dx, dy, length in shape.edges.T
+    )
+
+
+class Robot:
+    def __init__(self, policy: Policy, rng: np.random.Generator) -> None:
+        self.mission, self.rng = policy.mission, rng
+        self.model = mujoco.MjModel.from_xml_string(
+            WORLD.format(walls=walls(policy), r=WHEEL_RADIUS, half=TRACK / 2, wheel=WHEEL)
+        )
+        self.data = mujoco.MjData(self.model)
+        x, y, yaw, _ = self.mission.draw_starts(1, rng)[:, 0]
+        self.data.qpos[:2], self.data.qpos[3:7] = (x, y), (math.cos(yaw / 2), 0, 0, math.sin(yaw / 2))
+        self.speeds = deque([0.0], maxlen=10)
+        self.track: list[tuple[float, ...]] = []
+        self.touched = False
+
+    def command(self, speed: float, turn_rate: float) -> None:
+        speed, turn_rate = math.trunc(100 * speed) / 100, math.trunc(100 * turn_rate) / 100
+        self.data.ctrl[:] = (speed + np.array([-1, 1]) * turn_rate * TRACK / 2) / WHEEL_RADIUS
+
+    def advance(self) -> None:
+        """By one period of the odometry."""
+        self.track.append((self.data.time, *self.true_pose(), self.speeds[-1]))
+        for _ in range(round(ODOMETRY_PERIOD / self.model.opt.timestep)):
+            mujoco.mj_step(self.model, self.data)
+            self.touched |= bool((self.data.contact.geom.min(axis=1) > 0).any())  # geom 0 is the floor
+        self.speeds.append(WHEEL_RADIUS * self.data.qvel[6:].mean())
+
+    def true_pose(self) -> tuple[float, float, float]:
+        x, y, _, w, i, j, k = self.data.qpos[:7]
+        return x, y, math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
+
+    def fill(self, odometry: SimpleNamespace, stamp: float) -> SimpleNamespace:
+        """A localised pose with the mission's noise, and the encoders' speed."""
+        x, y, yaw, speed = (
+            [*self.true_pose(), np.mean(self.speeds)] + self.mission.noise * self.rng.normal(size=4)
+        ).tolist()
+        pose, header = odometry.pose.pose, odometry.header
+        header.stamp.sec, header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
+        pose.position.x, pose.position.y, odometry.twist.twist.linear.x = x, y, speed
+        pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+        return odometry
+
+    def judge(self, began: float = 0.0) -> dict[str, object]:
+        """By MuJoCo's true pose."""
+        times, *x = np.array([sample for sample in self.track if sample[0] >= began - 1e-9]).T
+        bounds = score(self.mission.formula, times, self.mission.signals(np.array(x), times - began))
+        return {"verdict": bounds.verdict, "robustness": bounds.robustness, "contact": self.touched}
+
+
+def blank_odometry() -> SimpleNamespace:
+    def vector() -> SimpleNamespace:
+        return SimpleNamespace(x=0.0, y=0.0, z=0.0, w=0.0)
+
+    pose, twist = (
+        SimpleNamespace(position=vector(), orientation=vector()),
+        SimpleNamespace(linear=vector(), angular=vector()),
+    )
+    return SimpleNamespace(
+        header=SimpleNamespace(stamp=SimpleNamespace()),
+        pose=SimpleNamespace(pose=pose),
+        twist=SimpleNamespace(twist=twist),
+    )
+
+
+def run_in_process(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
+    """Pilot is the controller node without its ROS shell."""
+    robot, pilot = Robot(policy, rng), Pilot(policy, Settings())
+    for index in range(round((policy.mission.horizon + 0.5) / ODOMETRY_PERIOD)):
+        now = 1 + index * ODOMETRY_PERIOD
+        if fault := pilot.senses.on_odometry(robot.fill(blank_odometry(), now), now):
+            pilot.stop(fault)
+        if not index:
+            pilot.start(now)
+        if index % round(policy.mission.dt / ODOMETRY_PERIOD) == 0 and (command := pilot.tick(now)):
+            robot.command(command.vx, command.omega)
+        robot.advance()
+    return robot.judge()
+
+
+def run_as_node(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
+    """Ends a second after the horizon, which counts from the first command."""
+    import rclpy
+    from geometry_msgs.msg import TwistStamped
+    from nav_msgs.msg import Odometry
+
+    rclpy.init()
+    node, robot, began = rclpy.create_node("mujoco_robot"), Robot(policy, rng), list[float]()
+    publisher, epoch = node.create_publisher(Odometry, "odom", 10), node.get_clock().now().nanoseconds * 1e-9
+
+    def on_command(message: TwistStamped) -> None:
+        began.append(robot.data.time)
+        robot.command(message.twist.linear.x, message.twist.angular.z)
+
+    def on_timer() -> None:
+        while epoch + robot.data.time < node.get_clock().now().nanoseconds * 1e-9 - ODOMETRY_PERIOD:
+            robot.advance()
+        publisher.publish(robot.fill(Odometry(), epoch + robot.data.time))
+
+    node.create_subscription(TwistStamped, "cmd_vel", on_command, 10)
+    node.create_timer(ODOMETRY_PERIOD, on_timer)
+    while not began or robot.data.time < began[0] + policy.mission.horizon + 1:
+        rclpy.spin_once(node, timeout_sec=0.1)
+    rclpy.shutdown()
+    return robot.judge(began[0])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("policy")
+    parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("--ros", action="store_true")
+    arguments, _ = parser.parse_known_args()
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    policy, rng = Policy.load(arguments.policy), np.random.default_rng(0)
+    for _ in range(arguments.runs):
+        print(json.dumps((run_as_node if arguments.ros else run_in_process)(policy, rng)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -15,8 +15,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.report:
         check_writable(arguments.report)
     entries = compare(mission, list(dict.fromkeys(arguments.methods)), arguments.seeds, arguments.jobs or None)
-    header, rows = table(entries)
-    lines = columns(list(zip(header, *rows, strict=True)))
+    lines = columns(table(entries))
     if arguments.report:
         write_atomically(arguments.report, comparison_page(entries))
         lines.append(f"Wrote {arguments.report}")

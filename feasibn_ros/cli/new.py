@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from feasibn_ros.cli.result import Result
 from feasibn_ros.errors import InputError
-from feasibn_ros.files import check_writable, write_atomically
+from feasibn_ros.files import BUNDLED, check_writable, write_atomically
 from feasibn_ros.mission.nav2_map import read_map
 from feasibn_ros.mission.shapes import Map
 from feasibn_ros.mission.template import template
@@ -22,7 +22,8 @@ def run(arguments: Namespace) -> Result:
         if arguments.map
         else (None, "")
     )
-    write_atomically(path, template(arguments.preset, *on_map).encode())
+    schema = f"# yaml-language-server: $schema={(BUNDLED / 'mission.schema.json').as_uri()}\n"
+    write_atomically(path, (schema + template(arguments.preset, *on_map)).encode())
     return Result(
         True,
         {"mission": str(path)},

@@ -78,7 +78,7 @@ def _pushes(policy: Policy, count: int, rng: np.random.Generator) -> np.ndarray:
 
 
 # The key in an entry's numbers, its heading, and its format.
-COLUMNS = (
+MEASURES = (
     ("success_rate", "success", ".1%"),
     ("robustness_mean", "robustness (m)", ".2f"),
     ("smooth_robustness", "smooth robustness", ".2f"),
@@ -97,12 +97,12 @@ def by_method(entries: list[Entry]) -> dict[str, list[Entry]]:
     return {label: [entry for entry in entries if entry.policy.method.label == label] for label in labels}
 
 
-def table(entries: list[Entry]) -> tuple[list[str], list[list[str]]]:
-    """Means over the seeds, with their standard deviations."""
+def table(entries: list[Entry]) -> list[tuple[str, ...]]:
+    """A column for each method, under its label: means over the seeds, with their standard deviations."""
     rows = []
     for label, seeds in by_method(entries).items():
         rows.append([label])
-        for key, _, style in COLUMNS:
+        for key, _, style in MEASURES:
             values = [entry.numbers[key] for entry in seeds]
             spread = f" ± {np.std(values, ddof=1):{style}}" if len(values) > 1 else ""
             rows[-1].append(
@@ -110,4 +110,4 @@ def table(entries: list[Entry]) -> tuple[list[str], list[list[str]]]:
                 if seeds[0].policy.method.barriers or key != "all_ok_rate"
                 else "no QP"
             )
-    return ["method", *(heading for _, heading, _ in COLUMNS)], rows
+    return list(zip(["", *(heading for _, heading, _ in MEASURES)], *rows, strict=True))

@@ -105,7 +105,14 @@ def learning_curves(histories: Mapping[str, Sequence[Mapping[str, Any]]]) -> Fig
     ):
         for (label, seeds), colour in zip(histories.items(), COLOURS * 2, strict=False):
             for index, history in enumerate(it for it in seeds if it[key]):
-                axes.plot(history[key], color=colour, lw=1, alpha=0.7, label=None if index else literal_text(label))
+                axes.plot(
+                    history[key],
+                    "-" if len(history[key]) > 1 else "o",
+                    color=colour,
+                    lw=1,
+                    alpha=0.7,
+                    label=None if index else literal_text(label),
+                )
         axes.set(xlabel="iteration", ylabel=title)
         if axes.get_ylim()[0] < -3:
             axes.set_yscale("symlog", linthresh=1)

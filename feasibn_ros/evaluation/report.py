@@ -49,7 +49,8 @@ def comparison_page(entries: list[Entry]) -> bytes:
     page = Page(f"{mission.name}: the methods side by side", mission.spec)
     reliable = [label for label, seeds in groups.items() if all(it.numbers["success_rate"] == 1 for it in seeds)]
     page.verdict(f"Met in every run of every seed by {', '.join(reliable) or 'no method'}", bool(reliable))
-    page.table(*comparison.table(entries))
+    header, *rows = comparison.table(entries)
+    page.table(header, rows)
     page.note(
         f"Means and standard deviations over {len(entries) // len(groups)} seeds of {entries[0].numbers['runs']} runs. "
         f"'Outside' starts lie around the start set, by up to {comparison.OUTSIDE_SHARE:.0%} of the route's extent. "

@@ -65,7 +65,9 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     robustness = smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
     parts = [robustness]
     if law.method.feasibility:
-        parts.append(conjunction(_FEASIBILITY_SCALE * ticks.feasibility / length, beta))
+        # Any margin grows with its multiplier. Past an ample one that buys nothing, and makes the robot brake later.
+        margins = (_FEASIBILITY_SCALE * ticks.feasibility / length).clamp(max=np.inf if options.paper else 1.0)
+        parts.append(conjunction(margins, beta))
     if options.paper:
         objective = _papers_objective(law, parts, ticks, beta)
         loss = -objective.mean()

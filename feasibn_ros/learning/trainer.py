@@ -27,6 +27,7 @@ _COLD_ITERATIONS = 500
 _TICK_BUDGET = 50_000  # a warm start gets about this many ticks of iterations
 _PATIENCE = 3  # validations without gain, once every run succeeds
 _VALIDATION_RUNS = 128
+_SETTINGS_DECAY = 0.01
 _STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
 
 
@@ -104,7 +105,13 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
     )
     rate = options.learning_rate or (2e-3 if options.warm else 3e-3)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
-    optimizer = torch.optim.Adam(weights.values(), betas=(0.9, 0.99), foreach=True)
+    # The barriers' settings return to their cautious nominal values wherever nothing calls for others.
+    settings = [name for name in weights if name.startswith(("init", "multipliers")) and ".2." in name and options.warm]
+    groups: list[dict[str, Any]] = [
+        {"params": [weight for name, weight in weights.items() if name not in settings]},
+        {"params": [weights[name] for name in settings], "weight_decay": _SETTINGS_DECAY},
+    ]
+    optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
     rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
     label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
@@ -126,7 +133,8 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             # The paper imposes the input limits at initialisation, and only scores them afterwards.
             scores = gradient(weights, draw, not options.paper or iteration == 0)
             decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
-            optimizer.param_groups[0]["lr"] = rate * decay
+            for group in optimizer.param_groups:
+                group["lr"] = rate * decay
             if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():
                 optimizer.step()
             progress.note(scores)

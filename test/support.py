@@ -1,0 +1,111 @@
+"""Missions, policies and an independent simulator for the tests."""
+
+import json
+import runpy
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from feasibn_ros import Controller
+from feasibn_ros.control.methods import METHODS
+from feasibn_ros.learning.trainer import train
+from feasibn_ros.mission.fields import Field
+from feasibn_ros.mission.reader import load_mission, read_mission
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public maps are not beside this checkout")
+
+for example in ("jerk_robot", "point_mass"):
+    runpy.run_path(str(ROOT / "examples" / f"{example}.py"))
+
+
+def circle(x, y, radius, **more):
+    return {"shape": "circle", "center": [x, y], "radius": radius, **more}
+
+
+def box(left, right, bottom, top):
+    return {"shape": "box", "x": [left, right], "y": [bottom, top]}
+
+
+UNICYCLE = {"model": "unicycle", "radius": 0.15, "limits": {"omega": 2.5, "a": 1, "v": [0, 0.8]}}
+POINT = {"model": "double_integrator", "radius": 0.1, "limits": {"ax": 1.5, "ay": 1.5, "vx": 2, "vy": 2}}
+NEAR_ORIGIN = {"x": [-0.1, 0.1], "y": [-0.1, 0.1]}
+NOISY = {"delay": 0.15, "position_noise": 0.02, "heading_noise": 0.02, "speed_noise": 0.02, "input_gain": [0.9, 1.1]}
+
+# It drives west, so its heading passes ±π.
+ERRAND = {
+    "robot": UNICYCLE,
+    "start": NEAR_ORIGIN | {"theta": [2.9, 3.4]},
+    "regions": {"goal": circle(-3, 0, 0.3), "crate": box(-2.2, -1.8, 1.2, 1.6)},
+    "spec": "F[0,9] goal and G not crate",
+    "disturbance": {"delay": 0.1, "position_noise": 0.005, "speed_noise": 0.005},
+}
+HOLONOMIC = {
+    "robot": POINT,
+    "start": NEAR_ORIGIN,
+    "regions": {"goal": circle(3, 0, 0.4), "post": circle(1.5, 0.1, 0.3)},
+    "spec": "G[5,6] goal and G not post",
+}
+
+
+def mission_of(source, **training):
+    """From a document, a path or a bundled name."""
+    is_document = isinstance(source, dict)
+    mission = read_mission(Field.of(source, "test"), "test", None) if is_document else load_mission(source)
+    return replace(mission, training=replace(mission.training, **training))
+
+
+def trained(source, method="feasibn", seed=0, **training):
+    """By default without a gradient step: the route's tracker behind the nominal barriers."""
+    mission = mission_of(source, **{"iterations": 0, "verify_runs": 100} | training)
+    return train(mission, METHODS[method], seed, quiet=True)
+
+
+def feasibn(*arguments, cwd=None, python=()):
+    command = [sys.executable, *(python or ("-m", "feasibn_ros")), *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=600)
+    assert "Traceback" not in result.stderr
+    assert "unexpected" not in result.stderr.replace("unexpected character", "")
+    result.json = json.loads(result.stdout) if "--json" in arguments else None
+    return result
+
+
+def without(*modules):
+    """Arguments to Python that run the command as if these modules were not installed."""
+    blocked = f"import sys; sys.modules.update(dict.fromkeys({modules!r}))"
+    return "-c", f"{blocked}; from feasibn_ros.cli import main; sys.exit(main())"
+
+
+RATES = {
+    "unicycle": lambda x, u: [x[3] * np.cos(x[2]), x[3] * np.sin(x[2]), *u],
+    "double_integrator": lambda x, u: [*x[2:], *u],
+    "single_integrator": lambda _, u: u,
+    "jerk_robot": lambda x, u: [*x[2:], *u],
+    "point_mass": lambda x, u: [*x[3:], *(np.array(u) / 1.5 - 0.1 * x[3:] - [0, 0, 9.81])],
+}
+
+
+def integrate(model, x, u, duration, samples=2):
+    times = np.linspace(0, duration, samples)
+    return solve_ivp(lambda _, y: RATES[model](y, u), (0, duration), x, t_eval=times, rtol=1e-10, atol=1e-12).y
+
+
+def drive(policy, x0, obstacles=lambda t, x: None, overtime=0.0, substeps=10):
+    """Controller on a plant integrated by SciPy, with the mission's delay in whole ticks and no noise."""
+    mission, controller = policy.mission, Controller(policy)
+    controller.reset(x0)
+    path, steps = [np.array(x0, dtype=float)[:, None]], []
+    queue = [np.zeros(len(mission.model.inputs))] * round(mission.disturbance.delay / mission.dt)
+    for tick in range(mission.ticks + round(overtime / mission.dt)):
+        x, t = path[-1][:, -1], tick * mission.dt
+        steps.append(controller.step(x, t, obstacles(t, x)))
+        queue.append(steps[-1].u)
+        path.append(integrate(mission.model.name, x, queue.pop(0), mission.dt, substeps + 1)[:, 1:])
+    x = np.concatenate(path, axis=1)
+    return np.arange(x.shape[1]) * mission.dt / substeps, x, steps

@@ -1,0 +1,216 @@
+"""The controller node against what real bases do."""
+
+import math
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from sensor_msgs.msg import LaserScan
+
+from feasibn_ros.control.policy import Policy
+from feasibn_ros.mission.frames import Pose
+from feasibn_ros.nodes.messages import LATCHED, SENSOR
+
+from bench import Base
+from support import ERRAND, trained
+
+pytestmark = pytest.mark.ros
+
+
+def under_way(bench, policy, base=None, **parameters):
+    base = base or Base(bench)
+    process = bench.launch("controller", policy=policy, **parameters)
+    bench.start()
+    bench.until(base.is_moving)
+    return base, process
+
+
+def monitored(bench, policy, **parameters):
+    bench.launch("monitor", policy=policy, **parameters)
+    bench.until(lambda: bench.heard["verdict"])
+
+
+def test_still_until_start_halted_by_stop_and_afresh_after(bench, errand):
+    base = Base(bench)
+    bench.listen(PoseStamped, "mission_start", LATCHED)
+    bench.launch("controller", policy=errand, odom_timeout=1)  # an int for a float
+    bench.says("idle")
+    assert not base.commands
+    for run in (1, 2):
+        bench.start()
+        bench.until(base.is_moving)
+        assert "call stop first" in bench.call("start").message
+        status = bench.says("running")
+        values = {it.key: it.value for it in status.values}
+        assert (status.level, values["state"], values["QP status"]) == (status.OK, "running", "ok")
+        assert all(
+            0 <= float(values[key]) < 9 for key in ("odometry age (s)", "solve time (s)", "least barrier margin (m)")
+        )
+        assert bench.call("stop").success
+        bench.until(base.has_stopped)
+        assert len({str(it.header.stamp) for it in bench.heard["mission_start"]}) == run
+        base.pose[:] = 0, 0, math.pi
+        bench.wait(0.7)
+
+
+@pytest.mark.parametrize(
+    ("cause", "parameter"),
+    [("unverified", "allow_unverified"), ("outside the trained start set", "allow_outside_start_set")],
+)
+@pytest.mark.parametrize("allowed", [False, True])
+def test_start_refuses_with_the_reason_and_the_pose(bench, errand, tmp_path, cause, parameter, allowed):
+    policy = Policy.load(errand)
+    replace(policy, verification=policy.verification | ({"successes": 99} if cause == "unverified" else {})).save(
+        tmp_path / "p.npz"
+    )
+    base = Base(bench, (0.05 if cause == "unverified" else 0.55, 0, math.pi))
+    bench.launch("controller", policy=tmp_path / "p.npz", **{parameter: allowed})
+    bench.says("idle")
+    response = bench.call("start")
+    assert response.success == allowed
+    assert allowed or (cause in response.message and f"x = {base.pose[0]:g}," in response.message and not base.commands)
+
+
+def test_a_crude_base_with_twist_and_best_effort_odometry_from_a_given_start_pose(bench, errand):
+    """It truncates commands and reports its speed late, and its heading passes ±π."""
+    base = Base(bench, (7, -4, 3.0), stamped=False, qos=SENSOR, crude=True)
+    monitored(bench, errand)
+    under_way(bench, errand, base, stamped=False, start_pose=[0, 0, 2.9])
+    assert bench.verdict() == "satisfied"
+    bench.says("idle")
+    assert math.dist(Pose(7, -4, 3.0).then(Pose(0, 0, 2.9).inverse()).then(Pose(-3, 0))[:2], base.pose[:2]) < 0.15
+    assert min(base.headings) < -3 < 3 < max(base.headings)
+    assert np.abs(np.diff(base.commands, axis=0)[:, 0]).max() <= 1 * 0.1 + 1e-9
+
+
+def test_a_holonomic_base_facing_north(bench, holonomic):
+    base = Base(bench, (0, 0, math.pi / 2))
+    monitored(bench, holonomic)
+    under_way(bench, holonomic, base)
+    assert bench.verdict() == "satisfied"
+    assert np.min(base.commands, axis=0)[1] < -0.5, "east is to its right"
+    assert np.abs(np.diff(base.commands, axis=0)).max() <= 1.5 * 0.1 + 1e-9
+
+
+def test_a_localiser_is_followed_and_its_jump_stops_the_robot(bench, errand):
+    base, frame = Base(bench, (5, 5, 0)), [Pose(5, 5, math.pi)]  # the mission's frame in odom, which drifts
+    publisher = bench.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+
+    def localise():
+        frame[0] = frame[0].then(Pose(0, 0.03 * base.is_moving()))
+        publisher.publish(base.stamped(PoseWithCovarianceStamped(), frame[0].inverse().then(Pose(*base.pose))))
+
+    bench.node.create_timer(0.4, localise)
+    under_way(bench, errand, base, localization_topic="amcl_pose")
+    bench.until(lambda: math.dist(frame[0].inverse().then(Pose(*base.pose))[:2], (-3, 0)) < 0.15)
+    assert abs(base.pose[1] - 5) > 0.2
+    frame[0] = frame[0].then(Pose(1, 0))
+    bench.says("the localiser jumped")
+
+
+def test_simulated_time_that_is_slow_pauses_and_restarts(bench, errand):
+    base, _ = under_way(bench, errand, Base(bench, clock_rate=0.5), use_sim_time=True)
+    count, began = len(base.commands), base.time
+    bench.until(lambda: base.time > began + 1)
+    assert len(base.commands) - count == pytest.approx(10, abs=2)
+    base.clock_rate = 0
+    bench.wait(0.3)
+    count = len(base.commands)
+    bench.wait(1.2)
+    assert (len(base.commands), bench.status().message) == (count, "running")
+    base.clock_rate, base.time = 1, 1.0
+    bench.says("jumped back")
+    bench.until(base.has_stopped)
+    base.pose[:] = 0, 0, math.pi
+    bench.until(lambda: bench.call("start").success)
+
+
+def set_x(value):
+    return lambda message: setattr(message.pose.pose.position, "x", message.pose.pose.position.x + value)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value", "cause"),
+    [("mute", True, "stale"), ("garble", set_x(math.nan), "NaN"), ("garble", set_x(1.0), "jumped")],
+)
+def test_bad_odometry_ends_in_a_zero_and_is_logged_once(bench, errand, attribute, value, cause):
+    base, _ = under_way(bench, errand)
+    setattr(base, attribute, value)
+    bench.until(base.has_stopped)
+    status = bench.says(cause)
+    bench.wait(1.5)
+    assert status.level == status.ERROR
+    assert base.has_stopped()
+    assert bench.log("controller").count(cause) == 1
+
+
+def test_an_exception_in_the_policy_ends_in_a_zero(bench, errand, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from feasibn_ros import Controller\n"
+        "step = Controller.step\n"
+        "Controller.step = lambda self, x, t, points: step(self, x, t, points) if t < 2 else 1 / 0\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    base, _ = under_way(bench, errand)
+    bench.says("the policy raised ZeroDivisionError")
+    bench.until(base.has_stopped)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_in_a_zero_that_arrives(bench, errand, number):
+    base, process = under_way(bench, errand)
+    process.send_signal(number)
+    bench.until(base.has_stopped)
+    assert process.wait(10) == 0
+    assert "Traceback" not in bench.log("controller")
+
+
+def test_the_watchdog_stops_the_base_when_the_controller_is_killed(bench, errand):
+    base = Base(bench)
+    bench.launch("watchdog", timeout=1)
+    bench.until(lambda: bench.node.count_publishers("cmd_vel"))
+    _, process = under_way(bench, errand, base)
+    bench.wait(0.5)
+    process.kill()
+    bench.until(base.has_stopped)
+    assert bench.log("watchdog").count("stopping the base") == 1
+
+
+def test_scans_follow_rep_117_and_the_sensors_pose_and_must_keep_coming(bench, errand):
+    base, ranges = Base(bench), [[math.nan, math.inf, 0.0, 0.01, 99.0]]
+    publisher = bench.node.create_publisher(LaserScan, "scan", SENSOR)
+
+    def scan():
+        # The laser faces backwards, so these beams look ahead.
+        message = LaserScan(
+            angle_min=math.pi - 0.02, angle_increment=0.01, range_min=0.1, range_max=5.0, ranges=ranges[0]
+        )
+        publisher.publish(base.stamped(message))
+
+    timer = bench.node.create_timer(0.1, scan)
+    under_way(bench, errand, base, require_scan=True, scan_pose="0, 0, 3.1416")
+    ranges[0] = [math.inf, math.inf, -math.inf, math.inf, math.inf]
+    bench.says("braking")
+    bench.until(lambda: base.velocity[0] < 0.01)
+    ranges[0] = [math.inf] * 5
+    bench.until(base.is_moving)
+    timer.cancel()
+    bench.says("the scan has stopped")
+    bench.until(base.has_stopped)
+
+
+def test_diagnostics_warn_of_no_listener_the_other_type_and_no_clock(bench, errand):
+    bench.launch("controller", policy=errand, use_sim_time=True)
+    status = bench.says("nobody listens on")
+    assert status.level == status.WARN
+    assert "simulated time has not come" in status.message
+    bench.listen(Twist, "cmd_vel")
+    bench.says("has the other type, geometry_msgs/msg/Twist; set stamped:=false")
+
+
+def test_a_policy_without_barriers_warns(bench, tmp_path):
+    trained(ERRAND, "fcnet").save(tmp_path / "fcnet.npz")
+    bench.launch("controller", policy=tmp_path / "fcnet.npz")
+    bench.until(lambda: "has no barriers" in bench.log("controller"))

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.policy import Policy
+from feasibn_ros.evaluation.outcomes import EVALUATION, evaluate, stream
+
+from support import HOLONOMIC, SHARED, drive, needs_shared, trained
+
+
+def test_training_wins_what_the_route_alone_does_not():
+    before, after = trained("tight_limits").verification, trained("tight_limits", iterations=None, verify_runs=1000)
+    assert before["robustness_mean"] < 0.5
+    assert before["all_ok_rate"] < 0.5
+    result = evaluate(after.law, after.weights, 1000, stream(EVALUATION, 0)).summary(after.mission)
+    assert result["successes"] == 1000
+    assert result["robustness_mean"] > 0.7
+    assert result["all_ok_rate"] >= 0.99
+
+
+def test_the_papers_recipe_learns_from_cold():
+    policy = trained("double_integrator", recipe="paper", iterations=150)
+    assert policy.training["history"]["robustness"][0] < 0
+    assert policy.verification["robustness_mean"] > 0.3
+
+
+@needs_shared
+def test_a_real_map_under_disturbance():
+    result = trained(SHARED / "missions/turtlebot3_world.yaml", iterations=5, verify_runs=300).verification
+    assert (result["successes"], result["collisions"]) == (300, 0)
+    assert result["robustness_mean"] > 0.8 * 0.22
+
+
+def test_one_seed_gives_one_result():
+    first, again, other = (trained(HOLONOMIC, seed=seed, iterations=5) for seed in (3, 3, 4))
+    assert first.training["iterations"] == 5
+    assert first.training["history"] == again.training["history"] != other.training["history"]
+    assert all(np.array_equal(first.weights[name], again.weights[name]) for name in first.weights)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_gives_a_policy_that_runs(method, tmp_path):
+    trained(HOLONOMIC, method, iterations=3).save(tmp_path / "policy.npz")
+    policy = Policy.load(tmp_path / "policy.npz")
+    networks = {name.split(".")[0].rstrip("0") for name in policy.weights}
+    assert networks == {"fcnet": {"ref"}, "hocbf": {"init"}, "bn-fixedp": {"init", "ref"}}.get(
+        method, {"init", "ref", "multipliers"}
+    )
+    assert drive(policy, [0, 0, 0, 0])[1][0, -1] > 0.5
+
+
+def test_a_failure_names_the_part_the_starts_and_a_remedy():
+    policy = trained(HOLONOMIC | {"start": {"x": [-0.1, 0.1], "vx": [-2, 0]}, "spec": "F[0,3.2] goal and G not post"})
+    assert 0 < policy.verification["success_rate"] < 1
+    (finding,) = policy.verification["diagnosis"]
+    assert finding.startswith("'F[0,3.2] goal' fails in")
+    assert "from starts with vx in [-" in finding
+    assert "Widen its window" in finding

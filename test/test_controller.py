@@ -62,7 +62,7 @@ def test_the_inputs_are_those_of_the_torch_model_and_memory_is_reset():
         assert model.step(torch.tensor(x[:, tick : tick + 1]), tick / 10).u[:, 0].numpy() == pytest.approx(
             step.u, abs=1e-4
         )
-        assert np.array_equal(controller.step(x[:, tick], tick / 10).u, step.u)
+        assert np.array_equal(controller.step(x[:, tick], tick * 0.1).u, step.u)
 
 
 def test_it_needs_numpy_alone():

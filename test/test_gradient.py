@@ -45,7 +45,7 @@ def gradient(backpropagate, weights):
 
 
 def solve_exactly(program):
-    solution = qp.solve(qp.Program(program.normals.detach().numpy(), program.demands.detach().numpy(), program.ranks))
+    solution = qp.solve(qp.detached_program(program))
     return solution._replace(z=qp.solve_on_basis(program, solution.basis, solution.yielded))
 
 

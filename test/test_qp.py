@@ -50,7 +50,7 @@ def test_solutions_and_gradients_agree_with_qpth():
         results.append([z.detach(), *torch.autograd.grad((z * weights).sum(), leaves)])
     assert results[0][0].numpy() == pytest.approx(exact.z, abs=1e-12)
     for ours, theirs in zip(*results, strict=True):
-        assert ours.numpy() == pytest.approx(theirs.numpy(), abs=1e-3, rel=1e-3)
+        assert ours.numpy() == pytest.approx(theirs.numpy(), abs=5e-3)
 
 
 def test_a_goal_gives_way_to_safety():

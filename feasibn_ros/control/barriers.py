@@ -58,11 +58,14 @@ class Family:
         per_second = self.due ** -np.arange(self.degree + 1.0)[:, None, None]
         self.fades = {kind: per_second * (column("fade") == kind) for kind in sorted(set(column("fade")))}
         self.safety_from = np.where(self.safety, self.start - EPSILON, np.inf)
+        self.guards_later = bool((self.safety > self.outset).any())
         self.ends_by_wall_clock = self.wall_clock & ~self.outset
         self.axes, self.carries = np.array(outputs), bool(self.carried.any())
         # What is kept until the horizon for safety's sake is also kept while the robot comes to rest.
         lasting = self.safety & (self.group == HOLD) & (column("end") >= mission.horizon - EPSILON)
-        self.end = np.where(lasting, np.inf, column("end") - EPSILON)
+        # The left side of an until outlasts the tick at which the route waits for the right side.
+        overlap = np.where(self.outset > self.wall_clock, mission.dt / 2, -EPSILON)
+        self.end = np.where(lasting, np.inf, column("end") + overlap)
         bends = self.degree == 2 and outputs == mission.model.place and not mission.training.paper
         self.softening = self.safety / plan.scales.linear_range if bends else None
         self.arrivals = plan.route.at(self.due)[0][:, :, None]
@@ -138,6 +141,8 @@ class Family:
             softening = like(gain, self.softening[owners]) if self.softening is not None and level == 0 else None
             psi = hocbf.lift(psi, multipliers[-1], rate, softening)
         ranks, live = detached(table[_RANK:])
+        if self.guards_later:  # Getting out of a region is a goal; only staying out is safety.
+            ranks = np.where((detached(h[0]) < 0) > self.outset[owners], _GOAL, ranks)
         weight = table[_LIVE] / self.authority
         return Rows(
             gain=dot(gradient[:, None], gain[..., None]) * weight,

@@ -111,4 +111,6 @@ class Detour:
         motion = route.motion + shifts
         (vx, vy), (ux, uy) = route.motion[1], motion[1]
         turn = np.arctan2(vx * uy - vy * ux, vx * ux + vy * uy + (0.02 * self.plan.scales.speed) ** 2)
-        return replace(route, motion=motion, facing=route.facing + np.array([turn, np.gradient(turn, self.mission.dt)]))
+        return replace(
+            route, motion=motion, facing=route.facing + np.array([turn, np.gradient(turn, self.mission.dt), 0 * turn])
+        )

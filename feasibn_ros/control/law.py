@@ -51,6 +51,8 @@ class Law:
         self.families = families(mission, plan) if method.barriers else []
         self.limits, self.delay = Limits(mission), Delay(mission)
         self.guided = self.options.warm and method.trained
+        # When a goal's row cannot hold, pressing on it means bang-bang inputs. A route is a better way to catch up.
+        self.goal_give = 2.0 if self.guided else 0.1
         self.remembers = self.options.memory and method.trained
         self.input_scale = mission.robot.input_scale
         self.box = mission.robot.input_limits[:, :, None] / self.input_scale
@@ -166,7 +168,7 @@ class Law:
         demands = -xp.concatenate(slacks, 1) - dot(normals, nearest[:, :, None])
         if shaping is not None:
             normals = (normals[:, None] * shaping[..., None]).sum(0)
-        return Problem(Program(normals, demands, np.concatenate(ranks, 1)), nearest, shaping, rows)
+        return Problem(Program(normals, demands, np.concatenate(ranks, 1), self.goal_give), nearest, shaping, rows)
 
     def _features(self, x: Array) -> Array:
         xp, scaled = namespace(x), (x - like(x, self._center)) / like(x, self._spread)

@@ -55,7 +55,7 @@ def fade_curves(kind: str, progress: np.ndarray, count: int) -> list[np.ndarray]
 class Route:
     dt: float
     motion: np.ndarray  # (order + 1, dimension, ticks + 2): the position and its derivatives
-    facing: np.ndarray  # (2, ticks + 2): heading and turn rate
+    facing: np.ndarray  # (3, ticks + 2): heading, turn rate, and the most speed in the next few seconds
     hurry: np.ndarray  # (ticks + 2,): how much faster than planned it may be driven to catch up
 
     @cached_property
@@ -68,7 +68,7 @@ class Route:
         ticks = np.minimum(times / self.dt, len(self.hurry) - 1)
         index = ticks.astype(int)
         rows = table.take(index, 1) + (ticks - index) * slope.take(index, 1)
-        return rows[:-3].reshape(*self.motion.shape[:2], -1), rows[-3:-1], rows[-1]
+        return rows[:-4].reshape(*self.motion.shape[:2], -1), rows[-4:-1], rows[-1]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, like, namespace, pick
+from feasibn_ros.arrays import Array, detached, like, namespace, pick
 
 NO_ROW = -1
 _TOLERANCE = 1e-9
@@ -29,22 +29,27 @@ class Rank(IntEnum):
     INPUT_LIMIT = 4
 
 
-# The slack's coefficient when each rank gives way. A small one makes the slack dear.
-_GIVE = np.array([0.0, 0.1, 0.01, 0.01])
+# The slack's coefficient when safety or a state's limit gives way. A small one makes the slack dear.
+_GIVE = 0.01
 
 
 class Program(NamedTuple):
     normals: Array  # (unknowns, runs, rows)
     demands: Array  # (runs, rows)
     ranks: np.ndarray  # (runs, rows)
+    goal_give: float = 0.1
 
     def yielding(self, rank: np.ndarray) -> "Program":
         """This program with one more unknown: a slack that the rows of each run's `rank` share. Goals below it go."""
         xp, rank = namespace(self.demands), rank[:, None]
         dropped = (self.ranks == Rank.GOAL) & (rank > Rank.GOAL)
-        give = like(self.demands, (self.ranks <= rank) * _GIVE[rank])
+        give = like(self.demands, (self.ranks <= rank) * np.where(rank == Rank.GOAL, self.goal_give, _GIVE))
         normals = xp.concatenate([self.normals * like(give, 1.0 * ~dropped), give[None]])
-        return Program(normals, xp.where(like(give, dropped), -1.0, self.demands), self.ranks)
+        return self._replace(normals=normals, demands=xp.where(like(give, dropped), -1.0, self.demands))
+
+
+def detached_program(program: Program) -> Program:
+    return program._replace(normals=detached(program.normals), demands=detached(program.demands))
 
 
 class Solution(NamedTuple):
@@ -66,7 +71,7 @@ def solve(program: Program) -> Solution:
         if not len(failed):
             return Solution(z, basis, yielded)
         yielded[failed] = rank
-        rest = Program(program.normals[:, failed], program.demands[failed], program.ranks[failed])
+        rest = Program(program.normals[:, failed], program.demands[failed], program.ranks[failed], program.goal_give)
         z[:, failed], basis[failed], solved = least_norm(*rest.yielding(yielded[failed])[:2])
         failed = failed[~solved]
     z[:, failed], basis[failed], yielded[failed] = 0.0, NO_ROW, Rank.INPUT_LIMIT
@@ -75,7 +80,8 @@ def solve(program: Program) -> Solution:
 
 def solve_on_basis(program: Program, basis: np.ndarray, yielded: np.ndarray) -> Array:
     """The optimum as a differentiable function of the rows, given the basis that `solve` found."""
-    chosen = Program(*(pick(part, basis) for part in program)).yielding(np.minimum(yielded, Rank.STATE_LIMIT))
+    normals, demands, ranks = (pick(part, basis) for part in program[:3])
+    chosen = Program(normals, demands, ranks, program.goal_give).yielding(np.minimum(yielded, Rank.STATE_LIMIT))
     xp, used = namespace(chosen.demands), like(chosen.demands, 1.0 * (basis != NO_ROW))
     rows = xp.moveaxis(chosen.normals * used, 0, 2)
     gram = rows @ rows.swapaxes(1, 2) + (1 - used)[:, None] * like(used, np.eye(basis.shape[1]))

@@ -14,7 +14,7 @@ class Moment(NamedTuple):
     time: float | np.ndarray  # when the next input takes effect
     route_time: np.ndarray  # (runs,); equal to `time` unless the run is behind
     target: np.ndarray  # (order + 1, dimension, runs)
-    facing: np.ndarray  # (2, runs)
+    facing: np.ndarray  # (3, runs)
     closed: np.ndarray  # (runs, groups + 1): reached or given up; the last column, for HOLD, never is
 
 
@@ -26,6 +26,12 @@ class Schedule:
         count = max((task.group for task in plan.tasks), default=-1) + 1
         self.groups = [[i for i, task in enumerate(plan.tasks) if task.group == group] for group in range(count)]
         self.dues = np.array([*(plan.tasks[members[0]].due - EPSILON for members in self.groups), np.inf])
+        # A missed goal is given up, unless something must be kept until it is reached.
+        guards = np.array([task.end for task in plan.tasks if task.from_the_outset and not task.wall_clock])
+        self.expiries = [
+            np.inf if waits and (np.abs(guards - due) < mission.dt).any() else plan.tasks[members[0]].end + EPSILON
+            for members, due in zip(self.groups, self.dues, strict=False)
+        ]
         self.closed = np.zeros((runs, count + 1), dtype=bool)
         self.lag = np.zeros(runs)
         self.route: Route = plan.route
@@ -43,7 +49,7 @@ class Schedule:
                 continue
             met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
             self.closed = self.closed.copy()  # Earlier moments keep theirs.
-            self.closed[:, group] |= time > task.end + EPSILON or reduce(np.logical_and, met)
+            self.closed[:, group] |= time > self.expiries[group] or reduce(np.logical_and, met)
 
     def route_time(self, ahead: float) -> np.ndarray:
         return self._time - self.lag + self._rate * ahead
@@ -62,5 +68,5 @@ class Schedule:
                 self._rate = np.clip(2 - np.sqrt(gap), 0, 1) * ~overdue.any(axis=1)
                 self._rate *= np.minimum(hurry, 1 + self.lag / self.mission.dt) if self.pace == 1 else self.pace
                 target *= self._rate**self._powers
-                facing[1] *= self._rate
+                facing[1:] *= self._rate
         return Moment(time, route_time, target, facing, self.closed)

@@ -75,9 +75,8 @@ class Drive:
             top = top.clip(*(np.array([-1, 1]) * (top[1, 0] - 0.5 * mission.robot.track * abs(u[0]))))
         # A base that is held back must not be sent ever faster commands.
         leeway = np.abs(self.accelerations).max(axis=0) * 2 * self.memory + 0.2 * np.abs(before)
-        wanted = (before + acceleration * mission.dt).clip(
-            measured[self.indices] - leeway, measured[self.indices] + leeway
-        )
+        speed = measured[self.indices]
+        wanted = (before + acceleration * mission.dt).clip(np.minimum(speed - leeway, 0), np.maximum(speed + leeway, 0))
         self.velocity = wanted.clip(*top).clip(*(before + self.accelerations * mission.dt))
         sent = np.concatenate([u[: len(u) - len(before)], (self.velocity - before) / mission.dt])
         self.history.append((now, before, sent))

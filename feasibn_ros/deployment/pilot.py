@@ -95,6 +95,9 @@ class Pilot:
         t = max(now - self.began, 0.0)
         tick = mission.dt * round(t / mission.dt)  # The timer's jitter must not move a deadline to the next tick.
         self.step = self.controller.step(x, tick if abs(t - tick) < 0.3 * mission.dt else t, self.senses.obstacles())
+        self.senses.turn_rate = max(
+            abs(self.step.u[0]) * bool(mission.model.heading), self.senses.turn_rate * 0.1**mission.dt
+        )
         self.solve_time = time.perf_counter() - began
         if self.step.status == Status.FAULT:
             self.stop("the policy could not use the state")

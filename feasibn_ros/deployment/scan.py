@@ -13,8 +13,9 @@ def scan_points(scan: Any) -> np.ndarray | None:
     """
     ranges = np.array(scan.ranges, dtype=float)
     angles = scan.angle_min + scan.angle_increment * np.arange(len(ranges))
-    if np.isnan(ranges).all() or not np.isfinite(angles).all():
-        return None
     ranges[ranges == -np.inf] = max(scan.range_min, 1e-3)
     hit = np.isfinite(ranges) & (ranges > 0) & (ranges >= scan.range_min) & (ranges <= scan.range_max)
+    # Drivers older than REP 117 report open space as a number past range_max.
+    if not (hit | (ranges > scan.range_max)).any() or not np.isfinite(angles).all():
+        return None
     return ranges[hit] * np.array([np.cos(angles[hit]), np.sin(angles[hit])])

@@ -49,6 +49,9 @@ class Senses:
     def __init__(self, mission: Mission, settings: Settings) -> None:
         self.mission, self.settings = mission, settings
         self.origin = Pose()  # of the mission's frame, in odom
+        top = np.linalg.norm([np.abs(mission.robot.limit(name)).max() for name in mission.model.velocities])
+        self._implausible = 1.5 * top + 0.2 + 8 * mission.disturbance.speed_noise
+        self.turn_rate = 0.0  # the most that was commanded lately
         self.forget()
 
     def forget(self) -> None:
@@ -110,8 +113,8 @@ class Senses:
     def on_scan(self, message: Any, now: float) -> None:
         self._scan_expected = True
         if self._readings and (points := scan_points(message)) is not None:
-            stamp = min(stamp_of(message, now), now)
-            self._scan = stamp, self._pose_at(stamp).then(Pose(*self.settings.scan_pose)).apply(points)
+            stamp = stamp_of(message, now)
+            self._scan = min(stamp, now), self._pose_at(stamp).then(Pose(*self.settings.scan_pose)).apply(points)
 
     def complaint(self, now: float) -> str | None:
         """Why the robot may not move on what is known now."""
@@ -122,6 +125,10 @@ class Senses:
         if self.age(now) > self.settings.odom_timeout:
             arriving = now - self._received <= self.settings.odom_timeout
             return "the odometry is stale" + ("; it arrives with old stamps, so check both clocks" if arriving else "")
+        if self._readings[-1].stamp - now > self.settings.odom_timeout:
+            return "the odometry's stamps are in the future; check both clocks, and use_sim_time"
+        if self._readings[-1].speed > self._implausible:
+            return f"the odometry reports {self._readings[-1].speed:.2f} m/s, far past the robot's limit"
         if self.settings.localization_topic and self._located is None:
             return f"no pose has arrived on {self.settings.localization_topic}"
         if self._scan_expected and (self._scan is None or now - self._scan[0] > self.settings.scan_timeout):
@@ -155,7 +162,7 @@ class Senses:
         elapsed, inputs = elapsed + 0.05, self.mission.robot.input_scale
         distance, turn = math.dist(reading.pose[:2], last.pose[:2]), abs(wrapped(reading.pose.yaw - last.pose.yaw))
         driven = (max(last.speed, reading.speed) + inputs[-1, 0] * (elapsed + self.settings.speed_lag)) * elapsed
-        turned = (1.5 * inputs[0, 0] if self.mission.model.heading else 3.0) * elapsed
+        turned = (1.5 * self.turn_rate + 0.5) * elapsed
         if (
             distance > self.settings.max_jump + driven + 8 * noise.position_noise
             or turn > self.settings.max_jump + turned + 8 * noise.heading_noise

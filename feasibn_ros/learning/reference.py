@@ -7,34 +7,39 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from feasibn_ros.arrays import detached
 from feasibn_ros.control import qp
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.run import Run, Solver, Tick
 from feasibn_ros.evaluation.simulate import Draw, transitions
 from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
 
+_COST_SCALES = (1e-2, 3e-3, 7e-4, 5e-2, 1e-4)
+
 
 def solve_with_qpth(program: qp.Program) -> qp.Solution:
     """qpth cannot tell that a program is infeasible, so the exact solver says which rank must give way."""
     from qpth.qp import QPFunction
 
-    exact = qp.solve(qp.Program(*map(detached, program)))
-    normals, demands, _ = program.yielding(np.minimum(exact.yielded, qp.Rank.STATE_LIMIT))
-    # Its interior-point method needs rows of like size and none that is all zeros, and it cycles under a larger cost.
+    exact = qp.solve(qp.detached_program(program))
+    normals, demands, *_ = program.yielding(np.minimum(exact.yielded, qp.Rank.STATE_LIMIT))
+    # Its interior-point method needs rows of like size, and none that is all zeros.
     size = (normals.detach() ** 2).sum(0).sqrt()
     idle = (size < 1e-9) | (demands.detach() < -100 * size)
     size = torch.where(idle, 1.0, size)
     normals, demands = torch.where(idle, 1e-3, normals / size), torch.where(idle, -10.0, demands / size)
-    cost, none = 1e-3 * torch.eye(len(normals), dtype=torch.float64), torch.empty(0, dtype=torch.float64)
     # A large slack takes it more steps, over which its residual grows before it falls.
     patience = {"notImprovedLim": 60, "maxIter": 60} if exact.yielded.any() else {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It calls torch functions that are deprecated.
-        z = QPFunction(verbose=-1, eps=1e-15, **patience)(
-            cost, 0 * cost[0], -normals.permute(1, 2, 0), -demands, none, none
-        )
-    return exact._replace(z=z.T)
+    identity, none = torch.eye(len(normals), dtype=torch.float64), torch.empty(0, dtype=torch.float64)
+    # Now and then it stops far from the optimum, which is 0 or on a row. Scaling the cost sets it on another path.
+    for scale in _COST_SCALES:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # It calls torch functions that are deprecated.
+            solver = QPFunction(verbose=-1, eps=1e-14, **patience)
+            z = solver(scale * identity, 0 * identity[0], -normals.permute(1, 2, 0), -demands, none, none).T
+        room = ((normals * z[:, :, None]).sum(0) - demands).amin(1)
+        if ((room > -1e-6) & (torch.minimum(room, z.norm(dim=0)) < 1e-4)).all():
+            break
+    return exact._replace(z=z)
 
 
 def _measure(law: Law, tick: Tick) -> Measures:

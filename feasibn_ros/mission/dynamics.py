@@ -63,7 +63,7 @@ class Dynamics(ABC):
         return len(self.chain(np.zeros((len(self.states), 1)), (state,))[0]) - 1
 
     def track(self, x: Array, target: Array, facing: Array, gains: Gains) -> Array:
-        """The input that follows `target`, (order + 1, dimension, runs), whose heading and turn rate are `facing`.
+        """The input that follows `target`, (order + 1, dimension, runs), with `facing` as a Route has it.
 
         A single run may come without its last axis.
         """

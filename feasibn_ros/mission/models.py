@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, clip, like, namespace, stack
+from feasibn_ros.arrays import Array, clip, like, namespace, positive_part, stack
 from feasibn_ros.mission.dynamics import Dynamics, Gains
 
 _IDENTITY = np.eye(2)[:, :, None]
@@ -78,9 +78,12 @@ class Unicycle(Dynamics):
         cos, sin = xp.cos(x[2]), xp.sin(x[2])
         vx, vy = self.approach(target, x[:2], gains)
         ahead, left = vx * cos + vy * sin, vy * cos - vx * sin
-        # At rest the wanted velocity has no direction, and the route's heading takes over.
-        pull, turn = gains.rates[0] * gains.tolerance, facing[0] - x[2]
-        bearing = xp.arctan2(left + pull * xp.sin(turn), ahead + pull * xp.cos(turn))
+        route_ahead, route_left = xp.cos(facing[0] - x[2]), xp.sin(facing[0] - x[2])
+        # At rest the wanted velocity has no direction, and the route's heading takes over. A robot that is ahead of a
+        # route that is about to move waits for it, and does not turn back.
+        backwards = positive_part(-(ahead * route_ahead + left * route_left))
+        pull = gains.rates[0] * gains.tolerance + xp.minimum(backwards, 3 * facing[2])
+        bearing = xp.arctan2(left + pull * route_left, ahead + pull * route_ahead)
         omega = clip(facing[1] + gains.rates[1] * bearing, -gains.top_turn_rate, gains.top_turn_rate)
         speed = ahead + (target[2, 0] * cos + target[2, 1] * sin) / gains.rates[1]
         # Turning comes first: at full speed the outer wheel has nothing left to steer with.

@@ -158,6 +158,7 @@ class Polygon(Edged):
     def __init__(self, vertices: np.ndarray) -> None:
         if _cross(vertices - vertices[:, :1], np.roll(vertices, -1, axis=1) - vertices[:, :1]).sum() < 0:
             vertices = vertices[:, ::-1]
+        vertices = _corners(vertices)
         super().__init__(edges.edge_table(vertices, np.roll(vertices, -1, axis=1)))
         self.convex = bool((_cross(self.edges[2:4], np.roll(self.edges[2:4], -1, axis=1)) > -1e-9).all())
 
@@ -219,10 +220,11 @@ class Superellipse(Polygon):
 
     def __init__(self, center: np.ndarray, half_axes: np.ndarray, exponent: float) -> None:
         rays = _directions(64)
-        inner = half_axes[:, None] * rays / np.linalg.norm(rays, exponent, axis=0)
+        inner = _corners(half_axes[:, None] * rays / np.linalg.norm(rays, exponent, axis=0))
         super().__init__(center[:, None] + inner)
         self.convex = True
-        normals = np.array([self.edges[3], -self.edges[2]])
+        sides = edges.edge_table(inner, np.roll(inner, -1, axis=1))
+        normals = np.array([sides[3], -sides[2]])
         # The curve's support function is the dual norm; the outer edges must reach it.
         dual = exponent / (exponent - 1) if exponent > 1.02 else 51.0
         support = np.linalg.norm(half_axes[:, None] * normals, dual, axis=0)
@@ -263,6 +265,13 @@ def _directions(count: int) -> np.ndarray:
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[0] * b[1] - a[1] * b[0]
+
+
+def _corners(vertices: np.ndarray) -> np.ndarray:
+    """Without the vertices that lie on a straight side, whose edges the search of a convex shape cannot tell apart."""
+    ahead = edges.edge_table(vertices, np.roll(vertices, -1, axis=1))[2:4]
+    turns = np.hypot(*(ahead - np.roll(ahead, 1, axis=1))) > 1e-6
+    return vertices[:, turns] if turns.sum() >= 3 else vertices
 
 
 def _touches_itself(vertices: np.ndarray) -> bool:

@@ -57,11 +57,22 @@ def find_stops(terrain: Terrain, way: Way, timeline: Timeline, ample: float, lea
             for other in way.obligations
             if min(timeline.least(other.start, start), timeline.least(start, other.end)) >= -1e-9
         )
-        times: list[float | None] = [None]
-        if mission.moves(obligation.formula):
-            ticks = np.linspace(timeline.earliest(start), timeline.latest(start), _MEETINGS) / mission.dt
-            times = sorted({*(np.rint(ticks[1:-1]) * mission.dt).clip(ticks[0] * mission.dt), ticks[-1] * mission.dt})
-        stops[obligation] = [site for time in times for site in find_sites(terrain, together, ample, time)]
+        sites = [] if mission.moves(obligation.formula) else find_sites(terrain, together, ample, None)
+        ticks = np.linspace(timeline.earliest(start), timeline.latest(start), _MEETINGS) / mission.dt
+        times = sorted({*(np.rint(ticks[1:-1]) * mission.dt).clip(ticks[0] * mission.dt), ticks[-1] * mission.dt})
+        moving = [formula for formula in together if mission.moves(formula)]
+        # Where what moves is to be met, or passes over the site, the time of the visit has to be chosen with it.
+        if moving and (
+            not sites
+            or any(
+                terrain.values(it, site.point[:, None], t)[0] < site.value
+                for it in moving
+                for site in sites
+                for t in times
+            )
+        ):
+            sites = [site for time in times for site in find_sites(terrain, together, ample, time)]
+        stops[obligation] = sites
     return stops
 
 
@@ -92,7 +103,8 @@ def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretc
             stays = [it.end for it in visited if terrain.values(it.formula, site.point[:, None], site.time)[0] <= 0]
             after = max([*reversed(stays), visited[-1].start if visited else ORIGIN], key=timeline.earliest)
             origin = position_at(mission, partial.visits[-1] if visited else None, timeline.earliest(after))
-            first = timeline.with_gaps([Gap(after, stop.start, mission.dt * bool(stays))])
+            moves_on = not np.array_equal(origin, site.point)
+            first = timeline.with_gaps([Gap(after, stop.start, 1e-3 * moves_on)])
             first = first and first.with_gaps([Gap(stop.start, other.start) for other in remaining])
             if first is None:
                 continue

@@ -91,6 +91,8 @@ class Pathfinder:
     def _trespasses(self, leg: Leg, formulas: tuple[Formula, ...], below: float) -> dict[Formula, float]:
         found = {}
         for formula in formulas if leg.duration else ():
+            if below == 0 and not any(map(self.terrain.mission.is_spatial, literals(formula))):
+                found[formula] = 0.0  # A limit on speed is outwaited before setting off.
             inside = self.terrain.values(formula, leg.points) < below
             inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.
             if inside.any():

@@ -111,7 +111,7 @@ class _Expansion:
                 if plain and start != end:
                     found += self.episode(groups[0], join(False, groups[1:]), start, end)
                 return found[:MAX_WAYS]
-            case Window(True, first, last, operand):
+            case Window(every, first, last, operand) if every or first == last:
                 return self.expand(operand, start.later(first), end.later(last))
             case Window():
                 return self.eventually(formula, start, end)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from feasibn_ros.control.plan import HOLD, Plan, Route, Task
@@ -180,18 +181,21 @@ def _aims(terrain: Terrain, candidate: _Candidate, times: np.ndarray, rough: Ske
                 target = np.maximum(room, candidate.level)
             else:
                 best = terrain.values(part, rough.positions[:, during]).min()
-                yield from _mixed_aims(terrain, part, min(0.7 * best, candidate.level), weight, rough)
+                yield from _mixed_aims(terrain, part, best, candidate.level, weight, rough)
                 continue
             yield Aim(part, np.minimum(target, candidate.ample), weight)
 
 
-def _mixed_aims(terrain: Terrain, formula: Formula, target: float, weight: np.ndarray, rough: Sketch) -> Iterator[Aim]:
+def _mixed_aims(
+    terrain: Terrain, formula: Formula, best: float, level: float, weight: np.ndarray, rough: Sketch
+) -> Iterator[Aim]:
     """For `zone -> v <= 0.3` and its kind, the sketch decides when each branch applies. Otherwise the optimiser
     would push slow samples out of the zone, and leave it less time to cross."""
+    target = min(0.7 * best, level)
     targets, branches = np.full(len(weight), target), split(False, formula)
     places = [it for it in branches if all(map(terrain.mission.is_spatial, literals(it)))]
     if not places or terrain.mission.moves(formula):
-        yield Aim(formula, targets, weight)
+        yield Aim(formula, targets, weight * np.clip(level / max(target, 1e-9), 1, 10))
         return
     clear = terrain.values(join(False, places), rough.positions) >= target
     yield Aim(join(False, places), targets, weight * clear)
@@ -210,4 +214,6 @@ def _route(mission: Mission, envelope: Envelope, trajectory: Trajectory, tasks: 
     for task in tasks:  # A stay or a speed limit is not cut short to catch up.
         if task.group == HOLD and not task.wall_clock and not (task.safety and mission.is_spatial(task.literal)):
             hurry[(times >= task.start - 3 * mission.dt) & (times <= task.end)] = 1.0
-    return Route(mission.dt, motion, facing, hurry)
+    soon = int(np.ceil(2 / mission.dt))
+    coming = sliding_window_view(np.pad(speed, (0, soon), "edge"), soon + 1).max(axis=1)
+    return Route(mission.dt, motion, np.vstack([facing, coming]), hurry)

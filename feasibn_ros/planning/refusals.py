@@ -42,7 +42,12 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
         for part in split(True, formula):
             values = mission.value(part, starts, 0.0)
             start, gap = starts[:, values.argmin()], -values.min()
-            if deadline == 0 and gap >= 0:
+            if deadline == 0 and gap == 0:
+                raise ImpossibleMission(
+                    f"'{part}' holds with no room at the start {mission.describe(start)}, so the robustness cannot be "
+                    "above 0; a bound that may be touched belongs under the robot's limits"
+                )
+            if deadline == 0 and gap > 0:
                 raise ImpossibleMission(
                     f"'{part}' must hold from the outset, but fails by {gap:.3g} at the start {mission.describe(start)}"
                 )

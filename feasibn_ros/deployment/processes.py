@@ -36,11 +36,9 @@ def node_process(
 ) -> Iterator["subprocess.Popen[str]"]:
     arguments = [sys.executable, "-m", f"feasibn_ros.nodes.{name}", "--ros-args", "-r", f"__ns:=/{namespace}"]
     for key, value in parameters.items():
-        # Values are read as YAML, so text is quoted to stay text.
-        arguments += [
-            "-p",
-            f"{key}:=" + ("'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value)),
-        ]
+        # Values are read as YAML. Text is quoted to stay text, and so is a list, which may then mix 1 and 1.5.
+        text = "'" + str(value).replace("'", "''") + "'" if isinstance(value, (str, list)) else str(value)
+        arguments += ["-p", f"{key}:={text}"]
     prctl = getattr(ctypes.CDLL(None), "prctl", lambda *_: 0)
     process = subprocess.Popen(
         arguments,

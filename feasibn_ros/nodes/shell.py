@@ -59,8 +59,8 @@ def spin(make_node: Callable[[], Shell]) -> None:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        _initialise()
         node = make_node()
     except FeasibnError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -74,6 +74,16 @@ def spin(make_node: Callable[[], Shell]) -> None:
         node.close()
         node.destroy_node()
         rclpy.shutdown()
+
+
+def _initialise() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        mixed = "; ROS refuses a list that mixes 1 and 1.5, so write 1.0 or quote the list" * (
+            "same type" in str(error)
+        )
+        raise InputError(f"{str(error).strip()}{mixed}") from None
 
 
 def required(name: str, value: str) -> str:

@@ -1,4 +1,7 @@
-"""The controller node's rate, memory and imports, with a 720-beam scan and a bin on its route. Run it through .ci/loopback."""
+"""The controller node's rate, memory and imports, with a 720-beam scan and a bin on its route.
+
+Run it through .ci/loopback.
+"""
 
 import os
 import re

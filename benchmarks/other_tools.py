@@ -1,4 +1,7 @@
-"""Beside stlpy's SciPy solver on two of its own benchmarks, and beside RTAMT on a long trace. Needs `pip install stlpy`."""
+"""Beside stlpy's SciPy solver on two of its own benchmarks, and beside RTAMT on a long trace.
+
+It needs `pip install stlpy`.
+"""
 
 import time
 from typing import Any
@@ -35,6 +38,10 @@ def open_loop(mission: Mission, u: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return motion_robustness(mission, mission.formula, x, times)
 
 
+def row(seconds: float, robustness: float, kept: bool, successes: np.ndarray) -> str:
+    return f"{seconds:.1f} s, {robustness:.2f} m, limits kept: {kept}, {successes.mean():.1%} under noise"
+
+
 def stlpy_row(scenario: Any, mission: Mission) -> str:
     attempts = []
     for cost in COSTS:
@@ -50,7 +57,7 @@ def stlpy_row(scenario: Any, mission: Mission) -> str:
     robustness, at_samples, seconds, x, u = max(attempts, key=lambda it: it[0])
     kept = np.abs(u).max() <= 0.5 and np.abs(x[2:]).max() <= 1
     noisy = open_loop(mission, u, np.random.default_rng(0).uniform(*NOISE["input_gain"], (2, RUNS))) > 0
-    return f"{seconds:.1f} s, {robustness:.2f} m ({at_samples:.2f} at its samples), limits kept: {kept}, {noisy.mean():.1%} under noise"
+    return f"{row(seconds, robustness, kept, noisy)}; {at_samples:.2f} m at its samples"
 
 
 def our_row(mission: Mission) -> str:
@@ -61,7 +68,7 @@ def our_row(mission: Mission) -> str:
         policy.law, policy.weights, Draw(mission.middle[:, None], np.zeros((mission.ticks, 4, 1)), np.ones((2, 1)))
     )
     noisy = evaluate(policy.law, policy.weights, RUNS, stream(EVALUATION, 0)).success
-    return f"{seconds:.1f} s, {calm.robustness[0]:.2f} m, limits kept: {calm.within_limits[0]}, {noisy.mean():.1%} under noise"
+    return row(seconds, calm.robustness[0], calm.within_limits[0], noisy)
 
 
 def synthesis() -> None:

@@ -32,7 +32,8 @@ def brief(value: object) -> str:
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     """The message for a name that is not among `choices`, with the likeliest intended one."""
     known = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(str(name)[:100].lower(), known, n=1)
+    typed = str(name)[:100].lower()
+    close = [it for it in known if len(typed) > 3 and it.startswith(typed)] or get_close_matches(typed, known, n=1)
     hint = f" Did you mean '{known[close[0]]}'?" if close else ""
     return f"unknown {kind} {brief(name)}.{hint} Choices: {', '.join(list(known.values())[:20]) or 'none'}"
 

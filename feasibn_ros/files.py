@@ -56,11 +56,13 @@ def read_text(path: Path, limit: int) -> str:
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-    raise InputError(f"{path}: not a text file")
+    raise InputError(f"{path}: not text in an encoding that is known here; save it as UTF-8")
 
 
-def check_writable(path: Path) -> None:
-    """Fail now, not after minutes of work."""
+def check_writable(path: Path, suffixes: tuple[str, ...] = ()) -> None:
+    """Fail now, not after minutes of work. `suffixes` keep a slip from overwriting another kind of file."""
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):

@@ -71,7 +71,7 @@ def feasibn(*arguments, cwd=None, python=()):
     command = [sys.executable, *(python or ("-m", "feasibn_ros")), *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=600)
     assert "Traceback" not in result.stderr
-    assert "unexpected" not in result.stderr.replace("unexpected character", "")
+    assert "unexpected" not in result.stderr
     result.json = json.loads(result.stdout) if "--json" in arguments else None
     return result
 

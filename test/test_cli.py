@@ -80,6 +80,14 @@ def test_the_mission_is_not_overwritten_by_its_policy(mission):
     assert yaml.safe_load(mission.read_text()) == HOLONOMIC
 
 
+def test_a_plot_or_a_report_does_not_overwrite_its_input(tmp_path, holonomic):
+    Image.new("L", (200, 200), 254).save(tmp_path / "lab.png")
+    (tmp_path / "lab.yaml").write_text((BUNDLED / "maps/lab.yaml").read_text().replace("pgm", "png"))
+    feasibn("new", "--map", "lab.yaml", cwd=tmp_path)
+    assert "the map's own image" in feasibn("check", "mission.yaml", "--plot", "lab.png", cwd=tmp_path).stderr
+    assert "must end in .html" in feasibn("evaluate", holonomic, "--report", holonomic).stderr
+
+
 def test_ctrl_c_keeps_the_best_so_far_beside_the_verified_policy(mission, holonomic):
     shutil.copy(holonomic, kept := mission.with_suffix(".npz"))
     command = [sys.executable, "-m", "feasibn_ros", "train", mission, "-o", kept, "--iterations", "99999"]

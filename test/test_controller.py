@@ -13,9 +13,10 @@ from feasibn_ros.control.run import Run
 from feasibn_ros.evaluation.outcomes import judge, success_lower_bound
 from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning.reference import solve_with_qpth
+from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.stl.robustness import score
 
-from support import ERRAND, NEAR_ORIGIN, ROOT, box, circle, drive, trained
+from support import ERRAND, HOLONOMIC, NEAR_ORIGIN, ROOT, box, circle, drive, trained
 
 START = [0, 0, np.pi, 0]
 
@@ -158,6 +159,29 @@ def test_it_waits_where_the_way_is_blocked_and_goes_on_when_it_clears():
     assert abs(x[3, 990]) < 0.02
     assert steps[90].status == "relaxed"
     assert robustness(policy, times, x) > 0
+
+
+def test_leaving_a_region_never_outranks_a_sensed_wall():
+    policy = trained(
+        HOLONOMIC
+        | {"regions": {"bay": circle(0, 0, 2), "goal": circle(4, 0, 0.5)}, "spec": "G[5,8] not bay and F[0,8] goal"}
+    )
+    x = drive(
+        policy, [0, 0, 0, 0], lambda *_: np.vstack([ring(0, 0, 1.2), ring(0, 0, 1.2) @ [[0.997, 0.08], [-0.08, 0.997]]])
+    )[1]
+    assert np.hypot(*x[:2]).max() < 1.2 - 0.1
+
+
+def test_a_door_stays_shut_if_its_key_is_never_reached():
+    regions = {"key": circle(0, 2, 0.4), "door": box(2, 2.5, -1, 3), "goal": circle(2.25, 1, 0.2)}
+    policy = trained(HOLONOMIC | {"regions": regions, "spec": "not door U[0,6] key and F[0,14] goal"})
+    times, x, steps = drive(policy, [0, 0, 0, 0], lambda *_: ring(0, 2, 0.6))
+    assert policy.mission.value(InRegion("door", inside=False), x, times).min() > 0
+    assert steps[-1].status == "relaxed"
+
+
+def test_a_unicycle_that_starts_ahead_of_its_route_does_not_turn_back():
+    assert trained("unicycle", verify_runs=3000).verification["robustness_min"] > 0.9
 
 
 def test_the_bound_is_clopper_and_pearsons():

@@ -81,9 +81,19 @@ def test_bad_files_are_refused_with_the_cause(tmp_path, old, new, message):
         load(tmp_path, CLEAN.replace(old, new))
 
 
-def test_a_heading_in_degrees_gets_a_warning(tmp_path, caplog):
-    load(tmp_path, CLEAN.replace("x: [0, 1]", "theta: [0, 90]"))
-    assert "looks like degrees" in caplog.text
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("x: [0, 1]", "theta: [0, 90]", "looks like degrees"),
+        ("G not no", "not no", "write 'G not no'"),
+        ("dt: 0.1", "dt: 10", "dt is not a rate"),
+    ],
+)
+def test_likely_slips_get_a_warning(tmp_path, caplog, old, new, warning):
+    load(tmp_path, CLEAN)
+    assert not caplog.text
+    load(tmp_path, CLEAN.replace(old, new))
+    assert warning in caplog.text
 
 
 def test_keys_beside_a_preset_override_it():

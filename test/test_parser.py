@@ -48,7 +48,7 @@ def test_names_that_begin_like_operators(name):
 @pytest.mark.parametrize(
     ("text", "column", "cause"),
     [
-        ("F[0,5] a $ b", 10, "unexpected character"),
+        ("F[0,5] a $ b", 10, "unknown character"),
         ("F[5,1] a", 2, "runs backwards"),
         ("F[-1,1] a", 2, "before 0"),
         ("F a", 3, "a window"),

@@ -31,6 +31,11 @@ KINDS = {
     "repeated stays": document("G[0,12] F[0,12] G[0,1] a and G[0,12] F[0,12] c", a=A, c=C),
     "leave by a deadline": document("G[6,8] not z", UNICYCLE, ANY_HEADING, z=circle(0, 0, 1.5)),
     "category differs by start": document("G[3,5] z", start={"x": [-1, 1]}, z=circle(0.7, 0, 0.6)),
+    "a goal that a cart leaves": document(
+        "F[0,20] a and G not cart", a=A, cart=circle(3, 0, 0.8, path=[[8, 0, 0], [11, 0, 4]])
+    ),
+    "a pause": document("F[0,20] a and G[4,8] v <= 0.05", UNICYCLE, a=A),
+    "a goal at time 0": document("F[0,0] home and F[0,10] a", a=A, home=circle(0, 0, 1)),
     "only safety": document("G[0,5] not a", start={"vx": [0.5, 1]}, a=A),
     "state predicates": document("F[0,8] (x >= 5 and vx <= 0.2) and G (y <= 3 and not a)", a=A),
     "inside a concave room": document(

@@ -10,7 +10,7 @@ from rosbags.typesys import Stores, get_typestore
 from feasibn_ros import InputError
 from feasibn_ros.evaluation.traces import read_trace
 
-from support import HOLONOMIC, mission_of
+from support import ERRAND, HOLONOMIC, mission_of
 
 MISSION = mission_of(HOLONOMIC)
 CLEAN = "t,x,y,vx,vy\n0.0,0.5,1.5,1.0,0.0\n0.1,0.6,1.5,1.0,0.0\n0.2,0.7,1.5,1.0,0.0\n"
@@ -39,7 +39,7 @@ def read(tmp_path, text, encoding="utf-8"):
 def test_files_as_people_save_them(tmp_path, text, encoding):
     messy, clean = read(tmp_path, text, encoding), read(tmp_path, CLEAN)
     assert messy.times == pytest.approx(clean.times, abs=1e-6)
-    assert np.array_equal(messy.x, clean.x)
+    assert np.array_equal(messy.x[:2], clean.x[:2])
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
     [
         ("0.6", "NaN", "row 3: x is 'NaN'"),
         ("0.6", "", "row 3: x is ''"),
+        ("0.1,", "#N/A,", "row 3: t is '#N/A'"),
         ("0.2,", "0.1,", "row 4: its time is not after"),
         (",y", ",why", "the column 'y' is missing"),
         (",x", ",x (mm)", "SI units"),
@@ -57,6 +58,12 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
 def test_bad_traces_name_the_row(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_wrapped_heading_is_unwrapped_and_unneeded_columns_are_not_read(tmp_path):
+    (tmp_path / "run.csv").write_text("t,theta,v\n0,3.1,\n1,-3.1,\n")
+    trace = read_trace(tmp_path / "run.csv", mission_of(ERRAND | {"spec": "F[0,1] theta > 3.15"}))
+    assert trace.x[2] == pytest.approx([3.1, 2 * np.pi - 3.1])
 
 
 @given(st.integers(0, len(CLEAN)), st.integers(0, 5), st.text(max_size=4))

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -90,8 +91,8 @@ def mission_to_train(arguments: argparse.Namespace) -> Mission:
 
 def _count(low: int, high: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
-        if not low <= int(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low} to {high}, not {text}")
+        if not (re.fullmatch(r"-?[0-9]{1,12}", text) and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"expected a whole number from {low} to {high}, not {text!r}")
         return int(text)
 
     return whole_number

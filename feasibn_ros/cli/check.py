@@ -10,18 +10,18 @@ from feasibn_ros.evaluation.diagnosis import remedy
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.mission.shapes import Map
 from feasibn_ros.planning.planner import propose
 from feasibn_ros.stl.formula import split
-
-_PICTURES = (".png", ".pdf", ".svg", ".jpg")
 
 
 def run(arguments: Namespace) -> Result:
     mission, plan = load_mission(arguments.mission), None
     if arguments.plot:
-        check_writable(arguments.plot)
-        if arguments.plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}")
+        check_writable(arguments.plot, (".png", ".pdf", ".svg"))
+        grids = [it.shape.grid for it in mission.regions.values() if isinstance(it.shape, Map)]
+        if arguments.plot.exists() and any(it.image and it.image.samefile(arguments.plot) for it in grids):
+            raise InputError(f"{arguments.plot}: this is the map's own image; choose another name")
     try:
         proposal = propose(mission)[0]
         plan = proposal.plan
@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> Result:
         f"({mission.ticks} ticks)",
         f"formula: {mission.formula}",
         "",
-        "The barriers enforce these tasks, which together imply the formula:",
+        "The barriers enforce these tasks, which together imply the formula (categories are in docs/method.md):",
         *(f"  {line}" for line in columns([["task", "when", "category", "rank", "margin"], *rows])),
         "",
         f"The planned route meets the mission with robustness {proposal.robustness:.3f} m, from the middle of the "

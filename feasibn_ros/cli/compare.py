@@ -13,7 +13,7 @@ from feasibn_ros.learning.compare import compare
 def run(arguments: Namespace) -> Result:
     mission = mission_to_train(arguments)
     if arguments.report:
-        check_writable(arguments.report)
+        check_writable(arguments.report, (".html", ".htm"))
     entries = compare(mission, list(dict.fromkeys(arguments.methods)), arguments.seeds, arguments.jobs or None)
     lines = columns(table(entries))
     if arguments.report:

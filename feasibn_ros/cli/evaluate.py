@@ -12,7 +12,7 @@ from feasibn_ros.files import check_writable, write_atomically
 def run(arguments: Namespace) -> Result:
     policy = Policy.load(arguments.policy)
     if arguments.report:
-        check_writable(arguments.report)
+        check_writable(arguments.report, (".html", ".htm"))
         from feasibn_ros.evaluation.report import evaluation_page
     outcomes = evaluate(policy.law, policy.weights, arguments.runs, stream(EVALUATION, arguments.seed))
     summary, findings = outcomes.summary(policy.mission), diagnose(policy.mission, outcomes)

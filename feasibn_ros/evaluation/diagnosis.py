@@ -19,7 +19,7 @@ def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
             )
     if (failed := ~outcomes.within_limits).any():
         findings.append(
-            f"A limit on a state is passed in {failed.sum()} of {runs} runs, {_starts(mission, outcomes, failed)}. "
+            f"A limit on a state is exceeded in {failed.sum()} of {runs} runs, {_starts(mission, outcomes, failed)}. "
             "Widen the limit, start farther from it, or lower the disturbance."
         )
     return findings

@@ -80,7 +80,7 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("robustness", f"mean {summary['robustness_mean']:.3f} m, least {summary['robustness_min']:.3f} m"),
         ("every tick ok", f"{summary['all_ok_rate']:.1%} of runs"),
         ("collisions", str(summary["collisions"])),
-        ("limits passed", str(summary["limit_violations"])),
+        ("limits exceeded", str(summary["limit_violations"])),
         (
             "worst start",
             ", ".join(f"{name} = {round(value, 3):.10g}" for name, value in summary["worst_start"].items()),

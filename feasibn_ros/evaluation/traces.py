@@ -19,12 +19,13 @@ MAX_BYTES = 2**28
 _ROWS_BEFORE_HEADER = 20
 _TIME_NAMES = ("t", "time", "stamp", "timestamp")
 _LABEL = re.compile(r"[\s#%]*(.*?)\s*(?:[\[(](.*)[\])])?\s*", re.DOTALL)  # `x`, `# t`, `v (m/s)`
+_COMMENT = re.compile(r"#(\s|#|$)")  # but not a spreadsheet's #N/A
 _SI_UNITS = {"", "s", "sec", "seconds", "m", "rad", "m/s", "m/s2", "m/s^2", "m/s²", "rad/s"}
 
 
 class Trace(NamedTuple):
     times: np.ndarray  # s from the first sample
-    x: np.ndarray  # (states, samples); NaN for a state that was not recorded and that the formula does not need
+    x: np.ndarray  # (states, samples); NaN for a column that the formula does not need
 
 
 def read_trace(path: Path, mission: Mission, topic: str | None = None) -> Trace:
@@ -37,7 +38,11 @@ def read_trace(path: Path, mission: Mission, topic: str | None = None) -> Trace:
     times = samples[0] - samples[0, 0]
     if (backwards := np.diff(times) <= 0).any():
         raise InputError(f"{path}: {labels[backwards.argmax() + 1]}: its time is not after the one before")
-    return Trace(times, samples[1:])
+    x = samples[1:]
+    if mission.model.heading:  # Recorders wrap it; a mission counts it on from the start set.
+        index = mission.model.states.index(mission.model.heading)
+        x[index] = np.unwrap([mission.middle[index], *x[index]])[1:]
+    return Trace(times, x)
 
 
 def _needed_states(mission: Mission) -> set[str]:
@@ -54,7 +59,7 @@ def _read_csv(path: Path, mission: Mission) -> tuple[list[str], np.ndarray]:
         header = next(csv.reader([lines[first]], delimiter=delimiter, skipinitialspace=True))
         labels, samples = [], []
         for row in reader:
-            if not any(cell.strip() for cell in row) or row[0].startswith("#") or row == header:
+            if not any(cell.strip() for cell in row) or _COMMENT.match(row[0]) or row == header:
                 continue
             labels.append(f"row {first + 1 + reader.line_num}")
             if any(cell.strip() for cell in row[len(header) :]):
@@ -81,10 +86,12 @@ def _find_header(path: Path, lines: list[str], mission: Mission) -> tuple[int, s
         if missing := sorted(state for state in _needed_states(mission) if wanted[state] not in names):
             complaint = f"row {number + 1}: the column '{missing[0]}' is missing from {brief(', '.join(names))}"
             continue
-        columns = {key: names.index(name) if name in names else None for key, name in wanted.items()}
+        columns = {
+            key: names.index(name) if key in {"t", *_needed_states(mission)} else None for key, name in wanted.items()
+        }
         for key, index in columns.items():
             unit = (match.group(2) or "") if index is not None and (match := cells[index]) else ""
-            if names.count(wanted[key]) > 1 or unit.strip().lower() not in _SI_UNITS:
+            if (index is not None and names.count(wanted[key]) > 1) or unit.strip().lower() not in _SI_UNITS:
                 fault = (
                     "is repeated"
                     if names.count(wanted[key]) > 1

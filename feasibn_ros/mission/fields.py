@@ -48,7 +48,8 @@ class Field:
             raise self.error(f"expected 'key: value' pairs, found {brief(self.value)}")
         for key, field in entries.items():
             if allowed is not None and key not in allowed:
-                raise Field(None, field.place, self.key).error(unknown("key", key, allowed))
+                cause = "write a decimal point, not a comma" if key.isdigit() else unknown("key", key, allowed)
+                raise Field(None, field.place, self.key).error(cause)
         for key in required:
             if key not in entries:
                 raise self.error(f"the key '{key}' is missing")

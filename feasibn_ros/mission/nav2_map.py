@@ -31,6 +31,8 @@ def beside(document: Path, field: Field) -> Path:
 
 
 def read_map(path: Path) -> OccupancyGrid:
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: this is a map's image; give the YAML file that goes with it")
     root = read_yaml(path)
     keys = root.mapping(required=("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"))
     resolution, origin, negate = keys["resolution"].size(), keys["origin"].vector(3), keys["negate"].flag()
@@ -39,7 +41,7 @@ def read_map(path: Path) -> OccupancyGrid:
     if free > occupied:
         raise keys["free_thresh"].error(f"{free:g} is above occupied_thresh, {occupied:g}")
 
-    grey, opaque = _read_image(beside(path, keys["image"]), keys["image"])
+    grey, opaque = _read_image(image := beside(path, keys["image"]), keys["image"])
     levels = np.arange(256)
     if mode == "raw":
         table = np.where(levels <= OCCUPIED, levels, UNKNOWN)
@@ -55,7 +57,7 @@ def read_map(path: Path) -> OccupancyGrid:
     if mode != "raw" and table[_UNKNOWN_GREY] == FREE and (count := np.count_nonzero(grey == _UNKNOWN_GREY)):
         message = f"{count} grey (205) pixels load as free; if they are unexplored space, set it to 0.196"
         _log.warning(keys["free_thresh"].describe(message))
-    grid = OccupancyGrid(cells[::-1].copy(), resolution, origin)
+    grid = OccupancyGrid(cells[::-1].copy(), resolution, origin, image)
     if fault := grid.fault():
         raise keys["image"].error(fault)
     return grid

@@ -1,6 +1,7 @@
 """An occupancy grid placed in the mission's frame."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,7 @@ class OccupancyGrid:
     cells: np.ndarray  # (rows, columns) int8; row 0 is the bottom
     resolution: float
     origin: np.ndarray  # x, y and yaw of the lower-left corner
+    image: Path | None = None  # that it was read from
 
     def to_world(self, corners: np.ndarray) -> np.ndarray:
         """Points given in (column, row) units."""

@@ -19,8 +19,8 @@ class Disturbance:
     def read(cls, field: Field, dt: float) -> Disturbance:
         keys = field.mapping([entry.name for entry in fields(cls)])
         gain = keys["input_gain"].interval() if "input_gain" in keys else cls.input_gain
-        if not 0.1 <= gain[0] <= gain[1] <= 10:
-            raise keys["input_gain"].error("expected factors around 1, such as [0.9, 1.1]")
+        if not 0.2 < gain[0] <= gain[1] < 5:
+            raise keys["input_gain"].error("expected factors around 1, such as [0.9, 1.1] for an error of 10%")
         most = {"delay": 20 * dt, "position_noise": 100, "heading_noise": 1, "speed_noise": 100}
         return cls(**{key: keys[key].number(0, most[key]) for key in keys if key in most}, input_gain=gain)
 

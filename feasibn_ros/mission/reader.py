@@ -14,8 +14,8 @@ from feasibn_ros.mission.mission import Mission, Region
 from feasibn_ros.mission.occupancy import OccupancyGrid
 from feasibn_ros.mission.options import Disturbance, Training
 from feasibn_ros.mission.robot import Robot, read_robot
-from feasibn_ros.mission.shapes import SHAPES
-from feasibn_ros.stl.formula import Formula, horizon
+from feasibn_ros.mission.shapes import SHAPES, Map
+from feasibn_ros.stl.formula import Formula, InRegion, horizon, literals, split
 from feasibn_ros.stl.parser import KEYWORDS, NAME, parse
 
 KEYS = ("name", "robot", "dt", "start", "regions", "spec", "disturbance", "training")
@@ -34,7 +34,11 @@ def load_mission(name: str | os.PathLike[str]) -> Mission:
     from feasibn_ros.mission.yaml_file import read_yaml
 
     path = locate(name, "mission", ".yaml")
-    return read_mission(read_yaml(path), path.stem, lambda _, file: read_map(beside(path, file)))
+    if path.suffix == ".npz":
+        raise InputError(f"{path}: this is a policy; give the mission's YAML file")
+    if {"image", "resolution"} <= set((root := read_yaml(path)).mapping()):
+        raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
+    return read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
 
 
 def read_mission(root: Field, default_name: str, grids: Callable[[str, Field], OccupancyGrid]) -> Mission:
@@ -50,13 +54,15 @@ def read_mission(root: Field, default_name: str, grids: Callable[[str, Field], O
     if sum("file" in entry.mapping() for entry in entries.values()) > MAX_MAPS:
         raise keys["regions"].error(f"more than the limit of {MAX_MAPS} maps")
     regions = {key: _read_region(key, entry, robot, grids) for key, entry in entries.items()}
+    formula = _read_formula(keys["spec"], regions, robot, dt)
+    _warn_of_oversights(formula, regions, keys["spec"])
     return Mission(
         name=name,
         robot=robot,
         dt=dt,
         start=_read_start(keys.get("start", Field(None, root.place, "start")), robot),
         regions=regions,
-        formula=_read_formula(keys["spec"], regions, robot, dt),
+        formula=formula,
         spec=" ".join(keys["spec"].text().split()),
         disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
         training=Training.read(keys.get("training", absent)),
@@ -70,11 +76,23 @@ def _read_formula(field: Field, regions: dict[str, Region], robot: Robot, dt: fl
         formula = parse(text, regions, robot.model.states)
     except InputError as error:
         raise field.error(str(error)) from None
+    if horizon(formula) < 3 * dt:
+        _log.warning(field.describe(f"the mission is over within three ticks of dt = {dt:g} s; dt is not a rate"))
     if horizon(formula) / dt > MAX_TICKS:
         raise field.error(
             f"a horizon of {horizon(formula):g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s"
         )
     return formula
+
+
+def _warn_of_oversights(formula: Formula, regions: dict[str, Region], field: Field) -> None:
+    """These are valid formulas, but they would let a verified robot drive through an obstacle."""
+    for part in split(True, formula):
+        if isinstance(part, InRegion) and not part.inside:
+            _log.warning(field.describe(f"'{part}' applies at t = 0 alone; to keep out throughout, write 'G {part}'"))
+    named = {it.name for it in literals(formula) if isinstance(it, InRegion)}
+    for name in (name for name, region in regions.items() if name not in named and isinstance(region.shape, Map)):
+        _log.warning(field.describe(f"nothing keeps the robot out of the map '{name}'; add 'and G not {name}'"))
 
 
 def _read_start(field: Field, robot: Robot) -> np.ndarray:

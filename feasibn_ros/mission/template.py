@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from feasibn_ros.errors import InputError
 from feasibn_ros.mission.robot import PRESETS
 from feasibn_ros.mission.shapes import Map
 
@@ -56,7 +57,9 @@ def _roomy_places(walls: Map, room: float, distance: float) -> tuple[np.ndarray,
     step = max(float((high - low).max()) / 250, 0.03)
     points = np.array(np.meshgrid(*(np.arange(a, b + step, step) for a, b in zip(low, high, strict=True))))
     clearance = walls.value(points.reshape(2, -1), False).reshape(points.shape[1:])
-    free = clearance > min(room, 0.7 * clearance.max())
+    if clearance.max() < room - 0.05:
+        raise InputError("the map has no free place with room for this robot; check its 'negate' and 'resolution'")
+    free = clearance > min(room, 0.9 * clearance.max())
     labels = ndimage.label(free)[0]
     free = labels == 1 + np.bincount(labels[free] - 1).argmax()
     roomy = free & (clearance >= min(2 * room, 0.8 * clearance[free].max()))

@@ -95,7 +95,8 @@ class _Parser:
         text, group = match.group(), str(match.lastgroup)
         token = _Token(KEYWORDS.get(text, text if group == "symbol" else group), text, match.start())
         if group == "stray":
-            raise self.error(token, f"unexpected character {text!r}")
+            hint = "; equality has no robustness, so write a bound such as v <= 0.05" if text == "=" else ""
+            raise self.error(token, f"unknown character {text!r}{hint}")
         return token
 
     def error(self, token: _Token, message: str) -> InputError:

@@ -89,7 +89,18 @@ def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
 )
 @pytest.mark.parametrize("name", ["unicycle", "double_integrator"])
 def test_the_launch_files_with_ros2_launch(name):
-    command = ["timeout", "--signal=INT", "60", "ros2", "launch", "feasibn_ros", f"{name}.launch.py", "rviz:=false"]
+    command = [
+        "timeout",
+        "--foreground",
+        "--kill-after=10",
+        "--signal=INT",
+        "60",
+        "ros2",
+        "launch",
+        "feasibn_ros",
+        f"{name}.launch.py",
+        "rviz:=false",
+    ]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=os.environ | {"PYTHONUNBUFFERED": "1"}
     ) as process:

@@ -17,6 +17,7 @@ from feasibn_ros.errors import FeasibnError, InputError
 from feasibn_ros.mission.fields import Field
 
 Value = TypeVar("Value")
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Shell(Node):
@@ -57,7 +58,7 @@ class Shell(Node):
 def spin(make_node: Callable[[], Shell]) -> None:
     """rclpy's own signal handlers shut the context down first, which loses the last command."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _SIGNALS:
         signal.signal(number, lambda number, _: signals.append(number))
     try:
         _initialise()
@@ -71,6 +72,8 @@ def spin(make_node: Callable[[], Shell]) -> None:
         while not signals and not node.finished:
             executor.spin_once(timeout_sec=0.05)
     finally:
+        for number in _SIGNALS:  # `ros2 launch` passes on a Ctrl-C that the node has already had.
+            signal.signal(number, signal.SIG_IGN)
         node.close()
         node.destroy_node()
         rclpy.shutdown()

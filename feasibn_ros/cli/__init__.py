@@ -37,7 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("FEASIBN_DEBUG"):
             raise
         return _fail(arguments.json, 2, f"unexpected {type(error).__name__}: {error} (FEASIBN_DEBUG=1 shows where)")
-    print(json.dumps(result.data) if arguments.json else "\n".join(result.lines))
+    try:
+        print(json.dumps(result.data) if arguments.json else "\n".join(result.lines), flush=True)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0 if result.met else 1
 
 

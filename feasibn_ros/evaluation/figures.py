@@ -116,7 +116,8 @@ def learning_curves(histories: Mapping[str, Sequence[Mapping[str, Any]]]) -> Fig
         axes.set(xlabel="iteration", ylabel=title)
         if axes.get_ylim()[0] < -3:
             axes.set_yscale("symlog", linthresh=1)
-    _legend(panels[0])
+    if panels[0].lines:
+        panels[0].legend(frameon=False, fontsize=9)
     return figure
 
 
@@ -156,12 +157,7 @@ def barriers(plan: Plan, recording: Recording) -> Figure:
             )
         axes.set(xlabel="t (s)", ylabel=title)
     panels[0].axhline(0, color="black", lw=0.8)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(),
-        loc="outside upper center" if hasattr(figure, "set_layout_engine") else "upper center",
-        ncol=5,
-        frameon=False,
-    )
+    panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
     return figure
 
 
@@ -190,8 +186,3 @@ def ranges(samples: Mapping[str, np.ndarray], title: str) -> Figure:
         xlabel=title,
     )
     return figure
-
-
-def _legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False, fontsize=9)

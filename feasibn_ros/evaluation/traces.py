@@ -39,8 +39,10 @@ def read_trace(path: Path, mission: Mission, topic: str | None = None) -> Trace:
     if (backwards := np.diff(times) <= 0).any():
         raise InputError(f"{path}: {labels[backwards.argmax() + 1]}: its time is not after the one before")
     x = samples[1:]
-    if mission.model.heading:  # Recorders wrap it; a mission counts it on from the start set.
-        index = mission.model.states.index(mission.model.heading)
+    if mission.model.heading in _needed_states(
+        mission
+    ):  # Recorders wrap it; a mission counts it on from the start set.
+        index = mission.model.states.index(str(mission.model.heading))
         x[index] = np.unwrap([mission.middle[index], *x[index]])[1:]
     return Trace(times, x)
 

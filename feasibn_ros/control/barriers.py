@@ -40,6 +40,8 @@ class Rows(NamedTuple):
 
 
 class Family:
+    """Each of the tasks' fields is kept as an array over the tasks, so that a tick handles them all at once."""
+
     def __init__(self, mission: Mission, plan: Plan, members: Sequence[int], outputs: tuple[int, ...]) -> None:
         self.mission, self.members, self.outputs = mission, np.array(members), outputs
         self.tasks = [plan.tasks[i] for i in members]
@@ -58,13 +60,13 @@ class Family:
         per_second = self.due ** -np.arange(self.degree + 1.0)[:, None, None]
         self.fades = {kind: per_second * (column("fade") == kind) for kind in sorted(set(column("fade")))}
         self.safety_from = np.where(self.safety, self.start - EPSILON, np.inf)
-        self.guards_later = bool((self.safety > self.outset).any())
+        self.guards_later = bool((self.safety & ~self.outset).any())
         self.ends_by_wall_clock = self.wall_clock & ~self.outset
         self.axes, self.carries = np.array(outputs), bool(self.carried.any())
         # What is kept until the horizon for safety's sake is also kept while the robot comes to rest.
         lasting = self.safety & (self.group == HOLD) & (column("end") >= mission.horizon - EPSILON)
         # The left side of an until outlasts the tick at which the route waits for the right side.
-        overlap = np.where(self.outset > self.wall_clock, mission.dt / 2, -EPSILON)
+        overlap = np.where(self.outset & ~self.wall_clock, mission.dt / 2, -EPSILON)
         self.end = np.where(lasting, np.inf, column("end") + overlap)
         bends = self.degree == 2 and outputs == mission.model.place and not mission.training.paper
         self.softening = self.safety / plan.scales.linear_range if bends else None
@@ -85,7 +87,7 @@ class Family:
         table, owners = self.survey(x.take(self.axes, 0)[:, :, None] - shift[0])
         curves = [np.array(fade_curves(kind, progress, self.degree)) * unit for kind, unit in self.fades.items()]
         fade = sum(curves[1:], curves[0]) * early
-        live = (np.where(self.ends_by_wall_clock, wall_time, route_time) < self.end) > moment.closed[:, self.group]
+        live = (np.where(self.ends_by_wall_clock, wall_time, route_time) < self.end) & ~moment.closed[:, self.group]
         state = np.concatenate(
             [shift.reshape(-1, *clock.shape), fade, [_GOAL + (clock >= self.safety_from), live]]
         ).take(owners, 2)
@@ -142,7 +144,7 @@ class Family:
             psi = hocbf.lift(psi, multipliers[-1], rate, softening)
         ranks, live = detached(table[_RANK:])
         if self.guards_later:  # Getting out of a region is a goal; only staying out is safety.
-            ranks = np.where((detached(h[0]) < 0) > self.outset[owners], _GOAL, ranks)
+            ranks = np.where((detached(h[0]) < 0) & ~self.outset[owners], _GOAL, ranks)
         weight = table[_LIVE] / self.authority
         return Rows(
             gain=dot(gradient[:, None], gain[..., None]) * weight,

@@ -76,8 +76,8 @@ def train(
             policy, best or policy, key=lambda it: (it.verification["success_rate"], it.verification["robustness_mean"])
         )
         best.training["interrupted"] = progress.interrupted
-        # Another attempt cannot make up for a route that misses the mission by more than its own size.
-        if best.verified or progress.interrupted or best.verification["success_rate"] == 0 > proposal.robustness:
+        hopeless = proposal.robustness < 0 and not best.verification["successes"]
+        if best.verified or progress.interrupted or hopeless:
             break
     assert best is not None
     return best
@@ -87,31 +87,19 @@ def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]
     """Last layers start near 0, where the law is the route's tracker behind the nominal barriers."""
     weights = {}
     for name, shape in law.weight_shapes().items():
-        last = name.split(".")[1] == "2" or name.startswith("head")
-        scale = (
-            (0.01 if law.guided or not name.startswith(("ref", "head")) else 0.1)
-            if last and law.method.trained
-            else 1.0
-        )
+        is_last = name.split(".")[1] == "2" or name.startswith("head")
+        steers_alone = name.startswith(("ref", "head")) and not law.guided
+        scale = 1.0 if not (is_last and law.method.trained) else 0.1 if steers_alone else 0.01
         weights[name] = rng.normal(size=shape) * scale * (0.3 if name.endswith("bias") else shape[1] ** -0.5)
     return weights
 
 
 def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
     mission, options = law.mission, law.options
-    warm_budget = int(np.clip(_TICK_BUDGET / mission.ticks, 40, 300)) * (1 + attempt)
-    iterations = (
-        options.iterations if options.iterations is not None else warm_budget if options.warm else _COLD_ITERATIONS
-    )
+    iterations = _budget(law, attempt)
     rate = options.learning_rate or (2e-3 if options.warm else 3e-3)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
-    # The barriers' settings return to their cautious nominal values wherever nothing calls for others.
-    settings = [name for name in weights if name.startswith(("init", "multipliers")) and ".2." in name and options.warm]
-    groups: list[dict[str, Any]] = [
-        {"params": [weight for name, weight in weights.items() if name not in settings]},
-        {"params": [weights[name] for name in settings], "weight_decay": _SETTINGS_DECAY},
-    ]
-    optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
+    optimizer, may_stop = _optimizer(law, weights), options.iterations is None and options.warm
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
     rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
     label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
@@ -124,9 +112,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 if merit > progress.merit:
                     progress.weights, progress.merit, settled = candidate, merit, flawless
                     bar.set_postfix_str(note, refresh=False)
-                if iteration == iterations or (
-                    options.iterations is None and options.warm and settled and stale >= _PATIENCE
-                ):
+                if iteration == iterations or (may_stop and settled and stale >= _PATIENCE):
                     return
             draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
             optimizer.zero_grad()
@@ -139,6 +125,24 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 optimizer.step()
             progress.note(scores)
             bar.update()
+
+
+def _budget(law: Law, attempt: int) -> int:
+    if law.options.iterations is not None:
+        return law.options.iterations
+    if not law.options.warm:
+        return _COLD_ITERATIONS
+    return int(np.clip(_TICK_BUDGET / law.mission.ticks, 40, 300)) * (1 + attempt)
+
+
+def _optimizer(law: Law, weights: dict[str, torch.Tensor]) -> torch.optim.Optimizer:
+    """After a warm start, the barriers' settings return to their cautious values wherever nothing calls for others."""
+    decaying = [it for it in weights if it.startswith(("init", "multipliers")) and ".2." in it and law.options.warm]
+    groups: list[dict[str, Any]] = [
+        {"params": [weight for name, weight in weights.items() if name not in decaying]},
+        {"params": [weights[name] for name in decaying], "weight_decay": _SETTINGS_DECAY},
+    ]
+    return torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
 
 
 def _score_untrained(law: Law, progress: _Progress, key: int) -> None:

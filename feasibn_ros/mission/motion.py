@@ -9,6 +9,7 @@ from feasibn_ros.stl.formula import Compare, Formula, Junction, Literal, Until, 
 from feasibn_ros.stl.robustness import bounds
 
 _CURVE = 1.05  # an arc between two samples is at most this much longer than its chord
+_SPARE = 4  # samples past the horizon, for nested windows that are each rounded outwards
 
 
 def dense_times(mission: Mission, substeps: int) -> np.ndarray:
@@ -26,9 +27,6 @@ def motion_robustness(mission: Mission, formula: Formula, x: np.ndarray, times: 
     signals = {literal: np.pad(values, ((0, 0), (0, _SPARE)), "edge") for literal, values in signals.items()}
     padded = np.arange(len(times) + _SPARE) * step
     return np.broadcast_to(bounds(_on_grid(formula, step), padded, signals, 1)[0, ..., 0], x.shape[1])
-
-
-_SPARE = 4  # samples past the horizon, for nested windows that are each rounded outwards
 
 
 def _allowance(mission: Mission, literal: Literal, moves: np.ndarray, travel: np.ndarray, step: float) -> np.ndarray:

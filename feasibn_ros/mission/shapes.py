@@ -233,7 +233,7 @@ class Superellipse(Polygon):
 
     @classmethod
     def read(cls, keys: dict[str, Field], dimension: int, grids: GridSource) -> Shape:
-        half_axes = np.array([item.size() and item.number(1e-3, 1e5) for item in keys["half_axes"].several(2)])
+        half_axes = np.array([item.number(1e-3, 1e5) for item in keys["half_axes"].several(2)])
         return cls(keys["center"].vector(2), half_axes, keys["exponent"].number(1, 100) if "exponent" in keys else 4.0)
 
     def hull(self, inside: bool) -> np.ndarray:

@@ -4,7 +4,7 @@ import pytest
 from feasibn_ros.errors import ImpossibleMission
 from feasibn_ros.planning.planner import propose
 
-from support import NEAR_ORIGIN, NOISY, POINT, UNICYCLE, box, circle, mission_of, trained
+from support import NEAR_ORIGIN, NOISY, POINT, UNICYCLE, box, circle, drive, mission_of, trained
 
 ANY_HEADING = NEAR_ORIGIN | {"theta": [-3.14, 3.14]}
 A, B, C = circle(3, 0, 0.5), circle(0, 3, 0.5), circle(-2, 0, 0.5)
@@ -73,13 +73,19 @@ def test_the_route_and_nominal_barriers_meet_each_kind_of_mission(kind):
         ("rendezvous", 0.6),
         ("corridor", 0.5),
         ("dead_end", 0.4),
-        ("slow_zone", 0.15),
     ],
 )
 def test_bundled_missions_start_near_their_best(name, best_known):
     result = trained(name, verify_runs=50).verification
     assert result["success_rate"] == 1
     assert result["robustness_mean"] > 0.6 * best_known
+
+
+def test_a_zone_is_crossed_below_its_speed_limit():
+    policy = trained("slow_zone")
+    x = drive(policy, [0, 0, 0, 0])[1]
+    assert x[3, (x[0] > 2.8) & (x[0] < 4.2)].max() < 0.3 < x[3].max()
+    assert policy.verified
 
 
 def test_free_goals_are_put_in_the_shortest_order():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from feasibn_ros.errors import ImpossibleMission
+from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.planning.planner import propose
 
 from support import NEAR_ORIGIN, NOISY, POINT, UNICYCLE, box, circle, drive, mission_of, trained
@@ -103,7 +103,7 @@ def test_a_robot_at_full_speed_still_steers():
     ("source", "reason"),
     [
         ("too_far", r"too far: .* at least 20\.7 s"),
-        (document("F[0,9] a and G not z", a=A, z=circle(0, 0, 1)), "must hold from the outset"),
+        (document("G[0,9] a", a=A), "must hold from the outset"),
         (document("F[0,9] a and G not z", a=A, z=circle(3, 0, 1)), "holds nowhere"),
         (document("F[0,30] a and G (not w and y <= 4 and y >= -4)", a=A, w=box(1, 1.3, -5, 5)), "walled off"),
         (
@@ -132,6 +132,11 @@ def test_a_robot_at_full_speed_still_steers():
 def test_the_plainly_impossible_is_refused_with_the_reason(source, reason):
     with pytest.raises(ImpossibleMission, match=reason):
         propose(mission_of(source))
+
+
+def test_a_start_inside_an_obstacle_is_bad_input():
+    with pytest.raises(InputError, match=r"the robot is 1\.1 m inside 'z'"):
+        propose(mission_of(document("F[0,9] a and G not z", a=A, z=circle(0, 0, 1))))
 
 
 def test_islands_a_hair_apart_are_not_jumped_between_samples():

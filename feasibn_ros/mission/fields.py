@@ -43,7 +43,7 @@ class Field:
         return InputError(self.describe(message))
 
     def mapping(self, allowed: Collection[str] | None = None, required: Collection[str] = ()) -> dict[str, Field]:
-        entries = {} if self.value is None else self.value
+        entries = {} if self.value in (None, "null") else self.value
         if not isinstance(entries, dict):
             raise self.error(f"expected 'key: value' pairs, found {brief(self.value)}")
         for key, field in entries.items():

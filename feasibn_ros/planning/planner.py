@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from feasibn_ros.control.plan import HOLD, Plan, Route, Task
-from feasibn_ros.errors import ImpossibleMission
+from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.planning import refusals
@@ -41,7 +41,7 @@ class Proposal:
 def propose(mission: Mission) -> list[Proposal]:
     """Plans for the mission, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
     if mission.ticks > MAX_PLANNED_TICKS:
-        raise ImpossibleMission(f"{mission.ticks} ticks are more than the {MAX_PLANNED_TICKS} that can be planned")
+        raise InputError(f"{mission.ticks} ticks are more than the limit of {MAX_PLANNED_TICKS} that can be planned")
     if not literals(mission.formula):
         raise ImpossibleMission(f"cannot synthesise '{mission.formula}': it says nothing about the robot")
     envelope = Envelope(mission)

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from feasibn_ros.errors import ImpossibleMission
+from feasibn_ros.errors import ImpossibleMission, UnsafeStart
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.terrain import Terrain, invariants
-from feasibn_ros.stl.formula import Formula, Junction, Until, Window, is_temporal, literals, split
+from feasibn_ros.stl.formula import Formula, InRegion, Junction, Until, Window, is_temporal, literals, split
 
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
 
@@ -46,6 +46,10 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
                 raise ImpossibleMission(
                     f"'{part}' holds with no room at the start {mission.describe(start)}, so the robustness cannot be "
                     "above 0; a bound that may be touched belongs under the robot's limits"
+                )
+            if deadline == 0 and gap > 0 and isinstance(part, InRegion) and not part.inside:
+                raise UnsafeStart(
+                    f"at the start {mission.describe(start)}, the robot is {gap:.3g} m inside '{part.name}'"
                 )
             if deadline == 0 and gap > 0:
                 raise ImpossibleMission(

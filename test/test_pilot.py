@@ -13,6 +13,8 @@ from feasibn_ros.deployment.pilot import Pilot
 from feasibn_ros.deployment.referee import Referee
 from feasibn_ros.deployment.scan import scan_points
 from feasibn_ros.deployment.senses import Settings
+from feasibn_ros.deployment.simulated_base import Laser
+from feasibn_ros.mission.frames import Pose
 
 from support import HOLONOMIC, mission_of
 
@@ -38,6 +40,17 @@ def scan(stamp, *ranges):
 @pytest.fixture
 def pilot(errand):
     return Pilot(Policy.load(errand), Settings())
+
+
+def test_the_laser_agrees_with_marching_along_each_beam():
+    policy, pose = Policy.load("turtlebot3"), Pose(0.31, 0.13, 2.5)
+    laser, steps = Laser(policy, np.array([[-0.3, 0.8, 0.2]]), 90, 3.0), np.arange(0, 3, 1e-3)
+    points = pose.apply((np.array([np.cos(laser.angles), np.sin(laser.angles)])[..., None] * steps).reshape(2, -1))
+    blocked = policy.mission.regions["walls"].shape.contains(points) | (
+        np.hypot(points[0] + 0.3, points[1] - 0.8) < 0.2
+    )
+    marched = np.where(blocked.reshape(90, -1), steps, np.inf).min(axis=1)
+    assert laser.ranges(pose) == pytest.approx(marched, abs=5e-3)
 
 
 def test_rep_117():

@@ -93,10 +93,14 @@ class Laser:
     def ranges(self, pose: Pose) -> np.ndarray:
         """Infinite where nothing is within reach."""
         _, past, beside = edges.project(self.edges, np.array(pose[:2]))
-        x, y, dx, dy, length = self.edges[:, (np.hypot(past, beside) < self.reach) & (beside > 0)]
-        cos, sin = np.cos(pose.yaw + self.angles)[:, None], np.sin(pose.yaw + self.angles)[:, None]
-        with np.errstate(all="ignore"):
-            crossing = cos * dy - sin * dx
-            distance, along = (((x - pose.x) * b - (y - pose.y) * a) / crossing for a, b in ((dx, dy), (cos, sin)))
-        hit = (distance > 0) & (distance < self.reach) & (along >= -1e-9) & (along <= length + 1e-9)
-        return np.where(hit, distance, np.inf).min(axis=1, initial=np.inf)
+        x, y, dx, dy, length = self.edges[:, (np.hypot(past, beside) < self.reach) & (beside > 1e-9)]
+        x, y, step = x - pose.x, y - pose.y, 2 * np.pi / len(self.angles)
+        # Seen from outside, an edge runs clockwise. Each is paired with only the beams that it spans.
+        begins, ends = ((np.arctan2(y + dy * at, x + dx * at) - pose.yaw + np.pi) / step for at in (length, 0))
+        first = np.ceil(begins - 1e-9).astype(int)
+        counts = np.floor(begins + (ends - begins) % len(self.angles) + 1e-9).astype(int) - first + 1
+        edge = np.repeat(np.arange(len(x)), counts)
+        beam = (first[edge] + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) % len(self.angles)
+        angle, ranges = pose.yaw + self.angles[beam], np.full(len(self.angles), np.inf)
+        np.minimum.at(ranges, beam, (x * dy - y * dx)[edge] / (np.cos(angle) * dy[edge] - np.sin(angle) * dx[edge]))
+        return np.where(ranges < self.reach, ranges, np.inf)

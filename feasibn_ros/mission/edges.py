@@ -5,7 +5,7 @@ import numpy as np
 from feasibn_ros.arrays import dot
 from feasibn_ros.mission import contacts
 
-_BRUTE_FORCE = 40_000  # point-edge pairs that are cheaper to compare than to split
+_BRUTE_FORCE = 10_000  # point-edge pairs that are cheaper to compare than to split
 
 
 def edge_table(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -51,15 +51,18 @@ class Adjoint:
     def _replay(
         self, weights: dict[str, Tensor], rollout: Rollout, seen: Tensor, recalled: Tensor | None = None
     ) -> Measures:
-        """Where no row is in the basis or short, the input is RefNet's, and only the least feasible row is needed."""
+        """Most samples need no row: their input is RefNet's, and their feasibility margin is ample."""
         law, samples, run = self.law, rollout.samples, rollout.run
         first = torch.as_tensor(run.first_state)
         settings = law.settle(weights, first, converted(run.first_scene, first))[0]
         run_of, nothing = np.arange(seen.shape[1]) % first.shape[1], torch.zeros_like(seen[0])
-        scene = converted(_part(samples.scene, slice(None), slice(-1, None)), seen)
-        scaled, shaping = law.reference(weights, seen, scene, recalled)
-        rows = law.rows(weights, [it[:, run_of] for it in settings], seen, scene) if law.method.feasibility else []
-        measures = Measures(scaled, least_feasibility(law, rows, nothing), nothing, nothing)
+        scaled, shaping = law.reference(weights, seen, converted(samples.scene._replace(sightings=[]), seen), recalled)
+        measures = Measures(scaled, least_feasibility(law, [], nothing), nothing, nothing)
+        if law.method.feasibility and len(some := np.flatnonzero(samples.tight)):
+            scene = converted(_part(samples.scene, some, slice(-1, None)), seen)
+            rows = law.rows(weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene)
+            least = least_feasibility(law, rows, nothing[some])
+            measures = measures._replace(feasibility=measures.feasibility.index_copy(0, torch.as_tensor(some), least))
         if not len(some := np.flatnonzero(samples.strained)):
             return measures
         scene = converted(_part(samples.scene, some, slice(None)), seen)
@@ -116,7 +119,7 @@ class Adjoint:
         return on_inputs
 
 
-def _part(scene: Scene, samples: np.ndarray | slice, rows: slice) -> Scene:
+def _part(scene: Scene, samples: np.ndarray, rows: slice) -> Scene:
     sightings = [Sighting(table[:, samples, rows], owners[samples, rows]) for table, owners in scene.sightings]
     return Scene(scene.target[..., samples], scene.facing[:, samples], scene.cues[:, samples], sightings)
 

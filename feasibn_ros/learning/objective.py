@@ -43,6 +43,11 @@ def row_margins(law: Law, rows: Rows) -> tuple[Array, Array]:
     return feasibility, rows.slack + (abs(rows.gain) * like(rows.slack, _USABLE * law.input_scale[:, :, None])).sum(0)
 
 
+def ample_feasibility(law: Law) -> float:
+    """Any margin grows with its multiplier. Past this one that buys nothing, and makes the robot brake later."""
+    return np.inf if law.options.paper else law.plan.scales.length / _FEASIBILITY_SCALE
+
+
 def least_feasibility(law: Law, families: list[Rows], template: Tensor) -> Tensor:
     least = torch.full_like(template, CERTAIN * law.plan.scales.length)
     for rows in families:
@@ -65,8 +70,7 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     robustness = smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
     parts = [robustness]
     if law.method.feasibility:
-        # Any margin grows with its multiplier. Past an ample one that buys nothing, and makes the robot brake later.
-        margins = (_FEASIBILITY_SCALE * ticks.feasibility / length).clamp(max=np.inf if options.paper else 1.0)
+        margins = _FEASIBILITY_SCALE * ticks.feasibility.clamp(max=ample_feasibility(law)) / length
         parts.append(conjunction(margins, beta))
     if options.paper:
         objective = _papers_objective(law, parts, ticks, beta)

@@ -17,9 +17,9 @@ from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.run import Run
 from feasibn_ros.control.schedule import Moment
 from feasibn_ros.evaluation.simulate import Draw, Transition, transition
-from feasibn_ros.learning.objective import row_margins
+from feasibn_ros.learning.objective import ample_feasibility, row_margins
 
-_STRETCH = 20  # ticks
+_STRETCH = 30  # ticks
 _AGREEMENT = 1e-9
 _MEMORY = 8  # rollouts for which a tick stays guarded after a barrier bound there
 
@@ -33,6 +33,7 @@ class Samples(NamedTuple):
     basis: np.ndarray  # (unknowns + 1, samples), among the rows kept in `scene`
     yielded: np.ndarray
     strained: np.ndarray  # whether the QP or a shortfall matters at this sample
+    tight: np.ndarray  # whether its feasibility margin does
     scene: Scene  # of each family: the basis rows, then the rows of least spare input and of least feasibility
 
 
@@ -82,27 +83,30 @@ def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np
     solution = qp.solve(problem.program)
     agrees = not np.abs(solution.z - along([tick.solution.z for tick in ticks])).max() > _AGREEMENT
     bound = ((solution.basis >= 0) & (solution.basis < sum(len(it.owners) for it in scene.sightings))).any(axis=1)
-    sightings, basis, short = _rows_that_matter(law, scene, problem, solution.basis)
+    sightings, basis, short, tight = _rows_that_matter(law, scene, problem, solution.basis)
     states, sent = along([step.x for step in steps]), along([np.array(step.sent) for step in steps])
     strained = short | (basis != qp.NO_ROW).any(axis=1)
-    samples = Samples(states, sent, seen, basis.T, solution.yielded, strained, scene._replace(sightings=sightings))
+    samples = Samples(
+        states, sent, seen, basis.T, solution.yielded, strained, tight, scene._replace(sightings=sightings)
+    )
     return samples, agrees, bound.reshape(-1, runs).any(axis=1)
 
 
 def _rows_that_matter(
     law: Law, scene: Scene, problem: Problem, basis: np.ndarray
-) -> tuple[list[Sighting], np.ndarray, np.ndarray]:
-    """The few rows that the gradient can depend on, the basis among those, and whether any row falls short."""
+) -> tuple[list[Sighting], np.ndarray, np.ndarray, np.ndarray]:
+    """The few rows that the gradient can depend on, the basis among those, and whether any is short, or tight."""
     sightings, renumbered, short = [], basis, np.zeros(len(basis), dtype=bool)
-    before = after = 0
+    before, after, tight = 0, 0, short.copy()
     for (table, owners), rows in zip(scene.sightings, problem.rows, strict=True):
         own, (feasibility, spare) = (basis >= before) & (basis < before + len(owners)), row_margins(law, rows)
         columns = np.column_stack([(basis - before) * own, spare.argmin(axis=1), feasibility.argmin(axis=1)])
         sightings.append(Sighting(pick(table, columns), owners[columns]))
         renumbered = np.where(own, after + np.arange(basis.shape[1]), renumbered)
         short |= (spare < 0).any(axis=1)
+        tight |= feasibility.min(axis=1) < ample_feasibility(law)
         before, after = before + len(owners), after + columns.shape[1]
-    return sightings, np.where(basis >= before, basis - before + after, renumbered), short
+    return sightings, np.where(basis >= before, basis - before + after, renumbered), short, tight
 
 
 def _joined(stretches: list[Samples]) -> Samples:
@@ -113,5 +117,5 @@ def _joined(stretches: list[Samples]) -> Samples:
         for family in zip(*sightings, strict=True)
     ]
     target, facing, cues = (np.concatenate(parts, axis=-1) for parts in givens)
-    states, sent, seen, basis, yielded, strained = (np.concatenate(parts, axis=-1) for parts in arrays)
-    return Samples(states, sent, seen, basis, yielded, strained, Scene(target, facing, cues, families))
+    states, sent, seen, basis, yielded, strained, tight = (np.concatenate(parts, axis=-1) for parts in arrays)
+    return Samples(states, sent, seen, basis, yielded, strained, tight, Scene(target, facing, cues, families))

@@ -86,16 +86,17 @@ def synthesis() -> None:
 
 
 def monitoring(samples: int = 100_000) -> None:
-    text = f"always[0:{samples - 101}]((p >= 1) -> eventually[0:50]((q >= 0.5) and always[0:50](p <= 4)))"
+    """RTAMT would slide an outermost window over every sample, so it gets the operand, and we take its least value."""
+    operand, judged = "((p >= 1) -> eventually[0:50]((q >= 0.5) and always[0:50](p <= 4)))", samples - 100
     trace = dict(zip("pq", np.random.default_rng(0).normal(size=(2, samples)), strict=True))
     oracle = rtamt.StlDiscreteTimeOfflineSpecification()
     for name in trace:
         oracle.declare_var(name, "float")
-    oracle.spec, formula = text, parse(text, [], trace)
+    oracle.spec, formula = operand, parse(f"G[0,{judged - 1}] {operand}", [], trace)
     oracle.parse()
     dataset = {"time": list(range(samples))} | {name: it.tolist() for name, it in trace.items()}
     began = time.perf_counter()
-    theirs = oracle.evaluate(dataset)[0][1]
+    theirs = min(value for _, value in oracle.evaluate(dataset)[:judged])
     between = time.perf_counter()
     signals = {
         it: (trace[it.state] - it.bound) * (1 if it.above else -1)

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>feasibn_ros</name>
-  <version>1.0.0</version>
+  <version>1.1.0</version>
   <description>Barrier-certified feedback controllers for Signal Temporal Logic missions</description>
   <maintainer email="maintainers@example.org">The feasibn_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -13,7 +13,7 @@ CHECKS = ["pytest", "pytest-xdist", "hypothesis", "daqp", "jsonschema", "mujoco"
 
 setup(
     name=PACKAGE,
-    version="1.0.0",
+    version="1.1.0",
     description="Barrier-certified feedback controllers for Signal Temporal Logic missions, on ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",

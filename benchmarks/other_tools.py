@@ -12,13 +12,13 @@ from stlpy.benchmarks import EitherOr, ReachAvoid
 from stlpy.solvers import ScipyGradientSolver
 
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.evaluation.outcomes import EVALUATION, evaluate, judge, stream
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning.trainer import train
-from feasibn_ros.mission.fields import Field
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.mission.reader import load_mission, read_mission
+from feasibn_ros.simulation.simulate import Draw
 from feasibn_ros.stl.formula import Compare, literals
 from feasibn_ros.stl.parser import parse
 from feasibn_ros.stl.robustness import score

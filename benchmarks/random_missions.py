@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import ImpossibleMission
 from feasibn_ros.learning.trainer import train
-from feasibn_ros.mission.fields import Field
 from feasibn_ros.mission.reader import read_mission
 
 

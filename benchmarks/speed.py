@@ -15,14 +15,14 @@ from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.run import Run
-from feasibn_ros.evaluation.simulate import Draw
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.trainer import initial_weights
-from feasibn_ros.mission.fields import Field
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission, read_mission
 from feasibn_ros.planning.planner import propose
+from feasibn_ros.simulation.simulate import Draw
 
 Timer = Callable[[], float]
 ROUNDS = 7

@@ -7,10 +7,10 @@ import numpy as np
 from feasibn_ros import Controller
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.deployment.simulated_base import Laser
-from feasibn_ros.evaluation.simulate import Draw, between_ticks
-from feasibn_ros.mission.frames import Pose
+from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.motion import dense_times, motion_robustness
-from feasibn_ros.planning.terrain import invariants
+from feasibn_ros.planning.lattice import invariants
+from feasibn_ros.simulation.simulate import Draw, between_ticks
 
 BIN_RADIUS = 0.3
 SUBSTEPS = 10

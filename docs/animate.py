@@ -10,7 +10,7 @@ from PIL import Image
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation import figures
 from feasibn_ros.evaluation.recording import record
-from feasibn_ros.evaluation.simulate import Draw
+from feasibn_ros.simulation.simulate import Draw
 
 policy = Policy.load("turtlebot3")
 mission = policy.mission

@@ -20,7 +20,7 @@ from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.unmapped import keep_outs
 from feasibn_ros.deployment.pilot import Pilot
 from feasibn_ros.deployment.senses import Settings
-from feasibn_ros.mission.shapes import Edged
+from feasibn_ros.geometry.shapes import Edged
 from feasibn_ros.stl.robustness import score
 
 WHEEL_RADIUS, TRACK = 0.033, 0.16

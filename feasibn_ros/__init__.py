@@ -1,8 +1,22 @@
 """Barrier-certified feedback controllers for missions in Signal Temporal Logic."""
 
-from feasibn_ros.control.controller import Controller, Status, Step
-from feasibn_ros.errors import FeasibnError, InputError, UnsafeStart
-from feasibn_ros.mission.symbolic import Model
+from feasibn_ros.control.controller import Controller
+from feasibn_ros.control.step import Status, Step
+from feasibn_ros.errors import FeasibnError, ImpossibleMission, InputError, UnsafeStart
+from feasibn_ros.robots.symbolic import Model
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.world.scan import Scan
 
-__version__ = "1.0.0"
-__all__ = ["Controller", "FeasibnError", "InputError", "Model", "Status", "Step", "UnsafeStart"]
+__version__ = "1.1.0"
+__all__ = [
+    "Constraint",
+    "Controller",
+    "FeasibnError",
+    "ImpossibleMission",
+    "InputError",
+    "Model",
+    "Scan",
+    "Status",
+    "Step",
+    "UnsafeStart",
+]

@@ -13,8 +13,8 @@ from scipy.integrate import solve_ivp
 
 from feasibn_ros import Controller
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.learning.trainer import train
-from feasibn_ros.mission.fields import Field
 from feasibn_ros.mission.reader import load_mission, read_mission
 
 ROOT = Path(__file__).parent.parent

@@ -11,8 +11,8 @@ from feasibn_ros import Controller, InputError, UnsafeStart
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.run import Run
 from feasibn_ros.evaluation.outcomes import judge, success_lower_bound
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning.reference import solve_with_qpth
+from feasibn_ros.simulation.simulate import Draw
 from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.stl.robustness import score
 

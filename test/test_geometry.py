@@ -9,10 +9,10 @@ from PIL import Image
 from scipy.spatial import cKDTree
 
 from feasibn_ros import InputError
-from feasibn_ros.mission import contacts
-from feasibn_ros.mission.nav2_map import read_map
-from feasibn_ros.mission.occupancy import FREE, OCCUPIED, UNKNOWN
-from feasibn_ros.mission.shapes import Map, Polygon, Superellipse
+from feasibn_ros.geometry import contacts
+from feasibn_ros.geometry.nav2_map import read_map
+from feasibn_ros.geometry.occupancy import FREE, OCCUPIED, UNKNOWN
+from feasibn_ros.geometry.shapes import Map, Polygon, Superellipse
 
 from support import SHARED, needs_shared
 

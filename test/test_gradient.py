@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 import torch
 
-from feasibn_ros.control import qp
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.rollout import roll_out
 from feasibn_ros.learning.smooth import conjunction
 from feasibn_ros.learning.trainer import initial_weights
 from feasibn_ros.planning.planner import propose
+from feasibn_ros.safety import qp
+from feasibn_ros.simulation.simulate import Draw
 
 from support import ERRAND, NOISY, ROOT, mission_of
 

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 from feasibn_ros import InputError
 from feasibn_ros.files import BUNDLED
-from feasibn_ros.mission import reader, robot
+from feasibn_ros.geometry.shapes import SHAPES
+from feasibn_ros.mission import reader
 from feasibn_ros.mission.options import Disturbance, Training
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.mission.shapes import SHAPES
+from feasibn_ros.robots import robot
 
 from support import ERRAND, mission_of
 

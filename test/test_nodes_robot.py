@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
 from sensor_msgs.msg import LaserScan
 
 from feasibn_ros.control.policy import Policy
-from feasibn_ros.mission.frames import Pose
+from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED, SENSOR
 
 from bench import Base

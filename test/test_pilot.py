@@ -10,11 +10,11 @@ from feasibn_ros import FeasibnError
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.deployment.drive import Drive
 from feasibn_ros.deployment.pilot import Pilot
-from feasibn_ros.deployment.referee import Referee
 from feasibn_ros.deployment.scan import scan_points
 from feasibn_ros.deployment.senses import Settings
 from feasibn_ros.deployment.simulated_base import Laser
-from feasibn_ros.mission.frames import Pose
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.mission.referee import Referee
 
 from support import HOLONOMIC, mission_of
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 import torch
 
-from feasibn_ros.control import qp
-from feasibn_ros.control.qp import Program, Rank
 from feasibn_ros.learning.reference import solve_with_qpth
+from feasibn_ros.safety import qp
+from feasibn_ros.safety.qp import Program, Rank
 
 
 def one(*rows):

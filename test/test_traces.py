@@ -8,7 +8,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from feasibn_ros import InputError
-from feasibn_ros.evaluation.traces import read_trace
+from feasibn_ros.recordings.traces import read_trace
 
 from support import ERRAND, HOLONOMIC, mission_of
 

@@ -4,13 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.control.plan import HOLD, Plan, Task
 from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.evaluation.diagnosis import remedy
 from feasibn_ros.files import check_writable, write_atomically
+from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.mission.shapes import Map
+from feasibn_ros.planning.plan import HOLD, Plan, Task
 from feasibn_ros.planning.planner import propose
 from feasibn_ros.stl.formula import split
 

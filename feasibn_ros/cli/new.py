@@ -3,13 +3,19 @@
 import os
 import shlex
 from argparse import Namespace
+from pathlib import Path
 
 from feasibn_ros.cli.result import Result
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.files import BUNDLED, check_writable, write_atomically
-from feasibn_ros.mission.nav2_map import read_map
-from feasibn_ros.mission.shapes import Map
+from feasibn_ros.geometry.nav2_map import read_map
+from feasibn_ros.geometry.shapes import Map, Shape
 from feasibn_ros.mission.template import template
+
+
+def _walls(path: Path) -> Shape:
+    return Map.read({"file": Field(None, str(path))}, 2, lambda _: read_map(path))
 
 
 def run(arguments: Namespace) -> Result:
@@ -18,7 +24,7 @@ def run(arguments: Namespace) -> Result:
     if path.exists():
         raise InputError(f"{path}: already exists; choose another name")
     on_map = (
-        (Map(read_map(arguments.map)), os.path.relpath(arguments.map.resolve(), path.parent.resolve()))
+        (_walls(arguments.map), os.path.relpath(arguments.map.resolve(), path.parent.resolve()))
         if arguments.map
         else (None, "")
     )

@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.evaluation.outcomes import conjuncts
-from feasibn_ros.evaluation.traces import read_trace
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.recordings.traces import read_trace
 from feasibn_ros.stl.robustness import Bounds, score
 
 

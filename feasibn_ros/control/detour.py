@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from feasibn_ros.control.plan import HOLD, Plan, Route
 from feasibn_ros.control.unmapped import standoff
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.plan import HOLD, Plan, Route
 
 _LANES = 30  # sideways offsets tried on each side
 _BLOCKED = 1e6

@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, clip, dot, like, namespace, stack
+from feasibn_ros.arrays import Array, clip, like, namespace, stack
 from feasibn_ros.control import networks
-from feasibn_ros.control.barriers import LOGITS, Rows, Sighting, families
-from feasibn_ros.control.delay import Delay
-from feasibn_ros.control.limits import Limits
 from feasibn_ros.control.methods import Method
 from feasibn_ros.control.networks import Weights
-from feasibn_ros.control.plan import Plan
-from feasibn_ros.control.qp import Program, Rank
-from feasibn_ros.control.schedule import Moment
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.plan import Plan
+from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.safety.barriernet import BarrierNet, Block, Reference
+from feasibn_ros.safety.barriers import LOGITS, Rows, Sighting, families
+from feasibn_ros.safety.qp import Program
 
 _SMALL_HIDDEN = 16  # of InitNet and the multipliers' network
 
@@ -29,19 +28,16 @@ class Scene(NamedTuple):
     target: Array
     facing: Array
     cues: Array  # what RefNet sees beside the state
+    previous: np.ndarray  # the last command
     sightings: list[Sighting]
 
 
 class Problem(NamedTuple):
-    """The QP of a tick. In units of the input limits, the input is reference + shaping·z."""
+    """The QP of a tick, and what it was made from."""
 
     program: Program
-    reference: Array
-    shaping: Array | None  # (inputs, inputs, runs), a triangular root of Q⁻¹; None for Q = I
+    reference: Reference
     rows: list[Rows]
-
-    def scaled_input(self, z: Array) -> Array:
-        return self.reference + (z[:-1] if self.shaping is None else (self.shaping * z[:-1]).sum(1))
 
 
 class Law:
@@ -49,10 +45,10 @@ class Law:
         self.mission, self.plan, self.method = mission, plan, method
         self.model, self.options = mission.model, mission.training
         self.families = families(mission, plan) if method.barriers else []
-        self.limits, self.delay = Limits(mission), Delay(mission)
+        self.delay = mission.delay
         self.guided = self.options.warm and method.trained
         # When a goal's row cannot hold, pressing on it means bang-bang inputs. A route is a better way to catch up.
-        self.goal_give = 2.0 if self.guided else 0.1
+        self.net = BarrierNet(mission, method.barriers, goal_give=2.0 if self.guided else 0.1)
         self.remembers = self.options.memory and method.trained
         self.input_scale = mission.robot.input_scale
         self.box = mission.robot.input_limits[:, :, None] / self.input_scale
@@ -85,14 +81,14 @@ class Law:
             "ref", [seen + (dimension + inputs) * self.guided, hidden, hidden, outputs]
         )
 
-    def scene(self, x: np.ndarray, moment: Moment, guarded: bool = True) -> Scene:
+    def scene(self, x: np.ndarray, moment: Moment, previous: np.ndarray, guarded: bool = True) -> Scene:
         cues = [np.empty((0, x.shape[1]))]
         if not self.options.paper:
             cues += [moment.route_time[None] * (2 / self.mission.horizon) - 1, moment.closed.T[:-1]]
         if self.guided:
             cues.append(moment.target[1] / self.plan.scales.speed)
         sightings = [family.sight(x, moment) for family in self.families if guarded]
-        return Scene(moment.target, moment.facing, np.concatenate(cues), sightings)
+        return Scene(moment.target, moment.facing, np.concatenate(cues), previous, sightings)
 
     def settle(self, weights: Weights, x: Array, scene: Scene) -> tuple[list[Array], list[np.ndarray]]:
         """InitNet: each family's settings for a run from `x`, and which of its tasks `x` approaches too fast."""
@@ -111,11 +107,11 @@ class Law:
     def remember(self, weights: Weights, x: Array, cues: Array, memory: Array) -> Array:
         return networks.lstm(weights, "lstm", namespace(x).concatenate([self._features(x), cues]), memory)
 
-    def reference(self, weights: Weights, x: Array, scene: Scene, recalled: Array | None) -> tuple[Array, Array | None]:
+    def reference(self, weights: Weights, x: Array, scene: Scene, recalled: Array | None) -> Reference:
         """RefNet: the input that the QP stays nearest to, -Q⁻¹F, and the shaping that stands for Q."""
         xp, inputs = namespace(x), len(self.model.inputs)
         if not self.method.trained:
-            return like(x, np.zeros((inputs, x.shape[1]))), None
+            return Reference(like(x, np.zeros((inputs, x.shape[1]))))
         guide: Array = 0.0
         seen = []
         if self.guided:
@@ -128,10 +124,10 @@ class Law:
         else:
             output = networks.mlp(weights, "ref", xp.concatenate([self._features(x), scene.cues, *seen]))
         if not self.options.learn_q:
-            return guide + output, None
+            return Reference(guide + output)
         entries = xp.tanh(output[inputs:]).reshape(inputs, inputs, -1)
         diagonal, below = like(x, np.array([np.eye(inputs), np.tri(inputs, k=-1)])[..., None])
-        return guide + output[:inputs], xp.exp(entries) * diagonal + entries * below
+        return Reference(guide + output[:inputs], xp.exp(entries) * diagonal + entries * below)
 
     def rows(self, weights: Weights, settings: Sequence[Array], x: Array, scene: Scene) -> list[Rows]:
         """BarrierNet: each family's constraints."""
@@ -149,26 +145,12 @@ class Law:
         settings: Sequence[Array],
         x: Array,
         scene: Scene,
-        reference: tuple[Array, Array | None],
-        unmapped: tuple[Array, Array] | None = None,
+        reference: Reference,
         bounded: bool = True,
     ) -> Problem:
-        """Rows come in the order: each family, unmapped obstacles, state limits, and if `bounded` input limits."""
-        xp, runs, (nearest, shaping) = namespace(x), x.shape[1], reference
         rows = self.rows(weights, settings, x, scene)
-        parts, ranks = [(part.gain, part.slack) for part in rows], [part.ranks for part in rows]
-        if unmapped is not None:
-            parts.append(unmapped)
-            ranks.append(np.full(unmapped[1].shape, Rank.SAFETY))
-        gain, slack = self.limits.box(x)
-        parts += [*(self.limits.states(x) if self.method.barriers else []), (gain, slack if bounded else slack + 1e3)]
-        ranks.append(self.limits.ranks[None, 0 if self.method.barriers else self.limits.state_rows :].repeat(runs, 0))
-        gains, slacks = zip(*parts, strict=True)
-        normals = xp.concatenate(gains, 2) * like(x, self.input_scale[:, :, None])
-        demands = -xp.concatenate(slacks, 1) - dot(normals, nearest[:, :, None])
-        if shaping is not None:
-            normals = (normals[:, None] * shaping[..., None]).sum(0)
-        return Problem(Program(normals, demands, np.concatenate(ranks, 1), self.goal_give), nearest, shaping, rows)
+        blocks = [Block(it.gain, it.slack, it.ranks) for it in rows]
+        return Problem(self.net.program(x, scene.previous, reference, blocks, bounded), reference, rows)
 
     def _features(self, x: Array) -> Array:
         xp, scaled = namespace(x), (x - like(x, self._center)) / like(x, self._spread)

@@ -17,16 +17,16 @@ import numpy as np
 
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS, Method
-from feasibn_ros.control.plan import Plan, Route, Scales, Task
 from feasibn_ros.control.run import Run
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.files import locate, read_bytes, write_atomically
-from feasibn_ros.mission.dynamics import Gains
-from feasibn_ros.mission.fields import Field
+from feasibn_ros.geometry.occupancy import MAX_CELLS, OccupancyGrid
+from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.mission.occupancy import MAX_CELLS, OccupancyGrid
 from feasibn_ros.mission.reader import read_mission
-from feasibn_ros.mission.shapes import Map
+from feasibn_ros.planning.plan import Plan, Route, Scales, Task
+from feasibn_ros.robots.dynamics import Gains
 from feasibn_ros.stl.formula import Compare, InRegion
 
 FORMAT = 1
@@ -150,7 +150,7 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
         )
         for index, entry in enumerate(header["maps"])
     }
-    if any(grid.cells.size > MAX_CELLS or grid.fault() for grid in grids.values()) or len(header["tasks"]) > _MAX_TASKS:
+    if any(grid.cells.size > MAX_CELLS for grid in grids.values()) or len(header["tasks"]) > _MAX_TASKS:
         raise ValueError("a map or the list of tasks is past its limits")
     mission = read_mission(Field.of(header["mission"], str(path)), path.stem, lambda region, _: grids[region])
     route = Route(mission.dt, arrays["route.motion"], arrays["route.facing"], arrays["route.hurry"])

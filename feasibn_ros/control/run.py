@@ -7,15 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array, clip, detached, like
-from feasibn_ros.control import qp
-from feasibn_ros.control.barriers import MARGIN, Sighting
 from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.networks import LSTM_LAYERS, Weights
-from feasibn_ros.control.plan import EPSILON
-from feasibn_ros.control.schedule import Moment, Schedule
-from feasibn_ros.control.unmapped import point_rows
+from feasibn_ros.planning.plan import EPSILON
+from feasibn_ros.planning.schedule import Moment, Schedule
+from feasibn_ros.safety import qp
+from feasibn_ros.safety.barriernet import Reference
+from feasibn_ros.safety.barriers import MARGIN, Sighting
 
 Solver = Callable[[qp.Program], qp.Solution]
+
+
+class View(NamedTuple):
+    x: Array  # as predicted for when the next input takes effect
+    moment: Moment
+    scene: Scene
+    reference: Reference
 
 
 class Tick(NamedTuple):
@@ -35,11 +42,12 @@ class Run:
         runs = x0.shape[1]
         self.law, self.weights, self.solver, self.bounded = law, weights, solver, bounded
         self.pending = [like(x0, np.zeros((len(law.model.inputs), runs)))] * law.delay.count
+        self.previous = np.zeros((len(law.model.inputs), runs))
         self.memory = like(x0, np.zeros((2 * LSTM_LAYERS, law.options.hidden, runs))) if law.remembers else None
         self.schedule = Schedule(law.mission, law.plan, runs, waits=law.guided)
         self.first_state = law.delay.predict(x0, self.pending)
         moment = self.schedule.advance(detached(self.first_state), law.delay.seconds)
-        self.first_scene = converted(law.scene(detached(self.first_state), moment), x0)
+        self.first_scene = converted(law.scene(detached(self.first_state), moment, self.previous), x0)
         self.settings, self.too_fast = law.settle(weights, self.first_state, self.first_scene)
         self.margins = np.array([[task.margins[0] for task in law.plan.tasks]] * runs)
         for family, settings in zip(law.families, self.settings, strict=True):
@@ -51,10 +59,8 @@ class Run:
         twin.schedule = copy(self.schedule)
         return twin
 
-    def step(
-        self, measured: Array, t: float, points: np.ndarray | None = None, resting: bool = False, guarded: bool = True
-    ) -> Tick:
-        """`points`, (2, n), are unmapped obstacles. A `resting` run brakes in place of asking RefNet.
+    def look(self, measured: Array, t: float, resting: bool = False, guarded: bool = True) -> View:
+        """All of a tick that comes before the QP. A `resting` run brakes in place of asking RefNet.
 
         Without `guarded` the tasks' rows are left out, for a caller that checks them afterwards.
         """
@@ -62,22 +68,27 @@ class Run:
         x = law.delay.predict(measured, self.pending)
         self.schedule.delete_reached(detached(x), time, self.margins)
         moment = self.schedule.advance(detached(x), time)
-        scene = converted(law.scene(detached(x), moment, guarded), x)
+        scene = converted(law.scene(detached(x), moment, self.previous, guarded), x)
         if resting:
-            reference = clip(law.model.brake(x, law.mission.dt) / law.input_scale, *law.box), None
-        else:
-            if self.memory is not None:
-                self.memory = law.remember(self.weights, x, scene.cues, self.memory)
-            reference = law.reference(self.weights, x, scene, None if self.memory is None else self.memory[-1])
-        unmapped = None if points is None else point_rows(law.mission, law.plan.scales, x, points)
-        problem = law.problem(self.weights, self.settings, x, scene, reference, unmapped, self.bounded)
-        if resting:
-            problem.program.demands[problem.program.ranks == qp.Rank.GOAL] = -1e6
+            return View(
+                x, moment, scene, Reference(clip(law.model.brake(x, law.mission.dt) / law.input_scale, *law.box))
+            )
+        if self.memory is not None:
+            self.memory = law.remember(self.weights, x, scene.cues, self.memory)
+        recalled = None if self.memory is None else self.memory[-1]
+        return View(x, moment, scene, law.reference(self.weights, x, scene, recalled))
+
+    def step(self, measured: Array, t: float, guarded: bool = True) -> Tick:
+        """A whole tick of the law alone, without the stop check."""
+        law = self.law
+        x, moment, scene, reference = self.look(measured, t, guarded=guarded)
+        problem = law.problem(self.weights, self.settings, x, scene, reference, self.bounded)
         solution = self.solver(problem.program)
-        u = problem.scaled_input(solution.z) * like(x, law.input_scale)
+        u = reference.scaled_input(solution.z) * like(x, law.input_scale)
         if self.bounded and isinstance(u, np.ndarray):  # The QP holds the limits up to its rounding.
-            u = clip(u, *law.mission.robot.input_limits[:, :, None])
+            u = clip(u, *law.mission.robot.input_range(self.previous, law.mission.dt))
         self.pending = [*self.pending, u][1:]
+        self.previous = detached(u)
         yielded = np.maximum(solution.yielded, (self.schedule.lag > EPSILON) & law.method.barriers)
         return Tick(u, yielded, x, moment, self.memory, self.settings, scene, problem, solution)
 
@@ -87,4 +98,5 @@ def converted(scene: Scene, template: Array) -> Scene:
     if isinstance(template, np.ndarray):
         return scene
     sightings = [Sighting(like(template, table), owners) for table, owners in scene.sightings]
-    return Scene(like(template, scene.target), like(template, scene.facing), like(template, scene.cues), sightings)
+    target, facing, cues = (like(template, it) for it in (scene.target, scene.facing, scene.cues))
+    return Scene(target, facing, cues, scene.previous, sightings)

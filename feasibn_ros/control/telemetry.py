@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.control.barriers import HEIGHT, MARGIN
-from feasibn_ros.control.law import Law
-from feasibn_ros.control.plan import fade_curves
-from feasibn_ros.control.run import Tick
+from feasibn_ros.control.law import Law, Scene
+from feasibn_ros.planning.plan import fade_curves
+from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.safety.barriers import HEIGHT, MARGIN, Rows
 from feasibn_ros.stl.formula import InRegion
 
 _ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
@@ -21,12 +21,14 @@ class Telemetry(NamedTuple):
     gammas: np.ndarray
 
     @classmethod
-    def of(cls, law: Law, tick: Tick) -> "Telemetry":
+    def of(
+        cls, law: Law, moment: Moment, scene: Scene, all_rows: list[Rows], all_settings: list[np.ndarray]
+    ) -> "Telemetry":
         """Of the first run of a batch."""
-        count, time = len(law.plan.tasks), float(tick.moment.route_time[0])
+        count, time = len(law.plan.tasks), float(moment.route_time[0])
         feasibility, values, gammas = np.inf, np.full(count, np.inf), np.zeros(count)
         for family, (_, owners), rows, settings in zip(
-            law.families, tick.scene.sightings, tick.problem.rows, tick.settings, strict=True
+            law.families, scene.sightings, all_rows, all_settings, strict=True
         ):
             live = rows.live[0]
             np.minimum.at(values, family.members[owners[live]], rows.barrier[0, live])

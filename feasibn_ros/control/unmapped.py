@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from feasibn_ros.control import hocbf
-from feasibn_ros.control.plan import Plan, Scales
-from feasibn_ros.mission import contacts
+from feasibn_ros.geometry import contacts
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.plan import Plan, Scales
+from feasibn_ros.safety import hocbf
+from feasibn_ros.safety.barriernet import Block
+from feasibn_ros.safety.qp import Rank
 from feasibn_ros.stl.formula import InRegion
 
 _BETWEEN_BEAMS = 0.05  # m; an edge may stand this much nearer than the points sampled from it
@@ -16,7 +18,7 @@ def standoff(mission: Mission, scales: Scales) -> float:
     return mission.robot.radius + scales.margin + _BETWEEN_BEAMS
 
 
-def point_rows(mission: Mission, scales: Scales, x: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def point_rows(mission: Mission, scales: Scales, x: np.ndarray, points: np.ndarray) -> Block:
     """gain·u + slack ≥ 0 for each point. No training has seen them, so they keep the cautious nominal multipliers."""
     motion, gain = mission.model.chain(x, mission.model.place)
     table = contacts.make(points[:, None], bend=1.0, offset=-standoff(mission, scales))
@@ -24,7 +26,8 @@ def point_rows(mission: Mission, scales: Scales, x: np.ndarray, points: np.ndarr
     for multiplier in scales.multipliers:
         bends = len(psi) == 3 == len(motion)
         psi = hocbf.lift(psi, multiplier, None, 1 / scales.linear_range if bends else None)
-    return (gradient[:, None] * gain[..., None]).sum(0) / scales.authority, psi[0] / scales.authority
+    effect = (gradient[:, None] * gain[..., None]).sum(0)
+    return Block(effect / scales.authority, psi[0] / scales.authority, np.full(psi[0].shape, Rank.SAFETY))
 
 
 def keep_outs(mission: Mission, plan: Plan) -> list[InRegion]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.errors import InputError
+from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.mission.models import DoubleIntegrator, SingleIntegrator, Unicycle
-from feasibn_ros.mission.occupancy import rotation
+from feasibn_ros.robots.models import DoubleIntegrator, SingleIntegrator, Unicycle
 
 
 class Command(NamedTuple):

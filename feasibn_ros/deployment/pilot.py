@@ -10,7 +10,7 @@ from feasibn_ros.control.policy import Policy
 from feasibn_ros.deployment.drive import Command, Drive, check_drivable
 from feasibn_ros.deployment.senses import Senses, Settings
 from feasibn_ros.errors import FeasibnError, UnsafeStart
-from feasibn_ros.mission.frames import wrapped
+from feasibn_ros.geometry.frames import wrapped
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasibn_ros.deployment.scan import scan_points
-from feasibn_ros.mission.frames import Pose, planar_pose, state_from_odometry, wrapped
+from feasibn_ros.geometry.frames import Pose, planar_pose, state_from_odometry, wrapped
 from feasibn_ros.mission.mission import Mission
 
 _HISTORY = 5.0  # s of odometry, to look up the pose at which a scan or a localiser's estimate was made

@@ -9,11 +9,11 @@ import numpy as np
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.unmapped import keep_outs
 from feasibn_ros.deployment.drive import Command, check_drivable, velocity_states
-from feasibn_ros.mission import edges
-from feasibn_ros.mission.frames import Pose
+from feasibn_ros.geometry import edges
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.geometry.occupancy import rotation
+from feasibn_ros.geometry.shapes import Circle, Edged
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.mission.occupancy import rotation
-from feasibn_ros.mission.shapes import Circle, Edged
 
 _STEP = 0.005  # s
 

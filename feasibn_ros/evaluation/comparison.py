@@ -7,9 +7,9 @@ import numpy as np
 
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, evaluate, judge, stream
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.terrain import invariants
+from feasibn_ros.planning.lattice import invariants
+from feasibn_ros.simulation.simulate import Draw
 
 _STRESS_RUNS = 200
 OUTSIDE_SHARE = 0.25  # of the route's extent, by which the start set grows on every side

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.special import betaincinv
 
 from feasibn_ros.control.law import Law
-from feasibn_ros.control.limits import drift_in_delay
 from feasibn_ros.control.networks import Weights
-from feasibn_ros.control.qp import Rank
 from feasibn_ros.control.run import Run
-from feasibn_ros.evaluation.simulate import Draw, between_ticks, transitions
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
+from feasibn_ros.safety.limits import drift_in_delay
+from feasibn_ros.safety.qp import Rank
+from feasibn_ros.simulation.simulate import Draw, between_ticks, transitions
 from feasibn_ros.stl.formula import Formula, InRegion, Window, split
 
 # Random streams. Those that judge a policy never meet those that trained or chose it, whatever the seeds.

@@ -8,7 +8,7 @@ import numpy as np
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.run import Run
 from feasibn_ros.control.telemetry import Telemetry
-from feasibn_ros.evaluation.simulate import Draw, transitions
+from feasibn_ros.simulation.simulate import Draw, transitions
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Recording:
 def record(policy: Policy, draw: Draw) -> Recording:
     law, mission, tasks = policy.law, policy.mission, len(policy.plan.tasks)
     steps = list(transitions(mission, partial(Run, law, policy.weights), draw, draw.starts))
-    telemetry = [Telemetry.of(law, step.tick) for step in steps]
+    telemetry = [Telemetry.of(law, it.moment, it.scene, it.problem.rows, it.settings) for _, _, it, _ in steps]
     multipliers = np.full((max((family.degree for family in law.families), default=0), tasks, len(steps)), np.nan)
     for index, tick in enumerate(step.tick for step in steps):
         for family, (_, owners), rows in zip(law.families, tick.scene.sightings, tick.problem.rows, strict=True):

@@ -11,7 +11,7 @@ from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, conjuncts, describe, stream
 from feasibn_ros.evaluation.recording import Recording, record
-from feasibn_ros.evaluation.simulate import Draw
+from feasibn_ros.simulation.simulate import Draw
 
 _SHOWN_RUNS = 12
 _MOST_FRAMES = 300

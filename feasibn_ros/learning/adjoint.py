@@ -8,13 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from feasibn_ros.control import qp
-from feasibn_ros.control.barriers import Sighting
 from feasibn_ros.control.law import Law, Scene
 from feasibn_ros.control.run import converted
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
 from feasibn_ros.learning.rollout import Rollout, Samples, roll_out
+from feasibn_ros.safety import qp
+from feasibn_ros.safety.barriernet import Reference
+from feasibn_ros.safety.barriers import Sighting
+from feasibn_ros.simulation.simulate import Draw
 
 
 class Adjoint:
@@ -66,7 +67,7 @@ class Adjoint:
         if not len(some := np.flatnonzero(samples.strained)):
             return measures
         scene = converted(_part(samples.scene, some, slice(None)), seen)
-        reference = scaled[:, some], None if shaping is None else shaping[..., some]
+        reference = Reference(scaled[:, some], None if shaping is None else shaping[..., some])
         problem = law.problem(
             weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene, reference, bounded=run.bounded
         )
@@ -75,7 +76,7 @@ class Adjoint:
             torch.as_tensor(some),
         )
         return measures._replace(
-            scaled_input=scaled.index_copy(1, index, problem.scaled_input(z)),
+            scaled_input=scaled.index_copy(1, index, reference.scaled_input(z)),
             shortfall=nothing.index_copy(0, index, shortfall(law, problem.rows, z)),
             correction=nothing.index_copy(0, index, (z[:-1] ** 2).sum(0)),
         )
@@ -121,7 +122,8 @@ class Adjoint:
 
 def _part(scene: Scene, samples: np.ndarray, rows: slice) -> Scene:
     sightings = [Sighting(table[:, samples, rows], owners[samples, rows]) for table, owners in scene.sightings]
-    return Scene(scene.target[..., samples], scene.facing[:, samples], scene.cues[:, samples], sightings)
+    target, facing, cues, previous = (it[..., samples] for it in scene[:-1])
+    return Scene(target, facing, cues, previous, sightings)
 
 
 def _gradients(value: Tensor, causes: list[Tensor]) -> list[np.ndarray]:
@@ -137,7 +139,7 @@ def _plant_jacobians(law: Law, samples: Samples, draw: Draw) -> tuple[np.ndarray
         rows = (_gradients(row.sum(), [x, sent]) for row in values)
         return np.array([np.vstack([part.reshape(-1, x.shape[1]) for part in row]) for row in rows])
 
-    acting = sent[:2] * torch.as_tensor(np.tile(draw.gains, law.mission.ticks))
+    acting = sent * torch.as_tensor(np.tile(draw.gains, law.mission.ticks))
     plant = jacobian(law.delay.advance(x, list(acting), law.mission.dt))
     if not law.delay.count:
         return plant, None

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from feasibn_ros.arrays import Array, like, namespace
-from feasibn_ros.control.barriers import Rows
 from feasibn_ros.control.law import Law
+from feasibn_ros.geometry import contacts
 from feasibn_ros.learning.smooth import CERTAIN, conjunction, smooth_robustness
-from feasibn_ros.mission import contacts
+from feasibn_ros.safety.barriers import Rows
 from feasibn_ros.stl.formula import InRegion, Literal, literals
 
 _USABLE = 0.8  # of the input limits, within which each row should be satisfiable

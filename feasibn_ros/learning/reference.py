@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from feasibn_ros.control import qp
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.run import Run, Solver, Tick
-from feasibn_ros.evaluation.simulate import Draw, transitions
 from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
+from feasibn_ros.safety import qp
+from feasibn_ros.simulation.simulate import Draw, transitions
 
 _COST_SCALES = (1e-2, 3e-3, 7e-4, 5e-2, 1e-4)
 
@@ -45,7 +45,10 @@ def solve_with_qpth(program: qp.Program) -> qp.Solution:
 def _measure(law: Law, tick: Tick) -> Measures:
     rows, z = tick.problem.rows, tick.solution.z
     return Measures(
-        tick.problem.scaled_input(z), least_feasibility(law, rows, z[0]), shortfall(law, rows, z), (z[:-1] ** 2).sum(0)
+        tick.problem.reference.scaled_input(z),
+        least_feasibility(law, rows, z[0]),
+        shortfall(law, rows, z),
+        (z[:-1] ** 2).sum(0),
     )
 
 

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array, pick
-from feasibn_ros.control import qp
-from feasibn_ros.control.barriers import Sighting
 from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.run import Run
-from feasibn_ros.control.schedule import Moment
-from feasibn_ros.evaluation.simulate import Draw, Transition, transition
 from feasibn_ros.learning.objective import ample_feasibility, row_margins
+from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.safety import qp
+from feasibn_ros.safety.barriernet import Reference
+from feasibn_ros.safety.barriers import Sighting
+from feasibn_ros.simulation.simulate import Draw, Transition, transition
 
 _STRETCH = 30  # ticks
 _AGREEMENT = 1e-9
@@ -73,11 +74,10 @@ def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np
 
     times, route_times, targets, facings, closed = zip(*(tick.moment for tick in ticks), strict=True)
     seen = along([tick.x for tick in ticks])
-    scene = law.scene(
-        seen, Moment(np.repeat(times, runs), along(route_times), along(targets), along(facings), np.concatenate(closed))
-    )
-    shaping = along([tick.problem.shaping for tick in ticks]) if ticks[0].problem.shaping is not None else None
-    reference = along([tick.problem.reference for tick in ticks]), shaping
+    moment = Moment(np.repeat(times, runs), along(route_times), along(targets), along(facings), np.concatenate(closed))
+    scene = law.scene(seen, moment, along([tick.scene.previous for tick in ticks]))
+    nearest, shapings = zip(*(tick.problem.reference for tick in ticks), strict=True)
+    reference = Reference(along(nearest), None if shapings[0] is None else along(shapings))
     settings = [np.tile(it, (1, len(steps), 1)) for it in run.settings]
     problem = law.problem(run.weights, settings, seen, scene, reference, bounded=run.bounded)
     solution = qp.solve(problem.program)
@@ -116,6 +116,6 @@ def _joined(stretches: list[Samples]) -> Samples:
         Sighting(np.concatenate([it.table for it in family], axis=1), np.concatenate([it.owners for it in family]))
         for family in zip(*sightings, strict=True)
     ]
-    target, facing, cues = (np.concatenate(parts, axis=-1) for parts in givens)
+    target, facing, cues, previous = (np.concatenate(parts, axis=-1) for parts in givens)
     states, sent, seen, basis, yielded, strained, tight = (np.concatenate(parts, axis=-1) for parts in arrays)
-    return Samples(states, sent, seen, basis, yielded, strained, tight, Scene(target, facing, cues, families))
+    return Samples(states, sent, seen, basis, yielded, strained, tight, Scene(target, facing, cues, previous, families))

@@ -15,12 +15,12 @@ from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
-from feasibn_ros.evaluation.simulate import Draw
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.objective import Scores
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import Proposal, propose
+from feasibn_ros.simulation.simulate import Draw
 
 _ATTEMPTS = 3
 _COLD_ITERATIONS = 500

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from feasibn_ros.mission import contacts
-from feasibn_ros.mission.dynamics import Dynamics
-from feasibn_ros.mission.options import Disturbance, Training
-from feasibn_ros.mission.robot import Robot
-from feasibn_ros.mission.shapes import Shape
+from feasibn_ros.geometry import contacts
+from feasibn_ros.geometry.shapes import Shape
+from feasibn_ros.mission.options import People, Training
+from feasibn_ros.robots.delay import Delay
+from feasibn_ros.robots.disturbance import Disturbance
+from feasibn_ros.robots.dynamics import Dynamics
+from feasibn_ros.robots.robot import Robot
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, horizon, literals
 
 
@@ -30,7 +32,16 @@ class Region:
     def velocity(self, times: np.ndarray) -> np.ndarray:
         return (self.offset(times + 2e-6) - self.offset(times + 1e-6)) * 1e6
 
-    @property
+    @cached_property
+    def enclosing_circle(self) -> tuple[np.ndarray, float]:
+        return self.shape.circle(inside=False)
+
+    def from_time(self, now: float) -> Region:
+        if self.path is None:
+            return self
+        return Region(self.shape, np.column_stack([self.path[:, 0] - now, self.path[:, 1:]]))
+
+    @cached_property
     def top_speed(self) -> float:
         if self.path is None:
             return 0.0
@@ -45,9 +56,11 @@ class Mission:
     dt: float
     start: np.ndarray  # low and high of each state
     regions: dict[str, Region]
-    spec: str
-    formula: Formula
+    spec: str  # empty for a site, whose missions come later
+    formula: Formula  # the spec and the rules
     disturbance: Disturbance
+    people: People
+    carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
     training: Training
     document: dict[str, Any]  # as it was read; a policy file stores this
 
@@ -74,6 +87,25 @@ class Mission:
         named = dict.fromkeys(model.position, noise.position_noise) | {model.heading: noise.heading_noise}
         return np.array([named.get(state, noise.speed_noise) for state in model.states])
 
+    @cached_property
+    def bias(self) -> np.ndarray:
+        """The standard deviation of the localiser's error in each state."""
+        model, noise = self.model, self.disturbance
+        named = dict.fromkeys(model.position, noise.position_bias) | {model.heading: noise.heading_bias}
+        return np.array([named.get(state, 0.0) for state in model.states])
+
+    @cached_property
+    def delay(self) -> Delay:
+        return Delay(self.model, self.disturbance, self.dt)
+
+    def resumed(self, formula: Formula, x: np.ndarray, now: float) -> Mission:
+        """The mission of meeting `formula` from the state `x`, on a clock that reads 0 at `now`."""
+        regions = {name: region.from_time(now) for name, region in self.regions.items()}
+        return replace(self, formula=formula, start=np.array([x, x]), regions=regions)
+
+    def as_disc(self, radius: float) -> Mission:
+        return replace(self, robot=self.robot.as_disc(radius))
+
     def draw_starts(self, count: int, rng: np.random.Generator, stretch: float = 1.0) -> np.ndarray:
         """Uniform starts. A `stretch` above 1 moves more of them onto the faces and corners of the start set."""
         across = np.clip(stretch * rng.uniform(-1, 1, (len(self.middle), count)), -1, 1)
@@ -82,6 +114,9 @@ class Mission:
     def value(self, formula: Formula, x: np.ndarray, times: np.ndarray | float) -> np.ndarray:
         """The robustness of a formula without F, G or U, at (states, ...) `x`."""
         match formula:
+            case InRegion(name, False) if self.robot.footprint:
+                poses = np.vstack([self._relative(name, x, times), x[2].ravel()])
+                return self.robot.footprint.gap_to_shape(poses, self.regions[name].shape).reshape(x.shape[1:])
             case InRegion(name, inside):
                 value = self.regions[name].shape.value(self._relative(name, x, times), inside)
                 return value.reshape(x.shape[1:]) - self.clearance(formula)
@@ -110,6 +145,14 @@ class Mission:
 
     def is_spatial(self, literal: Literal) -> bool:
         return isinstance(literal, InRegion) or literal.state in self.model.position
+
+    def attracts(self, formula: Formula) -> bool:
+        """Whether the robot has to be somewhere in particular for a formula without F, G or U to hold."""
+        if isinstance(formula, Junction):
+            return (any if formula.every else all)(map(self.attracts, formula.parts))
+        if isinstance(formula, Compare):
+            return self.is_spatial(formula)
+        return formula.inside if isinstance(formula, InRegion) else formula == Constant(False)
 
     def is_goal(self, region: str) -> bool:
         return InRegion(region) in literals(self.formula)

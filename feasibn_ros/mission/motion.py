@@ -34,6 +34,8 @@ def _allowance(mission: Mission, literal: Literal, moves: np.ndarray, travel: np
     if isinstance(literal, Compare):
         change = np.abs(moves[mission.model.states.index(literal.state)])
     else:
+        if mission.robot.footprint and not literal.inside:  # Its corners swing as it turns.
+            travel = travel + mission.robot.radius * np.abs(moves[2])
         change = travel + mission.regions[literal.name].top_speed * step
     change = np.pad(change, ((0, 0), (1, 1)))
     return _CURVE / 2 * np.maximum(change[:, 1:], change[:, :-1])

@@ -1,32 +1,21 @@
-"""The optional parts of a mission: its disturbance and its training overrides."""
+"""The optional parts of a mission: how it treats people, and its training overrides."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from feasibn_ros.mission.fields import Field
+from feasibn_ros.documents.fields import Field
 
 
 @dataclass(frozen=True)
-class Disturbance:
-    delay: float = 0.0
-    position_noise: float = 0.0
-    heading_noise: float = 0.0
-    speed_noise: float = 0.0
-    input_gain: tuple[float, float] = (1.0, 1.0)
+class People:
+    room: float = 0.5  # m between the robot and a person, where the place allows it
+    speed: float = 0.8  # m/s at most, with a person ahead within that room
 
     @classmethod
-    def read(cls, field: Field, dt: float) -> Disturbance:
+    def read(cls, field: Field) -> People:
         keys = field.mapping([entry.name for entry in fields(cls)])
-        gain = keys["input_gain"].interval() if "input_gain" in keys else cls.input_gain
-        if not 0.2 < gain[0] <= gain[1] < 5:
-            raise keys["input_gain"].error("expected factors around 1, such as [0.9, 1.1] for an error of 10%")
-        most = {"delay": 20 * dt, "position_noise": 100, "heading_noise": 1, "speed_noise": 100}
-        return cls(**{key: keys[key].number(0, most[key]) for key in keys if key in most}, input_gain=gain)
-
-    @property
-    def gain_error(self) -> float:
-        return max(abs(gain - 1) for gain in self.input_gain)
+        return cls(**{key: value.size() for key, value in keys.items()})
 
 
 @dataclass(frozen=True)

@@ -3,77 +3,138 @@
 import logging
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError, brief
 from feasibn_ros.files import locate
-from feasibn_ros.mission.fields import Field
+from feasibn_ros.geometry.occupancy import OccupancyGrid
+from feasibn_ros.geometry.shapes import SHAPES, Map
 from feasibn_ros.mission.mission import Mission, Region
-from feasibn_ros.mission.occupancy import OccupancyGrid
-from feasibn_ros.mission.options import Disturbance, Training
-from feasibn_ros.mission.robot import Robot, read_robot
-from feasibn_ros.mission.shapes import SHAPES, Map
-from feasibn_ros.stl.formula import Formula, InRegion, horizon, literals, split
-from feasibn_ros.stl.parser import KEYWORDS, NAME, parse
+from feasibn_ros.mission.options import People, Training
+from feasibn_ros.robots.disturbance import Disturbance
+from feasibn_ros.robots.robot import Robot, read_robot
+from feasibn_ros.stl.formula import Formula, InRegion, Window, horizon, is_temporal, join, literals, split
+from feasibn_ros.stl.parser import KEYWORDS, NAME, close_windows, parse_open
 
-KEYS = ("name", "robot", "dt", "start", "regions", "spec", "disturbance", "training")
+KEYS = ("name", "robot", "dt", "start", "regions", "rules", "spec", "disturbance", "people", "on_missed", "training")
 MAX_REGIONS = 200
 MAX_MAPS = 4
 MAX_TICKS = 100_000
 MAX_WAYPOINTS = 10_000
+_SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission sets the horizon
+
+MissionSource = str | os.PathLike[str] | Mapping[str, Any]
+Grids = Callable[[str, Field], OccupancyGrid]
 
 _log = logging.getLogger(__name__)
 
 
-def load_mission(name: str | os.PathLike[str]) -> Mission:
-    """The mission in a YAML file, or the bundled one of that name."""
+def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
+    """The mission in a YAML file or a mapping of the same keys, or the bundled one of that name."""
     # Imported here, so that running a policy needs neither PyYAML nor Pillow.
-    from feasibn_ros.mission.nav2_map import beside, read_map
-    from feasibn_ros.mission.yaml_file import read_yaml
+    from feasibn_ros.documents.yaml_file import read_yaml
+    from feasibn_ros.geometry.nav2_map import beside, read_map
 
-    path = locate(name, "mission", ".yaml")
-    if path.suffix == ".npz":
-        raise InputError(f"{path}: this is a policy; give the mission's YAML file")
-    if {"image", "resolution"} <= set((root := read_yaml(path)).mapping()):
+    if isinstance(source, Mapping):
+        path = Path("mission")  # Its maps are found from the working directory.
+        root = Field.of(source, str(path))
+    elif isinstance(source, (str, os.PathLike)):
+        path = locate(source, "mission", ".yaml")
+        if path.suffix == ".npz":
+            raise InputError(f"{path}: this is a policy; give the mission's YAML file")
+        root = read_yaml(path)
+    else:
+        raise InputError(f"a mission is a file's path or a mapping of its keys, not {brief(source)}")
+    if {"image", "resolution"} <= set(root.mapping()):
         raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
-    return read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
+    mission = read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
+    if not (mission.spec or site_allowed):
+        raise root.error("this is a site: it has rules, but the key 'spec' is missing")
+    return mission
 
 
-def read_mission(root: Field, default_name: str, grids: Callable[[str, Field], OccupancyGrid]) -> Mission:
+def read_mission(root: Field, default_name: str, grids: Grids) -> Mission:
     """`grids` finds the map of a region, given its name and its `file` key."""
     absent = Field(None, root.place)
-    keys = root.mapping(KEYS, required=("robot", "spec"))
+    keys = root.mapping(KEYS, required=("robot",) if "rules" in root.mapping() else ("robot", "spec"))
     name = keys["name"].text() if "name" in keys else default_name
     robot = read_robot(keys["robot"])
     dt = keys["dt"].number(1e-3, 10) if "dt" in keys else 0.1
-    entries = keys.get("regions", absent).mapping()
-    if len(entries) > MAX_REGIONS:
-        raise keys["regions"].error(f"{len(entries)} regions are more than the limit of {MAX_REGIONS}")
-    if sum("file" in entry.mapping() for entry in entries.values()) > MAX_MAPS:
-        raise keys["regions"].error(f"more than the limit of {MAX_MAPS} maps")
-    regions = {key: _read_region(key, entry, robot, grids) for key, entry in entries.items()}
-    formula = _read_formula(keys["spec"], regions, robot, dt)
-    _warn_of_oversights(formula, regions, keys["spec"])
+    regions = _read_regions(keys.get("regions", absent), robot, grids, {})
     return Mission(
         name=name,
         robot=robot,
         dt=dt,
         start=_read_start(keys.get("start", Field(None, root.place, "start")), robot),
         regions=regions,
-        formula=formula,
-        spec=" ".join(keys["spec"].text().split()),
+        formula=_read_formula(keys, regions, robot, dt),
+        spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
         disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
+        people=People.read(keys.get("people", absent)),
+        carries_on="on_missed" in keys and keys["on_missed"].choice("on_missed", ("stop", "continue")) == "continue",
         training=Training.read(keys.get("training", absent)),
         document=root.plain() | {"name": name},
     )
 
 
-def _read_formula(field: Field, regions: dict[str, Region], robot: Robot, dt: float) -> Formula:
+def at_same_site(site: Mission, spec: object, more_regions: object) -> Mission:
+    """Another mission under the same rules. Its regions join the site's, and replace those of the same name."""
+    from feasibn_ros.geometry.nav2_map import beside, read_map
+
+    def grids(_: str, file: Field) -> OccupancyGrid:
+        return read_map(beside(Path("mission"), file))
+
+    place = "the new mission"
+    added = more_regions if isinstance(more_regions, Field) else Field.of(more_regions, place, "regions")
+    regions = _read_regions(added, site.robot, grids, site.regions)
+    document = site.document | {"regions": (site.document.get("regions") or {}) | (added.plain() or {})}
+    if spec is not None:
+        document["spec"] = spec
+    keys: dict[str, Field] = {key: Field.of(document[key], place, key) for key in ("spec", "rules") if key in document}
+    if "spec" not in keys:
+        raise InputError(f"'{site.name}' is a site, with rules alone: give a spec")
+    if "rules" in keys:
+        ruled = {it.name for it in literals(_parsed(keys["rules"], regions, site.robot)) if isinstance(it, InRegion)}
+        for name in ruled & added.mapping().keys():
+            raise added.mapping()[name].error("the site's rules speak of this region, so a mission cannot replace it")
+    formula = _read_formula(keys, regions, site.robot, site.dt)
+    return replace(
+        site, regions=regions, formula=formula, spec=" ".join(keys["spec"].text().split()), document=document
+    )
+
+
+def _read_regions(field: Field, robot: Robot, grids: Grids, known: dict[str, Region]) -> dict[str, Region]:
+    entries = field.mapping()
+    if (count := len(known.keys() | entries.keys())) > MAX_REGIONS:
+        raise field.error(f"{count} regions are more than the limit of {MAX_REGIONS}")
+    if sum("file" in entry.mapping() for entry in entries.values()) > MAX_MAPS:
+        raise field.error(f"more than the limit of {MAX_MAPS} maps")
+    return known | {name: _read_region(name, entry, robot, grids) for name, entry in entries.items()}
+
+
+def _parsed(field: Field, regions: dict[str, Region], robot: Robot) -> Formula:
     text = field.text()
     try:
-        formula = parse(text, regions, robot.model.states)
+        return parse_open(text, regions, robot.model.states)
+    except InputError as error:
+        raise field.error(str(error)) from None
+
+
+def _read_formula(keys: dict[str, Field], regions: dict[str, Region], robot: Robot, dt: float) -> Formula:
+    """The spec and the rules. A rule without a window lasts as long as the spec."""
+    parts = [_parsed(keys[key], regions, robot) for key in ("spec", "rules") if key in keys]
+    if "rules" in keys:  # `rules: not walls` can only mean throughout.
+        rules = (it if is_temporal(it) else Window(True, 0.0, math.inf, it) for it in split(True, parts.pop()))
+        parts.append(join(True, rules))
+    field = keys.get("spec") or keys["rules"]
+    try:
+        formula = close_windows(join(True, parts), least=0.0 if "spec" in keys else _SITE_TICKS * dt)
     except InputError as error:
         raise field.error(str(error)) from None
     if horizon(formula) < 3 * dt:
@@ -82,6 +143,7 @@ def _read_formula(field: Field, regions: dict[str, Region], robot: Robot, dt: fl
         raise field.error(
             f"a horizon of {horizon(formula):g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s"
         )
+    _warn_of_oversights(formula, regions, field)
     return formula
 
 
@@ -110,7 +172,7 @@ def _read_start(field: Field, robot: Robot) -> np.ndarray:
     return start
 
 
-def _read_region(name: str, field: Field, robot: Robot, grids: Callable[[str, Field], OccupancyGrid]) -> Region:
+def _read_region(name: str, field: Field, robot: Robot, grids: Grids) -> Region:
     if name in KEYWORDS:
         raise field.error(f"'{name}' is a word of the formula language; choose another name")
     if not NAME.fullmatch(name):

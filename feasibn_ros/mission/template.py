@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from feasibn_ros.errors import InputError
-from feasibn_ros.mission.robot import PRESETS
-from feasibn_ros.mission.shapes import Map
+from feasibn_ros.geometry.shapes import Shape
+from feasibn_ros.robots.robot import PRESETS
 
 _TEMPLATE = """\
 # Lengths are metres, times seconds, angles radians. `feasibn check FILE --plot mission.png` explains and draws it.
@@ -29,7 +29,7 @@ disturbance: {{delay: 0.1, position_noise: 0.01, heading_noise: 0.02, speed_nois
 """
 
 
-def template(preset: str, walls: Map | None = None, map_file: str = "") -> str:
+def template(preset: str, walls: Shape | None = None, map_file: str = "") -> str:
     """On a map, the start and the goal are roomy places that the robot can travel between."""
     speed, radius = float(np.max(PRESETS[preset]["limits"]["v"])), PRESETS[preset]["radius"]
     size = round(max(2.0, 5 * speed), 1)
@@ -49,7 +49,7 @@ def template(preset: str, walls: Map | None = None, map_file: str = "") -> str:
     )
 
 
-def _roomy_places(walls: Map, room: float, distance: float) -> tuple[np.ndarray, np.ndarray, float]:
+def _roomy_places(walls: Shape, room: float, distance: float) -> tuple[np.ndarray, np.ndarray, float]:
     """A start near the map's origin, a goal up to `distance` away, and an upper estimate of the way between."""
     from scipy import ndimage
 

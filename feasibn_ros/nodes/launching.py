@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutd
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from feasibn_ros.mission.fields import Field
+from feasibn_ros.documents.fields import Field
 
 _POLICY = "a policy file, or the name of a bundled policy"
 _RVIZ = ("true", "whether to start RViz, if it is installed")

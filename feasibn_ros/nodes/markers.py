@@ -6,8 +6,8 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from feasibn_ros.control.policy import Policy
-from feasibn_ros.mission.frames import Pose
-from feasibn_ros.mission.shapes import Map
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.nodes import messages
 
 _GOAL, _OBSTACLE, _BARRIER = (0.18, 0.75, 0.45), (0.85, 0.35, 0.3), (0.95, 0.65, 0.1)

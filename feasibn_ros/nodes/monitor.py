@@ -12,9 +12,9 @@ from visualization_msgs.msg import MarkerArray
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.telemetry import Telemetry
 from feasibn_ros.deployment.drive import check_drivable
-from feasibn_ros.deployment.referee import Referee
 from feasibn_ros.deployment.senses import stamp_of
-from feasibn_ros.mission.frames import Pose, planar_pose, state_from_odometry
+from feasibn_ros.geometry.frames import Pose, planar_pose, state_from_odometry
+from feasibn_ros.mission.referee import Referee
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.markers import Drawing, map_message
 from feasibn_ros.nodes.messages import LATCHED, SENSOR

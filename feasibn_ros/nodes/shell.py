@@ -13,8 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import FeasibnError, InputError
-from feasibn_ros.mission.fields import Field
 
 Value = TypeVar("Value")
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -8,8 +8,8 @@ from std_srvs.srv import Trigger
 
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.deployment.simulated_base import Laser, SimulatedBase
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
-from feasibn_ros.mission.fields import Field
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, required, spin

@@ -8,14 +8,16 @@ from scipy import ndimage
 from feasibn_ros.planning.candidates import Candidate
 from feasibn_ros.planning.obligations import ORIGIN
 from feasibn_ros.planning.terrain import Terrain
-from feasibn_ros.planning.timetable import Sketch, sketch
+from feasibn_ros.planning.timetable import Sketch, Timetable, sketch
 from feasibn_ros.planning.trajectory import Aim
 from feasibn_ros.stl.formula import Formula, join, literals, split
 
+_LEISURE = 0.55  # of a leg's spare time that goes into driving slower
 
-def best_sketch(terrain: Terrain, candidate: Candidate, times: np.ndarray) -> Sketch:
+
+def best_sketch(terrain: Terrain, candidate: Candidate, timetable: Timetable, times: np.ndarray) -> Sketch:
     """The one that waits before or after its legs so as to stay clear of what moves or opens later."""
-    mission, timetable = terrain.mission, candidate.timetable
+    mission = terrain.mission
     obligations, variables = timetable.itinerary.way.obligations, timetable.variables
 
     def harm(rough: Sketch) -> float:
@@ -27,12 +29,14 @@ def best_sketch(terrain: Terrain, candidate: Candidate, times: np.ndarray) -> Sk
                 total += max(candidate.ample - mission.value(it.formula, x[:, during], times[during]).min(), 0.0)
         return total
 
-    sketches = [sketch(mission, timetable, times, patience) for patience in np.linspace(0, 1, 9)]
+    sketches = [sketch(mission, timetable, times, patience, _LEISURE) for patience in np.linspace(0, 1, 9)]
     return sketches[int(np.argmin([harm(it) + 0.01 * index * candidate.level for index, it in enumerate(sketches)]))]
 
 
-def aims(terrain: Terrain, candidate: Candidate, times: np.ndarray, rough: Sketch) -> Iterator[Aim]:
-    mission, timetable = terrain.mission, candidate.timetable
+def aims(
+    terrain: Terrain, candidate: Candidate, timetable: Timetable, times: np.ndarray, rough: Sketch
+) -> Iterator[Aim]:
+    mission = terrain.mission
     visits = {
         it.obligation: (it, arrival) for it, arrival in zip(timetable.itinerary.visits, rough.arrivals, strict=True)
     }

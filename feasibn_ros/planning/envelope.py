@@ -17,6 +17,7 @@ class Envelope:
         self.weakest = paces[:, axes].min(axis=1)  # speed, acceleration and so on, in every direction
         self.strongest = self._strongest(paces)
         self.certain = bool(model.velocities)
+        self.boost = max(mission.disturbance.input_gain[1], 1.0)  # by which a strong robot outdoes its commands
         self.first_speed = float(np.linalg.norm(np.abs(model.chain(mission.start.T, model.place)[0][1]).max(axis=1)))
         self.top_speed = min(
             self.strongest[0], self.first_speed + self.strongest[1:2].sum() * mission.horizon or np.inf
@@ -41,8 +42,9 @@ class Envelope:
         if not self.certain:
             return np.inf
         if len(self.strongest) == 1:
-            return float(self.strongest[0] * seconds)
-        speed, acceleration = self.strongest
+            return float(self.boost * self.strongest[0] * seconds)
+        speed = max(self.strongest[0], self.first_speed)
+        acceleration = self.boost * self.strongest[1]
         speeding = min(seconds, max(speed - self.first_speed, 0.0) / acceleration)
         cruising = speed * (seconds - speeding) if seconds > speeding else 0.0
         return float(self.first_speed * speeding + acceleration * speeding**2 / 2 + cruising)
@@ -61,12 +63,14 @@ class Envelope:
         docs/method.md derives the terms.
         """
         mission, noise = self.mission, self.mission.disturbance
-        ahead = noise.delay + mission.dt
-        measured = SIGMAS * (noise.position_noise + (noise.speed_noise + noise.heading_noise * speed) * ahead)
+        ahead = noise.lateness + mission.dt
+        position = np.hypot(noise.position_noise, noise.position_bias)
+        heading = np.hypot(noise.heading_noise, noise.heading_bias)
+        measured = SIGMAS * (position + (noise.speed_noise + heading * speed) * ahead)
         if mission.model.order == 1:
             return measured + noise.gain_error * speed * ahead
         acceleration = self.strongest[1] if np.isfinite(self.strongest[1]) else speed / ahead
         if mission.model.heading:
             acceleration = np.hypot(acceleration, speed * mission.robot.input_scale[0, 0])
-        mispredicted = noise.gain_error * acceleration * noise.delay * (noise.delay / 2 + mission.dt)
+        mispredicted = noise.gain_error * acceleration * noise.lateness * (noise.lateness / 2 + mission.dt)
         return float(measured + mispredicted + (1 + noise.gain_error) * acceleration * mission.dt**2 / 2)

@@ -1,20 +1,22 @@
 """The order in which to make a way's stops, by beam search."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.legs import Leg, Pathfinder, Site, find_sites
+from feasibn_ros.planning.legs import Leg, Pathfinder
 from feasibn_ros.planning.obligations import ORIGIN, Gap, Obligation, Time, Way
+from feasibn_ros.planning.sites import Site, find_sites
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timeline import Timeline
-from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, literals
+from feasibn_ros.planning.work import Work
+from feasibn_ros.stl.formula import Formula, InRegion, literals
 
 _BEAM = 24
 _MEETINGS = 7  # times tried for meeting a region that moves
-_STRETCHES = (1.8, 1.3, 1.0, 0.8, 0.6, 0.4, 0.2)  # of the legs' least durations; below 1, stops are not rested at
+_MS_A_VISIT = 0.1  # for each earlier one, when another is tried after them
 
 Stops = dict[Obligation, list[Site]]
 
@@ -26,6 +28,7 @@ class Visit:
     leg: Leg  # that leads here
     after: Time  # when the leg may begin
     gates: tuple[tuple[Time, float], ...]  # times before which a share of the leg may not be passed
+    kept: tuple[Obligation, ...]  # what is in force along the leg
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,29 +38,38 @@ class Itinerary:
     visits: tuple[Visit, ...] = ()
 
 
-def attracts(mission: Mission, formula: Formula) -> bool:
-    """Whether the robot has to be somewhere in particular for the formula to hold."""
-    if isinstance(formula, Junction):
-        return (any if formula.every else all)(attracts(mission, part) for part in formula.parts)
-    if isinstance(formula, Compare):
-        return mission.is_spatial(formula)
-    return formula.inside if isinstance(formula, InRegion) else formula == Constant(False)
-
-
-def find_stops(terrain: Terrain, way: Way, timeline: Timeline, ample: float, leaving: bool) -> Stops:
+def find_stops(
+    terrain: Terrain,
+    way: Way,
+    timeline: Timeline,
+    ample: float,
+    hopeful: bool,
+    leaving: bool,
+    known: Stops | None = None,
+) -> Work[Stops]:
     """Sites for each obligation that needs a journey. With `leaving`, getting out of a region counts as one."""
-    mission, stops = terrain.mission, {}
+    mission, stops = terrain.mission, dict(known or {})
+
+    def sites_at(formulas: tuple[Formula, ...], time: float | None) -> Work[list[Site]]:
+        key = (formulas, ample, time, hopeful)
+        if key not in terrain.sites:
+            yield 5e-5 * terrain.lattice.size + 8 * terrain.cost(100, formulas)
+            terrain.sites[key] = find_sites(terrain, *key)
+        return terrain.sites[key]
+
     for obligation in way.obligations:
         start = obligation.start
+        if start == ORIGIN or obligation in stops:
+            continue
         pressing = leaving and mission.value(obligation.formula, mission.middle[:, None], 0.0)[0] < ample
-        if start == ORIGIN or not (pressing or attracts(mission, obligation.formula)):
+        if not (pressing or mission.attracts(obligation.formula)):
             continue
         together = tuple(
             other.formula
             for other in way.obligations
             if min(timeline.least(other.start, start), timeline.least(start, other.end)) >= -1e-9
         )
-        sites = [] if mission.moves(obligation.formula) else find_sites(terrain, together, ample, None)
+        sites = [] if mission.moves(obligation.formula) else (yield from sites_at(together, None))
         ticks = np.linspace(timeline.earliest(start), timeline.latest(start), _MEETINGS) / mission.dt
         times = sorted({*(np.rint(ticks[1:-1]) * mission.dt).clip(ticks[0] * mission.dt), ticks[-1] * mission.dt})
         moving = [formula for formula in together if mission.moves(formula)]
@@ -71,27 +83,46 @@ def find_stops(terrain: Terrain, way: Way, timeline: Timeline, ample: float, lea
                 for t in times
             )
         ):
-            sites = [site for time in times for site in find_sites(terrain, together, ample, time)]
+            sites = []
+            for time in times:
+                sites += yield from sites_at(together, time)
         stops[obligation] = sites
     return stops
 
 
-def order_stops(pathfinder: Pathfinder, way: Way, timeline: Timeline, stops: Stops) -> Itinerary | None:
-    """The order that ends soonest, among those that leave the most time to spare."""
-    for stretch in _STRETCHES:
+def order_stops(
+    pathfinder: Pathfinder, way: Way, timeline: Timeline, stops: Stops, stretches: Sequence[float]
+) -> Work[tuple[Itinerary | None, float]]:
+    """The order that ends soonest, at the first of the `stretches` that leaves any."""
+    for stretch in stretches:
         beam = [Itinerary(way, timeline)]
         for _ in stops:
+            longer = []
+            for partial in beam:
+                longer += yield from _extensions(pathfinder, partial, stops, stretch)
             best: dict[tuple[frozenset[Obligation], Site], Itinerary] = {}
-            longer = [it for partial in beam for it in _extensions(pathfinder, partial, stops, stretch)]
-            for it in sorted(longer, key=lambda it: it.timeline.earliest(it.visits[-1].obligation.start)):
+            for it in sorted(longer, key=_lateness):
                 best.setdefault((frozenset(visit.obligation for visit in it.visits), it.visits[-1].site), it)
             beam = list(best.values())[:_BEAM]
         if beam:
-            return beam[0]
-    return None
+            return beam[0], stretch
+    return None, 0.0
 
 
-def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretch: float) -> Iterator[Itinerary]:
+def _lateness(itinerary: Itinerary) -> tuple[int, float, float]:
+    """Where a window decides when it ends, the shorter drive is better."""
+    visits = itinerary.visits
+    blocked = sum(it.leg.blocked_at is not None for it in visits)
+    return (
+        blocked,
+        round(itinerary.timeline.earliest(visits[-1].obligation.start), 6),
+        sum(it.leg.duration for it in visits),
+    )
+
+
+def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretch: float) -> Work[list[Itinerary]]:
+    """Each with one more visit."""
+    longer = []
     terrain, timeline = pathfinder.terrain, partial.timeline
     mission, visited = terrain.mission, [visit.obligation for visit in partial.visits]
     remaining = [stop for stop in stops if stop not in visited]
@@ -99,6 +130,7 @@ def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretc
         if any(timeline.least(other.start, stop.start) > 1e-9 for other in remaining):
             continue
         for site in stops[stop]:
+            yield _MS_A_VISIT * (2 + len(visited))
             # A stay ends before the robot leaves, unless the next site is part of the same place.
             stays = [it.end for it in visited if terrain.values(it.formula, site.point[:, None], site.time)[0] <= 0]
             after = max([*reversed(stays), visited[-1].start if visited else ORIGIN], key=timeline.earliest)
@@ -117,24 +149,29 @@ def _extensions(pathfinder: Pathfinder, partial: Itinerary, stops: Stops, stretc
                 and first.earliest(other.end) > first.earliest(after) + 1e-9
                 and first.earliest(other.start) <= first.earliest(after) + flight
             ]
-            for leg in _legs(pathfinder, origin, site, kept):
+            for leg in (yield from _legs(pathfinder, origin, site, kept)):
                 gates = tuple((it.end, leg.trespasses[it.formula]) for it in kept if it.formula in leg.trespasses)
-                visit = Visit(stop, site, leg, after, gates)
+                visit = Visit(stop, site, leg, after, gates, tuple(kept))
                 extended: Timeline | None = first
                 for gap in visit_gaps(visit, stretch * leg.duration):
                     extended = extended and extended.with_gaps([gap])
                 if extended:
-                    yield replace(partial, timeline=extended, visits=(*partial.visits, visit))
+                    longer.append(replace(partial, timeline=extended, visits=(*partial.visits, visit)))
+    return longer
 
 
-def _legs(pathfinder: Pathfinder, origin: np.ndarray, site: Site, kept: list[Obligation]) -> Iterator[Leg]:
+def _legs(pathfinder: Pathfinder, origin: np.ndarray, site: Site, kept: list[Obligation]) -> Work[list[Leg]]:
     """Round everything that is in force, or through what ends at a set time, after it has."""
     horizon = pathfinder.terrain.mission.horizon
     formulas = tuple(dict.fromkeys(it.formula for it in kept))
-    yield pathfinder.leg(origin, site.point, formulas)
+    legs = [(yield from pathfinder.leg(origin, site.point, formulas))]
     lasting = {it.formula for it in kept if it.end.variable or it.end.offset >= horizon - 1e-9}
     if passing := tuple(it for it in formulas if it not in lasting):
-        yield pathfinder.leg(origin, site.point, tuple(it for it in formulas if it in lasting), passing)
+        staying = tuple(it for it in formulas if it in lasting)
+        legs.append((yield from pathfinder.leg(origin, site.point, staying, passing)))
+    # A leg that has no room is of no use, unless what it runs into ends in time.
+    usable = [it for it in legs if it.fits or it.trespasses]
+    return [it for it in usable if it.blocked_at is None or pathfinder.prices.hopeful]
 
 
 def visit_gaps(visit: Visit, duration: float) -> list[Gap]:

@@ -1,4 +1,4 @@
-"""Chooses branches, order and timing, and returns the best route found with the tasks that go with it."""
+"""Routes that are optimised to the tick, with the tasks that go with them: for training, and for tight missions."""
 
 from dataclasses import dataclass
 
@@ -6,24 +6,31 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from feasibn_ros.control.plan import HOLD, Plan, Route, Task
 from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.aims import aims, best_sketch
-from feasibn_ros.planning.candidates import Candidate, find_candidates
+from feasibn_ros.planning.candidates import Candidate, Search
 from feasibn_ros.planning.envelope import Envelope
-from feasibn_ros.planning.legs import USAGE
+from feasibn_ros.planning.plan import HOLD, Plan, Route, Task
 from feasibn_ros.planning.scales import measure_scales
+from feasibn_ros.planning.speeds import USAGE
 from feasibn_ros.planning.tasks import TaskMaker
 from feasibn_ros.planning.terrain import Terrain
-from feasibn_ros.planning.timetable import first_wait
+from feasibn_ros.planning.timetable import Timetable, first_wait, make_timetable
 from feasibn_ros.planning.trajectory import Refinement, Trajectory
+from feasibn_ros.planning.work import Work, finish
+from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import literals, split
+from feasibn_ros.world.world import World
 
 MAX_PLANNED_TICKS = 20_000
 _MAX_REFINEMENTS = 6
+_STRETCHES = (1.8, 1.3, 1.0, 0.8, 0.6, 0.4, 0.2)  # of the legs' least durations; below 1, stops are not rested at
+_TRAINING_STRETCH = 2.0  # A policy keeps to its timetable, so each leg gets time to catch up in.
+_FULL_USAGE = 0.99
+_MS_A_TIMETABLE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,28 +46,44 @@ class Proposal:
 
 
 def propose(mission: Mission) -> list[Proposal]:
-    """Plans for the mission, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
+    """Plans to train on, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
+    check_plannable(mission)
+    terrain = terrain_of(mission, World(mission), mission.robot.radius)
+    refusals.refuse_by_distance(mission, terrain.envelope)
+    refusals.refuse_by_terrain(terrain_of(mission, terrain.world, mission.robot.inner_radius))
+    proposals = finish(optimise(terrain, _TRAINING_STRETCH))
+    if not proposals:
+        raise refusals.no_route(terrain)
+    return proposals
+
+
+def check_plannable(mission: Mission) -> None:
     if mission.ticks > MAX_PLANNED_TICKS:
         raise InputError(f"{mission.ticks} ticks are more than the limit of {MAX_PLANNED_TICKS} that can be planned")
     if not literals(mission.formula):
         raise ImpossibleMission(f"cannot synthesise '{mission.formula}': it says nothing about the robot")
-    envelope = Envelope(mission)
-    refusals.refuse_by_distance(mission, envelope)
-    terrain = Terrain(mission, envelope)
-    refusals.refuse_by_terrain(mission, terrain)
-    candidates = find_candidates(terrain)
-    if not candidates:
-        raise ImpossibleMission(
-            f"cannot synthesise '{mission.formula}': no choice of branches and order was found whose places are "
-            "connected and whose windows leave time to travel between them"
-        )
+
+
+def terrain_of(mission: Mission, world: World, radius: float) -> Terrain:
+    """For a disc of that radius, with nothing sensed."""
+    return Terrain(mission.as_disc(radius), world, Margins.of(mission), np.empty((len(mission.model.place), 0)))
+
+
+def optimise(terrain: Terrain, most_stretch: float) -> Work[list[Proposal]]:
+    """Best first. No leg takes more than `most_stretch` times what it needs."""
+    options: dict[float, tuple[Candidate, Timetable]] = {}
+    for candidate in (yield from Search(terrain, _STRETCHES).candidates()):
+        yield _MS_A_TIMETABLE
+        if timetable := make_timetable(terrain.mission, terrain.envelope, candidate.itinerary, most_stretch):
+            promise = candidate.level * min(1.0, timetable.stretch / 1.1) ** 2 * (1 + 0.05 * timetable.stretch)
+            options.setdefault(round(promise, 6), (candidate, timetable))  # Equal promise means the same journey.
+    best = [options[promise] for promise in sorted(options, reverse=True)][: _MAX_REFINEMENTS - 1]
     proposals: list[Proposal] = []
     # Later candidates are refined only if they might do clearly better; the last resort leaves nothing for feedback.
-    attempts = [(it, USAGE) for it in candidates[: _MAX_REFINEMENTS - 1]] + [(candidates[0], 0.99)]
-    for candidate, usage in attempts:
+    for (candidate, timetable), usage in [(it, USAGE) for it in best] + [(it, _FULL_USAGE) for it in best[:1]]:
         if proposals and _merit(proposals[0]) > (0.7 if usage == USAGE else 0.45) * candidate.level:
             continue
-        proposals.append(_refine(terrain, candidate, usage))
+        proposals.append((yield from _refine(terrain, candidate, timetable, usage)))
         proposals.sort(key=_merit, reverse=True)
     return proposals
 
@@ -69,19 +92,20 @@ def _merit(proposal: Proposal) -> float:
     return proposal.robustness - 5 * max(proposal.excess - 0.02, 0.0) * proposal.plan.scales.length
 
 
-def _refine(terrain: Terrain, candidate: Candidate, usage: float) -> Proposal:
-    mission, envelope, timetable = terrain.mission, terrain.envelope, candidate.timetable
+def _refine(terrain: Terrain, candidate: Candidate, timetable: Timetable, usage: float) -> Work[Proposal]:
+    mission, envelope = terrain.mission, terrain.envelope
     obligations, variables = timetable.itinerary.way.obligations, timetable.variables
-    end = (mission.ticks + 2) * mission.dt + mission.disturbance.delay
+    end = (mission.ticks + 2) * mission.dt + mission.disturbance.lateness
     step = mission.dt * (0.5 if mission.ticks < 250 else 1)
     edges = [time.at(variables) for it in obligations for time in (it.start, it.end)]
     times = np.unique(np.round([*np.arange(0, end, step), end, *edges], 9).clip(0, end))
-    rough = best_sketch(terrain, candidate, times)
-    targets = list(aims(terrain, candidate, times, rough))
-    trajectory = Refinement(
+    rough = best_sketch(terrain, candidate, timetable, times)
+    targets = list(aims(terrain, candidate, timetable, times, rough))
+    trajectory = yield from Refinement(
         mission, times, rough, targets, candidate.level, first_wait(mission, envelope), usage
     ).solve()
 
+    yield _MS_A_TIMETABLE
     dense = dense_times(mission, 4)
     x, u = trajectory.states(dense)
     parts = {
@@ -94,6 +118,7 @@ def _refine(terrain: Terrain, candidate: Candidate, usage: float) -> Proposal:
     scales = measure_scales(
         mission, envelope, trajectory, float(np.clip(robustness, 0.5 * candidate.level, candidate.ample))
     )
+    yield _MS_A_TIMETABLE
     tasks = TaskMaker(mission, trajectory, scales).tasks(obligations, variables)
     return Proposal(Plan(tasks, _route(mission, envelope, trajectory, tasks, end), scales), robustness, excess, parts)
 

@@ -8,7 +8,10 @@ import numpy as np
 from feasibn_ros.errors import ImpossibleMission, UnsafeStart
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
-from feasibn_ros.planning.terrain import Terrain, invariants
+from feasibn_ros.planning.lattice import invariants
+from feasibn_ros.planning.roadmap import link_graph, search
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.planning.work import finish
 from feasibn_ros.stl.formula import Formula, InRegion, Junction, Until, Window, is_temporal, literals, split
 
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
@@ -59,22 +62,23 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
                 _refuse_if_late(mission, envelope, part, gap, deadline, "away")
 
 
-def refuse_by_terrain(mission: Mission, terrain: Terrain) -> None:
-    source = terrain.cell_at(mission.middle[terrain.place])
+def refuse_by_terrain(terrain: Terrain) -> None:
+    mission, lattice = terrain.mission, terrain.lattice
+    source = int(lattice.cells_at(mission.middle[terrain.place, None])[0])
     for formula, deadline in deadlines(mission.formula):
         if deadline == 0 or not terrain.complete:
             continue
         walls = invariants(mission.formula, deadline)
-        clearance, goal = terrain.field(walls), terrain.field((formula,)) > -terrain.blur
-        free = clearance > -terrain.blur
+        clearance, goal = terrain.field(walls), terrain.field((formula,)) > -lattice.blur
+        free = clearance > -lattice.blur
         free[source] = True
         if not goal.any():
             raise ImpossibleMission(f"'{formula}' holds nowhere that the robot's limits let it reach")
         if not (goal & free).any():
             raise ImpossibleMission(f"'{formula}' holds nowhere that leaves the robot room to keep '{_named(walls)}'")
-        islands = terrain.islands(free)
+        islands = lattice.islands(free)
         if not (goal & (islands == islands[source])).any():
-            islands = terrain.islands(clearance + mission.robot.radius > -terrain.blur / 4)
+            islands = lattice.islands(clearance + mission.robot.radius > lattice.blur)
             if islands[source] and (goal & (islands == islands[source])).any():
                 width = 2 * mission.robot.radius
                 raise ImpossibleMission(
@@ -82,10 +86,21 @@ def refuse_by_terrain(mission: Mission, terrain: Terrain) -> None:
                 )
             raise ImpossibleMission(f"'{formula}' is walled off: no path from the start keeps '{_named(walls)}'")
         if terrain.envelope.certain and not free.all() and _is_a_place(mission, formula):
-            first, second, length = terrain.links
-            costs = terrain.search(terrain.graph(np.where(free[first] & free[second], length, np.inf)), source)[0]
-            distance = costs[goal].min() / _GRID_DETOUR - 4 * terrain.blur
+            first, second = lattice.links
+            length = np.linalg.norm(lattice.points[:, first] - lattice.points[:, second], axis=0)
+            costs = finish(search(link_graph(terrain, np.where(free[first] & free[second], length, 1e9)), source))[0]
+            distance = costs[goal].min() / _GRID_DETOUR - 4 * lattice.blur
             _refuse_if_late(mission, terrain.envelope, formula, distance, deadline, "away, round the obstacles")
+
+
+def no_route(terrain: Terrain) -> ImpossibleMission:
+    """For when the search has failed, and nothing is proved."""
+    mission = terrain.mission
+    goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.attracts(it)]
+    return ImpossibleMission(
+        f"cannot synthesise '{mission.formula}': no route{' to ' + ', '.join(goals) if goals else ''} was found that "
+        f"is in time and keeps the margin of {terrain.margins.drawn:.2f} m that the disturbance calls for"
+    )
 
 
 def _is_a_place(mission: Mission, formula: Formula) -> bool:

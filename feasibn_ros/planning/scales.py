@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from feasibn_ros.control.plan import Scales
-from feasibn_ros.mission.dynamics import Gains
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
+from feasibn_ros.planning.plan import Scales
 from feasibn_ros.planning.trajectory import Trajectory
+from feasibn_ros.robots.dynamics import Gains
 
 _BRAKING_SHARE = 0.6  # of the acceleration limit that an untrained safety barrier may ask for
 
@@ -29,7 +29,7 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
     braking = _BRAKING_SHARE * min(noise.input_gain[0], 1.0) * usable[1] if model.order > 1 else np.inf
     margin = envelope.margin(fastest)
 
-    inner = min(0.6 / (dt + noise.delay), 8.0)
+    inner = min(0.6 / (dt + noise.lateness), 8.0)
     rates = [inner / 2.5 ** (model.order - 1 - k) for k in range(model.order)] if model.order > 1 else [0.6 * inner]
     offset = np.linalg.norm(np.ptp(mission.start[:, place], axis=0)) / 2 + envelope.first_speed**2 / braking
 
@@ -56,5 +56,6 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
             top_speed=float(min(envelope.weakest[0], 1e6)) * (0.97 if mission.robot.track else 1.0),
             turn_cost=0.6 * mission.robot.track,
             top_turn_rate=float(mission.robot.input_scale[0, 0]),
+            turn_braking=0.5 * mission.robot.alpha if mission.robot.alpha < np.inf else 0.0,
         ),
     )

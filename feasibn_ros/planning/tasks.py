@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from feasibn_ros.control.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import SIGMAS
 from feasibn_ros.planning.obligations import Obligation
+from feasibn_ros.planning.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.planning.trajectory import Trajectory
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, split
 
@@ -73,7 +73,7 @@ class TaskMaker:
         return float(min(needed, 0.6 * depth))
 
     def _reach(self, literal: Literal, window: tuple[float, float], visit: float, group: int) -> Task:
-        delay, dt = self.mission.disturbance.delay, self.mission.dt
+        delay, dt = self.mission.disturbance.lateness, self.mission.dt
         due = visit if self.mission.training.warm else window[1]
         tick = delay + dt * np.floor((due - delay) / dt + 1e-6)  # deletion is decided at ticks
         due = tick if tick >= window[0] - 1e-9 else min(tick + dt, window[1])

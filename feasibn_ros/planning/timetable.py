@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
-from feasibn_ros.mission.frames import wrapped
+from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.itinerary import Itinerary, drift, visit_gaps
-from feasibn_ros.planning.legs import USAGE
 from feasibn_ros.planning.obligations import Gap
+from feasibn_ros.planning.speeds import USAGE
 
 # A leg's time as a multiple of its least. Each step is worth less than the one before, so spare time is shared out.
 _STRETCH_STEPS = np.array([0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2])
-_DRIVEN_SHARE = 0.55  # of a leg's spare time that goes into driving slower; the rest is waited at its end
+_SETTLING_TICKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +24,21 @@ class Timetable:
     stretch: float  # the least, over the legs
 
 
-def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> Timetable | None:
-    """A linear program that gives each leg as much time as the windows allow, up to twice what it needs."""
-    visits, count, steps = itinerary.visits, itinerary.way.variables, np.diff(_STRETCH_STEPS)
+def leg_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> tuple[list[float], list[float]]:
+    """The seconds spent turning before each leg, and those that it takes in all."""
     turns = _turn_times(mission, envelope, itinerary)
-    settling = 4 * mission.dt + mission.disturbance.delay
-    needs = [
-        visit.leg.duration + turn + settling * (visit.leg.duration > 0)
-        for visit, turn in zip(visits, turns, strict=True)
-    ]
+    settling = _SETTLING_TICKS * mission.dt + mission.disturbance.lateness
+    legs = [visit.leg.duration for visit in itinerary.visits]
+    return turns, [leg + turn + settling * (leg > 0) for leg, turn in zip(legs, turns, strict=True)]
+
+
+def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, most_stretch: float) -> Timetable | None:
+    """A linear program that gives each leg as much time as the windows allow, up to `most_stretch` times its need."""
+    from scipy.optimize import linprog  # slow to import, and most missions never get here
+
+    visits, count = itinerary.visits, itinerary.way.variables
+    steps = np.diff(_STRETCH_STEPS[most_stretch >= _STRETCH_STEPS])
+    turns, needs = leg_times(mission, envelope, itinerary)
     worth = np.outer(needs, 1e4 * 0.4 ** np.arange(len(steps))).ravel() / max(sum(needs), 1e-9)
     # Other things being equal, stops come early, and what must come true by itself gets as long as it can.
     haste = np.full(count, -1e-5 / mission.horizon)
@@ -72,7 +77,7 @@ def first_wait(mission: Mission, envelope: Envelope) -> float:
     spread = 0.0
     if mission.model.heading:
         spread = min(np.ptp(mission.start[:, mission.model.states.index(mission.model.heading)]) / 2, np.pi)
-    return mission.disturbance.delay + 0.7 * spread / envelope.turn_rate
+    return mission.disturbance.lateness + 0.7 * spread / envelope.turn_rate
 
 
 def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> list[float]:
@@ -82,7 +87,8 @@ def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> l
         angle = 0.0
         if visit.leg.duration > 0:
             angle, heading = abs(wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
-        turns.append(angle / (USAGE * envelope.turn_rate) + (0.0 if turns else first_wait(mission, envelope)))
+        seconds = angle / (USAGE * envelope.turn_rate) + 2 * np.sqrt(angle / mission.robot.alpha)
+        turns.append(seconds + (0.0 if turns else first_wait(mission, envelope)))
     return turns
 
 
@@ -93,8 +99,11 @@ class Sketch:
     arrivals: list[float]  # at each visit's site, which may be before it is due
 
 
-def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: float) -> Sketch:
-    """`patience` is the share of each wait that is spent before the leg instead of after it."""
+def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: float, leisure: float) -> Sketch:
+    """`leisure` is the share of a leg's spare time that goes into driving slower.
+
+    `patience` is the share of the rest that is waited before the leg instead of after it.
+    """
     model, variables, visits = mission.model, timetable.variables, timetable.itinerary.visits
     positions = np.repeat(mission.middle[list(model.place), None], len(times), axis=1)
     facing = [(0.0, mission.middle[model.states.index(model.heading)] if model.heading else 0.0)]
@@ -104,7 +113,7 @@ def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: 
         squeeze = min(1.0, (due - opens) / max(leg.duration + turn, 1e-9))
         ready = opens + squeeze * turn
         spare = max(due - ready - leg.duration, 0.0)
-        duration = squeeze * leg.duration + min(_DRIVEN_SHARE * spare, 0.6 * leg.duration)
+        duration = squeeze * leg.duration + min(leisure * spare, 0.6 * leg.duration)
         leaves = max(
             [
                 ready + patience * (due - ready - duration),

@@ -13,11 +13,13 @@ from scipy.sparse.linalg import spsolve
 
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.timetable import Sketch
+from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula
 
 _MAX_SPANS = 400
 _STEPS_A_STAGE = 25
 _STIFFNESSES = (2.0, 8.0, 40.0)  # of limits, stage by stage, against 1 for an obligation that lacks all its room
+_TURNING_USAGE = 0.5  # of alpha; feedback on the heading needs the rest
 _STEP_SHARES = np.array([1, 0.5, 0.25, 0.1, 0.03, 0.01])
 _DAMPING_CHANGES = (0.3, 0.8, 1.5, 3, 6, 10)  # after each of those shares proved best
 
@@ -86,7 +88,7 @@ class Refinement:
         self.coasting = times <= wait + 1e-9
         self.stiffness = _STIFFNESSES[0]
 
-    def solve(self) -> Trajectory:
+    def solve(self) -> Work[Trajectory]:
         trajectory = self.trajectory
         bases = [trajectory.basis(self.times, k) for k in range(trajectory.order + 1)]
         rough = np.vstack([self.sketch.positions, self.sketch.headings])
@@ -105,19 +107,20 @@ class Refinement:
         metric += 1e-6 * metric.diagonal().mean() * sparse.identity(len(unknowns))
         for stiffness in _STIFFNESSES:
             self.stiffness = stiffness
-            unknowns = self._descend(unknowns, spread, shift, metric)
+            unknowns = yield from self._descend(unknowns, spread, shift, metric)
         trajectory.coefficients = unknowns.reshape(count, -1) + origin
         return trajectory
 
     def _descend(
         self, unknowns: np.ndarray, spread: sparse.csr_matrix, shift: np.ndarray, metric: sparse.csr_matrix
-    ) -> np.ndarray:
+    ) -> Work[np.ndarray]:
         def channels(values: np.ndarray) -> np.ndarray:
             return (spread @ values).reshape(len(self.times), -1).T + shift
 
         damping, nudge, samples = 0.1, 1e-4 * min(self.length, 1.0), np.arange(len(self.times) + 1)
         probes = nudge * np.eye(len(shift), len(shift) + 1, 1)[:, :, None]
         for _ in range(_STEPS_A_STAGE):
+            yield 5 + 0.01 * len(self.times) * len(self.aims)
             values = self._residuals(channels(unknowns)[:, None] + probes)
             residuals, slopes = values[:, 0], ((values[:, 1:] - values[:, :1]) / nudge).T
             hessian = (
@@ -151,6 +154,9 @@ class Refinement:
         if model.heading:
             sideways = motion[1, 1] * np.cos(facing[0]) - motion[1, 0] * np.sin(facing[0])
             residuals.append(15 * sideways / self.speed)
+        if mission.robot.alpha < np.inf:
+            turning = np.abs(table[2, -1]) / mission.robot.alpha
+            residuals.append(self.stiffness * np.maximum(turning - _TURNING_USAGE, 0.0))
         residuals.append((1e-3 if model.heading else 1.0) * (facing[0] - self.sketch.headings))
         for formula, target, weight in self.aims:
             used, lack = weight > 0, np.zeros(shape)

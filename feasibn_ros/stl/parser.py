@@ -25,6 +25,7 @@ from feasibn_ros.stl.formula import (
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 40
+MAX_EQUIVALENCES = 8  # each doubles what it joins
 
 _SPELLINGS = {
     "not": ("not", "!", "~", "¬"),
@@ -34,15 +35,30 @@ _SPELLINGS = {
     "G": ("G", "always"),
     "U": ("U", "until"),
     "true": ("true",),
+    "->": ("->", "=>"),
     ",": (",", ":"),
     "<": ("<", "<="),
     ">": (">", ">="),
 }
 KEYWORDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings}
 NAME = re.compile(r"[^\W\d]\w*(?:-\w+)*")
+# Other tools' words. They are not reserved: a region of the same name is still that region.
+_BORROWED = {
+    "G": ("alw", "alw_", "globally", "always_", "G_"),
+    "F": ("ev", "ev_", "finally", "eventually_", "F_"),
+    "U": ("until_", "U_"),
+    "->": ("implies",),
+    "<->": ("iff",),
+    "xor": ("xor",),
+    "false": ("false",),
+}
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_AT_T = r"(?: *\[ *t *\])?"  # Breach writes a signal as x[t].
+_ABSOLUTE = re.compile(rf"abs *\( *(\w+){_AT_T} *(?:([-+]) *({_NUMBER}) *)?\)")
 _TOKEN = re.compile(
-    rf"(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME.pattern})"
-    r"|(?P<symbol>->|&&|\|\||[<>]=?|[()\[\],:!~¬&|∧∨])|(?P<stray>\S)"
+    rf"(?P<abs>{_ABSOLUTE.pattern})|(?P<number>[-+]?{_NUMBER})|(?P<name>{NAME.pattern}){_AT_T}"
+    r"|(?P<symbol><->|[-=]>|&&|\|\||[<>]=?|[()\[\],:!~¬&|∧∨])|(?P<stray>\S)"
 )
 
 
@@ -54,12 +70,22 @@ class _Token(NamedTuple):
 
 def parse(text: str, regions: Collection[str], states: Collection[str]) -> Formula:
     """The formula that `text` spells, with every window closed."""
+    return close_windows(parse_open(text, regions, states))
+
+
+def parse_open(text: str, regions: Collection[str], states: Collection[str]) -> Formula:
+    """The formula that `text` spells. An outermost G without a window ends at infinity."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than the limit of {MAX_LENGTH} characters")
-    parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip(), regions, states)
+    parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip("; "), regions, states)
     formula = parser.implication()
     parser.expect("end", "'and', 'or', 'U', '->' or the end of the formula")
-    end = _bounded_horizon(formula)
+    return formula
+
+
+def close_windows(formula: Formula, least: float = 0.0) -> Formula:
+    """End each open G at the horizon that the rest of the formula sets, or at `least`."""
+    end = max(_bounded_horizon(formula), least)
     if end <= 0:
         raise InputError("the formula sets no horizon: give an F, G or U a window that ends after 0, as in G[0,10]")
     return _close_windows(formula, end)
@@ -89,10 +115,12 @@ class _Parser:
         self.tokens = [self.token(match) for match in _TOKEN.finditer(text)] + [_Token("end", "", len(text))]
         self.position = 0
         self.depth = 0
+        self.equivalences = 0
         self.open_windows: list[_Token] = []
 
     def token(self, match: re.Match[str]) -> _Token:
-        text, group = match.group(), str(match.lastgroup)
+        group = str(match.lastgroup)
+        text = match.group(group)
         token = _Token(KEYWORDS.get(text, text if group == "symbol" else group), text, match.start())
         if group == "stray":
             hint = "; equality has no robustness, so write a bound such as v <= 0.05" if text == "=" else ""
@@ -106,10 +134,22 @@ class _Parser:
 
     def accept(self, *kinds: str) -> _Token | None:
         token = self.tokens[self.position]
+        if token.kind == "name":
+            token = self.as_borrowed_word(token, kinds)
         if token.kind not in kinds:
             return None
         self.position += 1
         return token
+
+    def as_borrowed_word(self, token: _Token, kinds: tuple[str, ...]) -> _Token:
+        """Where a predicate may stand too, the user's own name wins, unless an operand or a window follows it."""
+        kind = next((kind for kind in kinds if token.text in _BORROWED.get(kind, ())), None)
+        is_own = token.text in self.regions or token.text in self.states
+        if kind is None or (
+            kind in ("F", "G", "false") and is_own and self.tokens[self.position + 1].kind not in ("[", "(")
+        ):
+            return token
+        return token._replace(kind=kind)
 
     def expect(self, kind: str, wanted: str) -> _Token:
         if token := self.accept(kind):
@@ -130,7 +170,17 @@ class _Parser:
         if arrow := self.accept("->"):
             with self.nested(arrow):
                 return join(False, [negate(premise), self.implication()])
+        if sign := self.accept("<->", "xor"):
+            with self.nested(sign):
+                return self.equivalence(sign, premise, self.disjunction())
         return premise
+
+    def equivalence(self, sign: _Token, left: Formula, right: Formula) -> Formula:
+        if self.equivalences == MAX_EQUIVALENCES:
+            raise self.error(sign, f"more than the limit of {MAX_EQUIVALENCES} uses of '{sign.text}'")
+        self.equivalences += 1
+        right = negate(right) if sign.kind == "xor" else right
+        return join(True, [join(False, [negate(left), right]), join(False, [left, negate(right)])])
 
     def disjunction(self) -> Formula:
         parts = [self.conjunction()]
@@ -180,15 +230,24 @@ class _Parser:
 
     def window(self, operator: _Token) -> tuple[float, float]:
         bracket = self.expect("[", f"a window in seconds, as in {operator.text}[0,5]")
-        start = self.number()
+        start, start_unit = self.number(), self.unit()
         self.expect(",", "',' between the window's two times")
-        end = self.number()
+        end, end_unit = self.number(), self.unit()
+        # As in RTAMT, a unit on one end serves both.
+        start = round(start * (start_unit or end_unit or 1.0), 12)
+        end = round(end * (end_unit or start_unit or 1.0), 12)
         self.expect("]", "']' to close the window")
         if start < 0:
             raise self.error(bracket, f"the window [{start:g},{end:g}] starts before 0")
         if end < start:
             raise self.error(bracket, f"the window [{start:g},{end:g}] runs backwards")
         return start, end
+
+    def unit(self) -> float | None:
+        token = self.accept("name")
+        if token and token.text not in _SECONDS:
+            raise self.error(token, unknown("unit of time", token.text, _SECONDS))
+        return _SECONDS[token.text] if token else None
 
     def number(self) -> float:
         token = self.expect("number", "a number")
@@ -197,18 +256,33 @@ class _Parser:
         return float(token.text)
 
     def predicate(self) -> Formula:
-        if self.accept("true"):
-            return Constant(True)
+        if constant := self.accept("true", "false"):
+            return Constant(constant.kind == "true")
         if self.tokens[self.position].kind == "number":
             bound = self.number()
-            sign = self.accept("<") or self.expect(">", "a comparison such as '<='")
-            return Compare(self.state(self.expect("name", "a state's name")), sign.kind == "<", bound)
+            above = self.comparison().kind == "<"
+            if size := self.accept("abs"):
+                return self.absolute(size, above, bound)
+            return Compare(self.state(self.expect("name", "a state's name")), above, bound)
+        if size := self.accept("abs"):
+            return self.absolute(size, self.comparison().kind == ">", self.number())
         name = self.expect("name", "a region, a comparison, 'not', 'F', 'G' or '('")
         if comparison := self.accept("<", ">"):
             return Compare(self.state(name), comparison.kind == ">", self.number())
         if name.text not in self.regions:
             raise self.error(name, unknown("region", name.text, self.regions))
         return InRegion(name.text)
+
+    def comparison(self) -> _Token:
+        return self.accept("<") or self.expect(">", "a comparison such as '<='")
+
+    def absolute(self, token: _Token, above: bool, bound: float) -> Formula:
+        """|x - c| <= b is x <= c + b and x >= c - b, with the same robustness."""
+        name, sign, offset = _ABSOLUTE.findall(token.text)[0]
+        state = self.state(token._replace(text=name))
+        center = -float(sign + offset) if offset else 0.0
+        within = join(True, [Compare(state, False, center + bound), Compare(state, True, center - bound)])
+        return negate(within) if above else within
 
     def state(self, token: _Token) -> str:
         if token.text not in self.states:

@@ -1,0 +1,131 @@
+"""One run of one mission. `step` is the whole of a tick, as docs/architecture.md draws it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from feasibn_ros.control.guide import Advice, Guide
+from feasibn_ros.control.ledger import Ledger
+from feasibn_ros.control.step import Status, Step
+from feasibn_ros.control.verdicts import Verdicts
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.plan import EPSILON
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.filter import Filtered, SafetyFilter
+from feasibn_ros.safety.qp import Rank
+from feasibn_ros.safety.stop_check import Finding, Situation
+from feasibn_ros.safety.surroundings import Surroundings
+from feasibn_ros.world.estimate import Estimator
+from feasibn_ros.world.scan import Scan
+from feasibn_ros.world.world import World
+
+LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
+_AT_REST = 0.02  # m/s and rad/s
+
+
+class Attempt:
+    guide: Guide
+
+    def __init__(
+        self,
+        mission: Mission,
+        world: World,
+        added: Sequence[Constraint],
+        x: np.ndarray,
+        turn_rate: float = 0.0,
+        enforcing: bool = True,
+    ) -> None:
+        """From the (states, 1) state `x`. It still needs its `guide`."""
+        self.mission, self.world = mission, world
+        self.ledger = Ledger(mission)
+        self.estimator = Estimator(mission, x)
+        self.surroundings = Surroundings(mission, world, added)
+        self.filter = SafetyFilter(mission, enforcing)
+        self.verdicts = Verdicts(mission)
+        coasting = np.zeros((len(mission.model.inputs), 1))
+        coasting[0] = turn_rate
+        self.sent = [coasting] * (mission.delay.count + 1)  # the commands that still matter, the last one last
+        self.time = 0.0
+
+    def objection(self) -> str | None:
+        """Why the stop check can promise nothing from the start."""
+        belief = self.estimator.belief
+        constraints = self.surroundings.drawn(self.ledger.keep_outs, 0.0)
+        return self.filter.check.objection(Situation(belief, self.sent[1:], self.sent[-1], 0.0), constraints)
+
+    def step(self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray) -> Step:
+        mission, world = self.mission, self.world
+        elapsed, self.time = t - self.time, t
+        usable = bool(np.abs(measured).max() < LARGEST_STATE)
+        if usable:
+            belief = self.estimator.update(measured, self.sent, elapsed)
+            world.observe(scan, points, measured[:, 0], t, max(elapsed, 0.0))
+        else:
+            belief = self.estimator.coast(self.sent, mission.dt)
+        now = Situation(world.corrected(belief), self.sent[1:], self.sent[-1], t)
+        constraints = self.surroundings.constraints(self.ledger.keep_outs, now.belief.x, t)
+
+        over = t >= mission.horizon - EPSILON
+        blind = world.is_blind(t)
+        advice = self.guide.advise(measured, now, constraints, over or blind) if usable else None
+        filtered = advice and self.filter(advice.request, now, constraints)
+        if filtered and not blind:
+            ruling = filtered.ruling
+        else:
+            ruling = self.filter.check.fall_back(now, constraints)
+        u = np.clip(np.nan_to_num(ruling.u), *mission.robot.input_range(now.previous, mission.dt))
+        self.sent = [*now.pending, u]
+        self.ledger.record(ruling.tick, t)
+
+        verdict = self.verdicts.after(t, measured[:, 0])
+        if not (advice and filtered):
+            reason = f"the {'QP' if usable else 'state'} holds a number that is not usable"
+            return Step(u[:, 0].copy(), Status.FAULT, False, False, self._slack(math.inf), reason, verdict)
+        status, reason = self._status(advice, filtered, now, over)
+        safe = not blind and ruling.finding == Finding.CLEAR and filtered.yielded < Rank.SAFETY
+        return Step(
+            u[:, 0].copy(), status, safe, self._is_finished(advice, now), self._slack(advice.slack), reason, verdict
+        )
+
+    def _status(self, advice: Advice, filtered: Filtered, now: Situation, over: bool) -> tuple[Status, str]:
+        status, reason = self._trouble(advice, filtered, now)
+        if over:
+            return Status.DONE, reason or "the mission's time is over"
+        return status, reason
+
+    def _trouble(self, advice: Advice, filtered: Filtered, now: Situation) -> tuple[Status, str]:
+        """The worst that is wrong."""
+        ruling, ledger = filtered.ruling, self.ledger
+        culprit = ruling.culprit.describe(now.belief.x[:, 0]) if ruling.culprit else "an obstacle"
+        if self.world.is_blind(now.time):
+            return Status.BRAKING, "the mission promises a laser, and no recent scan has come"
+        if ruling.finding == Finding.REFUSED:
+            return Status.BRAKING, f"going on would leave no way to stop clear of {culprit}"
+        if ruling.finding == Finding.CRAMPED:
+            return Status.RELAXED, f"the robot is nearer to {culprit} than its margin"
+        if missed := ledger.missed:
+            return Status.RELAXED, f"'{missed[0].formula}' can no longer be met"
+        if advice.concern:
+            return Status.RELAXED, advice.concern
+        if doubtful := ledger.doubtful:
+            return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
+        if filtered.yielded >= Rank.SAFETY:
+            return Status.RELAXED, f"the barrier of {culprit} or of a limit gave way, though the robot can still stop"
+        if filtered.yielded == Rank.GOAL:
+            return Status.RELAXED, f"the barrier that leads to {advice.goal} gave way"
+        return Status.OK, ""
+
+    def _slack(self, planned: float) -> float:
+        if not self.ledger.open:
+            planned = math.inf
+        return min([planned, *(it.missed_at - self.time - self.mission.dt for it in self.ledger.missed)])
+
+    def _is_finished(self, advice: Advice, now: Situation) -> bool:
+        abandoned = self.ledger.missed and not self.mission.carries_on
+        if advice.busy or not (abandoned or self.ledger.is_complete(now.time)):
+            return False
+        model, belief = self.mission.model, now.belief
+        velocity = self.sent[-1] if model.order == 1 else self.filter.check.stops.velocity(belief.x)
+        turning = abs(self.sent[-1][0, 0]) if model.heading else 0.0
+        return bool(np.abs(velocity).max() < _AT_REST + belief.speed_error[0] / 2 and turning < _AT_REST)

@@ -1,0 +1,130 @@
+"""The guide that drives a voyage by eye: as fast as is safe, round what it meets, and waiting where it must."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from feasibn_ros.control.guide import Advice, Guide
+from feasibn_ros.control.journey import Journey
+from feasibn_ros.control.lane import Lane
+from feasibn_ros.control.look_ahead import LookAhead
+from feasibn_ros.geometry.frames import wrapped
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.terrain import COMFORT
+from feasibn_ros.planning.voyage import Voyage
+from feasibn_ros.safety.barriernet import BarrierNet, Reference
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.filter import Request
+from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.stop_check import Situation
+from feasibn_ros.stl.formula import Formula, split
+
+_STANDOFF = 0.45  # m short of a blockage at which the robot waits, with a view of it
+_NOISE = 0.025  # m by which a lane's room may fall without anything having changed
+_SPOILT = 0.5  # of its planned room, below which a lane is worth planning again
+_FACING = 0.08  # rad from the final heading at which the turn ends
+
+
+def braking(mission: Mission, net: BarrierNet, now: Situation, constraints: Sequence[Constraint]) -> Request:
+    x = mission.delay.predict(now.belief.x, now.pending)
+    return request(mission, net, x, mission.model.brake(x, mission.dt), now, constraints)
+
+
+def request(
+    mission: Mission, net: BarrierNet, x: np.ndarray, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]
+) -> Request:
+    """For the input `u`, behind each constraint's barrier."""
+    robot = mission.robot
+    u = np.clip(u, *robot.input_range(now.previous, mission.dt))
+    rows = (it.rows(mission, x, now.time + mission.delay.seconds) for it in constraints)
+    return Request(x, Reference(u / robot.input_scale), net, list(filter(None, rows)))
+
+
+class Driver(Guide):
+    def __init__(self, voyage: Voyage, began: float, look_ahead: LookAhead, net: BarrierNet) -> None:
+        self.mission, self.look_ahead, self.net = look_ahead.mission, look_ahead, net
+        self.journey = Journey(voyage, began, look_ahead.margins.drawn)
+        self.final_heading: float | None = None
+        self.spoilt = False  # whether something that was sensed since now crowds a lane
+        self.blockage: complex | None = None  # the first place on any lane that something stands on
+        self._stop = math.inf  # m along the present lane
+        self._kept: dict[Formula, KeepOut] = {}
+        self._turned = False
+
+    @property
+    def route(self) -> np.ndarray:
+        lanes = self.journey.lanes[max(self.journey.current, 0) :]
+        return np.hstack([np.empty((2, 0)), *(it.leg.points[:, it.index(it.progress) :] for it in lanes)])
+
+    @property
+    def goal(self) -> str:
+        visit = self.journey.visit
+        return f"'{visit.obligation.formula}'" if visit else "the mission"
+
+    @property
+    def waits_by_plan(self) -> bool:
+        """Whether no plan was found but to wait for the blockage to go."""
+        legs = [it.leg for it in self.journey.lanes[len(self.journey.arrivals) :]]
+        return self.blockage is not None and any(it.blocked_at is not None for it in legs)
+
+    def inspect(self, obstacles: np.ndarray) -> None:
+        """Hold the lanes ahead against the (2, n) points that the map does not show."""
+        self.spoilt, self.blockage, self._stop = False, None, math.inf
+        journey = self.journey
+        if not obstacles.size:
+            return
+        tree = cKDTree(obstacles.T, balanced_tree=False, compact_nodes=False)
+        size = self.mission.robot.half_width + self.look_ahead.margins.sensed
+        for lane in reversed(journey.lanes[max(journey.current, 0) :]):
+            first = int(lane.index(lane.progress))
+            room = tree.query(lane.leg.points[:, first:].T, distance_upper_bound=size + COMFORT)[0] - size
+            planned = np.minimum(lane.leg.sensed[first:], COMFORT)
+            self.spoilt |= bool(((room < _SPOILT * planned - _NOISE) & (planned > -_NOISE)).any())
+            blocked = np.flatnonzero(room < min(room[0] if lane is journey.lane else 0.0, 0.0) - _NOISE)
+            if len(blocked):
+                self.blockage = complex(lane.points[first + blocked[0]])
+                if lane is journey.lane:
+                    self._stop = lane.along[first + blocked[0]] - _STANDOFF
+
+    def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
+        mission, journey = self.mission, self.journey
+        x = mission.delay.predict(now.belief.x, now.pending)
+        journey.update(now.belief.x, x, now.time)
+        lane, busy = journey.lane, bool(journey.visit) or not journey.settled
+        if lane:
+            lane.end = max(min(lane.end, self._stop), 0.0)
+        u = mission.model.brake(x, mission.dt)
+        if lane and not (resting or journey.settled or self.is_held(lane)):
+            time = now.time + mission.delay.seconds
+            u = self.look_ahead.input(
+                lane, x, now.previous, time, [*constraints, *self._also_kept(now.time, constraints)]
+            )
+        elif not (resting or busy) and self.final_heading is not None and not self._turned:
+            angle = wrapped(self.final_heading - x[2, 0])
+            self._turned = abs(angle) < _FACING
+            u[0], busy = mission.robot.turn_rate(np.array(angle), self.look_ahead.steering.lead), True
+        slack = journey.slack(now.belief.x, now.time)
+        wish = request(mission, self.net, x, u, now, constraints)
+        return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
+
+    @staticmethod
+    def is_held(lane: Lane) -> bool:
+        """Whether the robot has come to where it must wait."""
+        return lane.end < lane.length and lane.progress >= lane.end - 2 * lane.spacing
+
+    def _concern(self, slack: float) -> str:
+        if self.waits_by_plan:
+            assert self.blockage is not None
+            return f"the way to {self.goal} is blocked at ({self.blockage.real:.1f}, {self.blockage.imag:.1f})"
+        return f"{self.goal} will be reached {-slack:.1f} s late" if slack < 0 else ""
+
+    def _also_kept(self, now: float, constraints: Sequence[Constraint]) -> list[KeepOut]:
+        """What this way of meeting the formula keeps out of, though another way need not."""
+        known = [it.formula for it in constraints if isinstance(it, KeepOut)]
+        parts = [part for formula in self.journey.kept(now) for part in split(True, formula) if part not in known]
+        for part in parts:
+            if part not in self._kept:
+                self._kept[part] = KeepOut(self.mission, part)
+        return [self._kept[part] for part in parts]

@@ -1,0 +1,127 @@
+"""Where the robot stands in a voyage: which lane it drives, how far it may go, and how much time is spare."""
+
+import math
+
+import numpy as np
+
+from feasibn_ros.control.lane import Lane
+from feasibn_ros.planning.itinerary import Visit
+from feasibn_ros.planning.obligations import Time
+from feasibn_ros.planning.voyage import Voyage
+from feasibn_ros.stl.formula import Formula
+
+_DEEP = 0.92  # of a site's depth, at which the robot has arrived
+_ON_THE_SPOT = 0.04  # of a site's depth, within which the robot comes to rest
+_LEAST_TOLERANCE = 0.015  # m, besides the noise
+_STRAYED = 4.0  # tolerances from its site, at which a resting robot goes back
+_GATE_STANDOFF = 0.3  # m short of a region that has yet to open
+
+
+class Journey:
+    """It sets off as soon as the windows allow, and notes each arrival. Times are the mission's."""
+
+    def __init__(self, voyage: Voyage, began: float, margin: float) -> None:
+        """`margin` is how deep the robot must be in a region to be sure of it."""
+        self.voyage, self.began, self.margin = voyage, began, margin
+        self.mission = voyage.mission
+        self.lanes = [Lane(it.leg) for it in voyage.visits]
+        self.arrivals: list[float] = []
+        self.timeline = voyage.timeline([]) or voyage.itinerary.timeline
+        self.current = -1  # the visit whose lane the robot is on; it stays there until the next may begin
+        self.settled = True  # whether it is at the end of that lane
+        self._entered = math.inf  # when it got deep into the site ahead
+        self._entries = [self._entry(visit, lane) for visit, lane in zip(voyage.visits, self.lanes, strict=True)]
+
+    @property
+    def lane(self) -> Lane | None:
+        return self.lanes[self.current] if self.current >= 0 else None
+
+    @property
+    def visit(self) -> Visit | None:
+        """The next to be made."""
+        visits = self.voyage.visits
+        return visits[len(self.arrivals)] if len(self.arrivals) < len(visits) else None
+
+    def earliest(self, time: Time) -> float:
+        return self.began + self.timeline.earliest(time)
+
+    def is_over(self, now: float) -> bool:
+        return not self.visit and all(now > self.earliest(it.obligation.end) for it in self.voyage.visits)
+
+    def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
+        """`x` is the state now, and `ahead` the one on which the next input acts."""
+        while visit := self.visit:
+            if self.current < len(self.arrivals) and now >= self.earliest(visit.after):
+                self.current, self.settled, self._entered = len(self.arrivals), False, math.inf
+            if self.current < len(self.arrivals) or not self._arrives(visit, x, now):
+                break
+        if lane := self.lane:
+            place = complex(ahead[0, 0], ahead[1, 0])
+            lane.locate(place)
+            lane.end = self._gate(lane, now)
+            leeway = self._tolerance(self.voyage.visits[self.current]) * (_STRAYED if self.settled else 1.0)
+            self.settled = abs(lane.points[-1] - place) < leeway and lane.length - lane.progress < _STRAYED * leeway
+
+    def kept(self, now: float) -> list[Formula]:
+        """What the plan counts on holding along this lane."""
+        if not self.visit or self.current < len(self.arrivals):
+            return []
+        begun = [it for it in self.visit.kept if self.earliest(it.start) <= now]
+        lasting = [it for it in begun if it.end.variable or now < self.earliest(it.end)]
+        return [it.formula for it in lasting if it.formula not in self.visit.leg.trespasses]
+
+    def slack(self, x: np.ndarray, now: float, haste: float = 1.0) -> float:
+        """If the legs take `haste` times what they should."""
+        if not (visit := self.visit):
+            return math.inf
+        index = len(self.arrivals)
+        lane, durations = self.lanes[index], self.voyage.durations
+        driving = float(lane.seconds_to(self._entries[index], lane.progress))
+        if self.current < index:
+            arrival = max(now, self.earliest(visit.after)) + haste * driving
+        else:
+            arrival = min(now + haste * (driving + self._turning(lane, x) * (driving > 0)), self._entered)
+        latest = self.began + self.timeline.latest(visit.obligation.start)
+        # The timeline counts on only the haste that the windows allow.
+        hurried = max(haste - self.voyage.haste, 0.0) * sum(durations[index + 1 :])
+        return latest - arrival - hurried
+
+    def _turning(self, lane: Lane, x: np.ndarray) -> float:
+        robot = self.mission.robot
+        if not robot.model.heading:
+            return 0.0
+        return abs(np.angle(lane.tangents[lane.index(lane.progress)] * np.exp(-1j * x[2, 0]))) / robot.input_scale[0, 0]
+
+    def _arrives(self, visit: Visit, x: np.ndarray, now: float) -> bool:
+        start = visit.obligation.start
+        depth = self.mission.value(visit.obligation.formula, x, now - self.began)[0]
+        latest = self.began + self.timeline.latest(start)
+        there = depth > max(_DEEP * visit.site.value, self.margin + _LEAST_TOLERANCE)
+        if depth > 0 and (there or self.settled or now + self.mission.dt > latest):
+            self._entered = min(self._entered, now)
+        elif depth <= 0:
+            self._entered = math.inf
+        arrival = max(self._entered, self.earliest(start))
+        if now < arrival:
+            return False
+        self.arrivals.append(min(arrival, latest) - self.began)
+        self.timeline = self.voyage.timeline(self.arrivals) or self.timeline
+        return True
+
+    def _gate(self, lane: Lane, now: float) -> float:
+        """How far along the lane the robot may go."""
+        shut = [share for time, share in self.voyage.visits[self.current].gates if now < self.earliest(time)]
+        if not shut:
+            return lane.length
+        edge = np.interp(min(shut) * lane.leg.duration, lane.leg.times, lane.along)
+        return max(float(edge) - max(_GATE_STANDOFF, self.voyage.level + self.margin), 0.0)
+
+    def _tolerance(self, visit: Visit) -> float:
+        return max(_ON_THE_SPOT * visit.site.value, _LEAST_TOLERANCE + self.mission.disturbance.position_noise)
+
+    def _entry(self, visit: Visit, lane: Lane) -> float:
+        """How far along its lane a visit is certainly made."""
+        x = np.repeat(self.mission.middle[:, None], len(lane.along), axis=1)
+        x[:2] = lane.leg.points
+        outside = self.mission.value(visit.obligation.formula, x, 0.0) <= self.margin
+        return float(lane.along[outside].max(initial=0.0))

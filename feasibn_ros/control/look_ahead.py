@@ -1,0 +1,135 @@
+"""The reference for a lane: the first input of the manoeuvre that costs least. Costs are in seconds."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.control.lane import Lane
+from feasibn_ros.control.manoeuvres import Forecast, Manoeuvres, Steering
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.margins import Margins
+from feasibn_ros.safety.sensed import Mapped, People, Unseen
+
+
+class Tuning(NamedTuple):
+    straying: float = 0.6  # of the time that it would take to drive back to the lane
+    blocked: float = 6.0  # for a motion that runs out of room at once
+    blocked_fading: float = 0.8  # s over which that falls off
+    room_per_speed: float = 0.04  # s: the room that a motion needs for each m/s
+    comfort: float = 0.12  # m of room below which a motion is cramped
+    cramped: float = 1.0  # for a motion that has no room throughout
+    touch: float = 14.0  # for a second spent in touch with a person
+    crowding: float = 3.0  # for a second spent with none of a person's room
+    people_fading: float = 1.6  # s over which both fall off
+    doubt: float = 0.12  # m/s at which a person's place grows uncertain
+    jerk: float = 0.15  # for a change of input by its whole limit
+    reversing: float = 0.3
+
+
+_ON_LANE = (0.06, 0.3)  # m and rad within which the lane itself is the forecast
+_HARMLESS = 0.02  # s of penalties, below which no other manoeuvre is tried
+_NO_NEARER = 0.004  # m by which a robot that is short of room may come nearer
+_NEAR_PEOPLE = 6.0  # m
+
+
+class LookAhead:
+    def __init__(self, mission: Mission, margins: Margins, tuning: Tuning) -> None:
+        self.mission, self.margins, self.tuning = mission, margins, tuning
+        self.steering = Steering(mission)
+        self.library = Manoeuvres.library(mission)
+
+    def input(
+        self, lane: Lane, x: np.ndarray, previous: np.ndarray, time: float, constraints: Sequence[Constraint]
+    ) -> np.ndarray:
+        """For the (states, 1) state `x`, in which the robot will be at `time`."""
+        place = complex(x[0, 0], x[1, 0])
+        crowds = [it for it in constraints if isinstance(it, People)]
+        crowds = [it for it in crowds if np.abs(it.positions - place).min() < _NEAR_PEOPLE]
+        standing = [it for it in constraints if not isinstance(it, (People, Unseen))]
+        if not crowds:
+            if self._is_on(lane, x):
+                plain = self.steering.along(lane, x, previous)
+            else:
+                plain = self.steering.forecast(lane, x, previous, self.library.first(), math.inf)
+            if self._obstacles(plain, time, standing)[1][0] < _HARMLESS:
+                return plain.inputs
+        cap = min((self._speed_cap(it, lane, x, time) for it in crowds), default=math.inf)
+        forecast = self.steering.forecast(lane, x, previous, self.library, cap)
+        passable, costs = self._obstacles(
+            forecast, time, standing, [it for it in constraints if isinstance(it, Unseen)]
+        )
+        costs += self._lateness(lane, forecast, passable) + self._effort(forecast, previous)
+        for crowd in crowds:
+            costs += self._people(crowd, forecast, time)
+        return forecast.inputs[:, costs.argmin(), None]
+
+    def _is_on(self, lane: Lane, x: np.ndarray) -> bool:
+        index = lane.index(lane.progress)
+        if abs(lane.points[index] - complex(x[0, 0], x[1, 0])) > _ON_LANE[0] + lane.spacing / 2:
+            return False
+        if not self.mission.model.heading:
+            return True
+        return bool(abs(np.angle(lane.tangents[index] * np.exp(-1j * x[2, 0]))) < _ON_LANE[1])
+
+    def _margin(self, constraint: Constraint) -> float:
+        seen = not constraint.drawn or (isinstance(constraint, Mapped) and constraint.witness)
+        return self.margins.own if seen else self.margins.drawn
+
+    def _obstacles(
+        self, forecast: Forecast, time: float, standing: Sequence[Constraint], unseen: Sequence[Constraint] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which samples each motion gets to, and its cost for those that it does not, or that are cramped."""
+        tuning, times = self.tuning, time + forecast.ahead
+        room = np.full(forecast.speeds.shape, np.inf)
+        for constraint in standing:
+            if not isinstance(constraint, KeepOut) or constraint.spatial:  # The lane keeps to speed limits.
+                room = np.minimum(room, constraint.rough_gaps(forecast.x, times) - self._margin(constraint))
+        needed = np.minimum(tuning.room_per_speed * np.abs(forecast.speeds), room[:, :1] - _NO_NEARER)
+        short = room < needed
+        if (reverses := forecast.speeds.min(axis=1) < 0).any():
+            for constraint in unseen:
+                short[reverses] |= (constraint.gaps(forecast.x[:, reverses], times) < 0) & (
+                    forecast.speeds[reverses] < 0
+                )
+        short[:, 0] = False
+        passable = ~np.logical_or.accumulate(short, axis=1)
+        blocked = (~passable * np.exp(-forecast.ahead / tuning.blocked_fading)).max(axis=1)
+        cramped = (np.clip(1 - room / tuning.comfort, 0.0, 2.0) ** 2).mean(axis=1)
+        return passable, tuning.blocked * blocked + tuning.cramped * cramped
+
+    def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray) -> np.ndarray:
+        """The time still to drive, averaged over the later samples. A motion gains nothing once it is blocked."""
+        index = lane.index(forecast.progress)
+        limits = lane.limits[index]
+        astray = np.abs(forecast.x[0] + 1j * forecast.x[1] - lane.points[index])
+        left = lane.seconds_to(lane.end, forecast.progress) + self.tuning.straying * astray / limits.max()
+        if self.mission.model.heading:
+            askew = np.abs(np.angle(lane.tangents[index] * np.exp(-1j * forecast.x[2])))
+            left += askew / self.mission.robot.input_scale[0, 0] / 2
+        reached = np.minimum(np.arange(left.shape[1]), passable.sum(axis=1, keepdims=True) - 1)
+        return np.take_along_axis(left, reached, axis=1)[:, left.shape[1] // 2 :].mean(axis=1)
+
+    def _effort(self, forecast: Forecast, previous: np.ndarray) -> np.ndarray:
+        change = (forecast.inputs - previous) / self.mission.robot.input_scale
+        steering = change[0] ** 2 if self.mission.model.heading else (change**2).mean(axis=0)
+        return self.tuning.jerk * steering + self.tuning.reversing * (self.library.pace < 0)
+
+    def _people(self, crowd: People, forecast: Forecast, time: float) -> np.ndarray:
+        tuning, room = self.tuning, self.mission.people.room
+        times = time + forecast.ahead
+        gaps = crowd.encounters(forecast.x, times)[0].min(axis=-1) - tuning.doubt * (times - crowd.time)
+        touching = np.clip(0.5 - gaps / room, 0.0, 2.0)
+        crowding = np.clip(1 - gaps / room, 0.0, 1.0) ** 2
+        weights = self.steering.step * np.exp(-forecast.ahead / tuning.people_fading)
+        return ((tuning.touch * touching**2 + tuning.crowding * crowding) * weights).sum(axis=1)
+
+    def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
+        """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""
+        gaps, closing = crowd.encounters(x[:, :, None].repeat(2, axis=2), np.array([[time, time]]))
+        people = self.mission.people
+        ahead = gaps[closing >= 0].min(initial=np.inf)
+        return math.sqrt(people.speed**2 + 2 * lane.deceleration * max(ahead - people.room, 0.0))

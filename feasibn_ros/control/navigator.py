@@ -1,0 +1,210 @@
+"""The guide that plans: at the start, and again, a little in each tick, whenever the plan stops being good."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from feasibn_ros.control.driver import Driver, braking
+from feasibn_ros.control.follower import Follower
+from feasibn_ros.control.guide import Advice, Guide
+from feasibn_ros.control.law import Law
+from feasibn_ros.control.ledger import Ledger, Part
+from feasibn_ros.control.look_ahead import LookAhead, Tuning
+from feasibn_ros.control.methods import METHODS
+from feasibn_ros.errors import FeasibnError
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning import refusals
+from feasibn_ros.planning.planner import check_plannable, optimise, terrain_of
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.planning.voyage import STRETCHES, Voyage, plan_voyage
+from feasibn_ros.planning.work import Job, Work
+from feasibn_ros.safety.barriernet import BarrierNet
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.margins import Margins
+from feasibn_ros.safety.sensed import People
+from feasibn_ros.safety.stop_check import Situation
+from feasibn_ros.stl.formula import horizon, literals
+from feasibn_ros.world.world import World
+
+WORK_A_TICK = 20.0  # ms of planning, by the planner's own estimates
+_TIMED_STRETCH = 1.3  # the most of its need that a timed leg takes, so that the robot still goes early
+_PAUSE = 2.0  # s between plans, unless something new is in the way
+_ASTRAY = 1.0  # m from the lane
+_BEHIND = 2.0  # s behind a timed route
+_STUCK = (4.0, 0.1)  # s in which a robot that means to move must gain so many metres
+_SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
+
+
+class Navigator(Guide):
+    def __init__(self, mission: Mission, world: World, ledger: Ledger, tuning: Tuning) -> None:
+        self.mission, self.world, self.ledger = mission, world, ledger
+        self.margins = Margins.of(mission)
+        self.net = BarrierNet(mission, barriers=True, goal_give=1.0)
+        # A model of the user's own may have dynamics that only a timed route respects.
+        self.look_ahead = LookAhead(mission, self.margins, tuning) if mission.model.velocities else None
+        self.guide: Driver | Follower | None = None  # None while there is no plan
+        self.plans = 0
+        self.final_heading: float | None = None
+        self._job: Job[Driver | Follower | None] | None = None
+        self._planned_at = 0.0
+        self._lost = ""  # the goal for which no plan is left
+        self._headway = (0.0, 0.0)  # the time and the progress of the last gain
+        self._shunned: list[tuple[float, np.ndarray]] = []  # until when, and where
+
+    @property
+    def route(self) -> np.ndarray:
+        return self.guide.route if self.guide else np.empty((len(self.mission.model.place), 0))
+
+    def begin(self, x: np.ndarray) -> Work[None]:
+        """Plan from the (states, 1) state `x`. Raises ImpossibleMission, with the reason."""
+        mission = self.mission.resumed(self.mission.formula, x[:, 0], 0.0)
+        if not literals(mission.formula):
+            check_plannable(mission)
+        voyage = yield from self._voyage(mission)
+        guide: Driver | Follower | None = None
+        if not (voyage and voyage.sound and voyage.haste == 1):
+            if not voyage:
+                terrain = terrain_of(mission, self.world, mission.robot.inner_radius)
+                refusals.refuse_by_distance(mission, terrain.envelope)
+                refusals.refuse_by_terrain(terrain)
+            guide = yield from self._timed(mission, 0.0)
+        if not guide and voyage and voyage.sound:
+            guide = self._driver(voyage, 0.0)
+        if not guide:
+            raise refusals.no_route(terrain_of(mission, self.world, mission.robot.radius))
+        self._adopt(guide, 0.0)
+
+    def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
+        missed = self.ledger.missed
+        resting |= bool(missed) and not self.mission.carries_on
+        if not resting:
+            self._supervise(now, constraints)
+        if self.guide:
+            return self.guide.advise(now.belief.x, now, constraints, resting)
+        wish = braking(self.mission, self.net, now, constraints)
+        if resting or not self.ledger.open:
+            return Advice(wish)
+        return Advice(
+            wish, -max(now.time - self._planned_at, self.mission.dt), f"no way is left to meet {self._lost} in time"
+        )
+
+    def _supervise(self, now: Situation, constraints: Sequence[Constraint]) -> None:
+        self._shunned = [it for it in self._shunned if it[0] > now.time]
+        if isinstance(self.guide, Driver):
+            self.guide.inspect(self._obstacles())
+        if not self._job and self._needs_a_plan(now, constraints):
+            self._planned_at = now.time
+            self._job = Job(self._replan(self.mission.delay.predict(now.belief.x, now.pending)[:, 0], now.time))
+        if self._job:
+            self._job.advance(WORK_A_TICK)
+            if self._job.done:
+                guide, self._job = self._job.result, None
+                if guide:
+                    self._adopt(guide, now.time)
+                elif not self._may_yet_succeed(now):
+                    self._lost = self.guide.goal if isinstance(self.guide, Driver) else self._lost or "the mission"
+                    self.guide = None
+
+    def _needs_a_plan(self, now: Situation, constraints: Sequence[Constraint]) -> bool:
+        guide, x, time = self.guide, now.belief.x, now.time
+        rested = time - self._planned_at >= _PAUSE
+        if not isinstance(guide, Driver):
+            return rested and bool(self.ledger.open) and (guide is None or guide.lag > _BEHIND)
+        journey, lane = guide.journey, guide.journey.lane
+        if journey.settled and journey.arrivals:
+            self.ledger.concede()
+        if not self.ledger.open:
+            journey.settled |= guide.blockage is not None or self._is_stuck(guide, time, constraints)
+            return False
+        if guide.spoilt or self._is_stuck(guide, time, constraints):
+            return True
+        if not rested:
+            return False
+        astray = lane is not None and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
+        broken = any(self.mission.value(it, x, time)[0] < 0 for it in journey.kept(time))
+        late = journey.slack(x, time) < 0
+        return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
+
+    def _is_stuck(self, guide: Driver, time: float, constraints: Sequence[Constraint]) -> bool:
+        """If so, the place just ahead is shunned for a while."""
+        lane = guide.journey.lane
+        since, progress = self._headway
+        excused = any(isinstance(it, People) for it in constraints) or self.world.is_blind(time)
+        if (
+            not lane
+            or guide.journey.settled
+            or guide.is_held(lane)
+            or excused
+            or abs(lane.progress - progress) > _STUCK[1]
+        ):
+            self._headway = time, lane.progress if lane else 0.0
+        elif time - since > _STUCK[0] + np.pi / self.mission.robot.input_scale[0, 0]:
+            self._headway = time, progress
+            ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK[1]
+            if ahead < lane.length:
+                self._shunned.append((time + _SHUNNED, lane.leg.points[:, lane.index(ahead)]))
+            return True
+        return False
+
+    def _may_yet_succeed(self, now: Situation) -> bool:
+        """A fresh plan begins at rest, so it may fail where the one under way does not."""
+        guide = self.guide
+        if isinstance(guide, Driver):
+            return bool(guide.journey.visit) and guide.journey.slack(now.belief.x, now.time, STRETCHES[-1]) >= 0
+        return guide is not None
+
+    def _adopt(self, guide: Driver | Follower, time: float) -> None:
+        self.guide = guide
+        self.plans += 1
+        if isinstance(guide, Driver):
+            guide.final_heading = self.final_heading
+            guide.inspect(self._obstacles())
+            self._headway = self._headway[0], 0.0
+        else:
+            guide.run.schedule.wait_until(time - guide.began)
+
+    def _obstacles(self) -> np.ndarray:
+        return np.column_stack([self.world.obstacles(), *(place for _, place in self._shunned)])
+
+    def _replan(self, x: np.ndarray, time: float) -> Work[Driver | Follower | None]:
+        """For all that is left; or, if the mission carries on past what is lost, for all but one part."""
+        parts = sorted(self.ledger.open, key=lambda it: horizon(it.left))
+        omissions: list[Part | None] = [None, *(parts if self.mission.carries_on and len(parts) > 1 else [])]
+        for omitted in omissions:
+            mission = self.mission.resumed(self.ledger.remaining(time, omitted), x, time)
+            try:
+                voyage = yield from self._voyage(mission)
+                guide: Driver | Follower | None = None
+                if voyage and voyage.sound:
+                    guide = self._driver(voyage, time)
+                elif voyage or not self.look_ahead:
+                    guide = yield from self._timed(mission, time)
+            except FeasibnError:
+                continue
+            if guide:
+                if omitted:
+                    self.ledger.give_up(omitted, time)
+                return guide
+        return None
+
+    def _voyage(self, mission: Mission) -> Work[Voyage | None]:
+        if not self.look_ahead:
+            return None
+        yield 2.0
+        terrain = Terrain(mission.as_disc(mission.robot.half_width), self.world, self.margins, self._obstacles())
+        return (yield from plan_voyage(terrain))
+
+    def _driver(self, voyage: Voyage, time: float) -> Driver:
+        assert self.look_ahead
+        return Driver(voyage, time, self.look_ahead, self.net)
+
+    def _timed(self, mission: Mission, time: float) -> Work[Follower | None]:
+        """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""
+        check_plannable(mission)
+        disc = mission.as_disc(mission.robot.radius)
+        proposals = yield from optimise(Terrain(disc, self.world, self.margins, self._obstacles()), _TIMED_STRETCH)
+        if not (proposals and proposals[0].meets_mission):
+            return None
+        law = Law(disc, proposals[0].plan, METHODS["bn-fixedp"])
+        weights = {name: np.zeros(shape) for name, shape in law.weight_shapes().items()}
+        return Follower(law, weights, self.world, mission.middle[:, None], time)

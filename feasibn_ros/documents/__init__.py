@@ -1,0 +1,1 @@
+"""Documents as people write them: YAML, read into values that remember where they stand."""

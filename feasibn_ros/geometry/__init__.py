@@ -1,0 +1,1 @@
+"""Shapes, maps, outlines and frames. Points are (dimension, ...) arrays."""

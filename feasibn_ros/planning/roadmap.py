@@ -1,0 +1,135 @@
+"""A graph over the lattice, whose nodes move within their cells to where there is most room.
+
+So a coarse lattice still finds a door that is only just wide enough.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from feasibn_ros.planning.terrain import COMFORT, Clearance, Terrain
+from feasibn_ros.planning.work import Work
+from feasibn_ros.stl.formula import Formula
+
+_CLOSED = 1e3  # the price of a metre with no room, where one in the open costs 1
+_HOPED_OPEN = 10.0  # the same, where what was sensed may go away
+_LOST_ROBUSTNESS = 12.0  # the same, with none of the clearance that the mission's robustness calls for
+_CRAMPED = 3.0  # the same, with no comfort
+_SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
+_POINTS_AT_ONCE = 4000
+_MS_A_NODE = 4e-4  # of a search
+
+
+class Prices(NamedTuple):
+    """Routes keep `least` clearance where they can, and `ample` where it is cheap."""
+
+    least: float
+    ample: float
+    hopeful: bool  # whether they may lead through what was sensed, to wait there for it to go
+
+    def of(self, clearance: Clearance) -> np.ndarray:
+        """For each metre."""
+        value, drawn, sensed = clearance
+        price = 1 + _lack(value, self.ample) ** 2 + _LOST_ROBUSTNESS * _lack(value, self.least)
+        price += _CRAMPED * _lack(clearance.room, COMFORT) ** 2
+        price += _CLOSED * (drawn < 0) * (2 + 100 * (value <= 0))
+        return price + (_HOPED_OPEN if self.hopeful else _CLOSED) * (sensed < 0)
+
+
+def _lack(values: np.ndarray, wanted: float) -> np.ndarray:
+    return np.minimum(np.maximum(1 - values / wanted, 0.0), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Roadmap:
+    terrain: Terrain
+    points: np.ndarray
+    nodes: np.ndarray  # (3, nodes): the fields of a Clearance
+    links: np.ndarray  # (3, links): the least of them along each link
+    lengths: np.ndarray
+
+    @classmethod
+    def of(cls, terrain: Terrain, keep: tuple[Formula, ...]) -> Work[Roadmap]:
+        """What is drawn is worked out once for a site, and what was sensed is laid over it."""
+        lattice = terrain.lattice
+        page = terrain.recall("roadmap", terrain.margins, *keep)
+        if "drawn" not in page:
+            yield terrain.cost(lattice.size, keep)
+            nodes = np.array(terrain.clearance(keep, lattice.points, sensing=False))
+            links = len(lattice.links[0])
+            blank = cls(terrain, lattice.points, nodes, np.empty((3, links), np.float32), np.empty(links, np.float32))
+            drawn = yield from blank._revised(keep, np.ones(lattice.size, dtype=bool), sensing=False)
+            page["drawn"] = drawn.points, drawn.nodes, drawn.links, drawn.lengths
+        roadmap = cls(terrain, *page["drawn"])
+        if not terrain.sensed.size:
+            return roadmap
+        return (yield from roadmap._revised(keep, lattice.around(terrain.sensed, terrain.sensed_reach), sensing=True))
+
+    def _revised(self, keep: tuple[Formula, ...], changed: np.ndarray, sensing: bool) -> Work[Roadmap]:
+        terrain, lattice = self.terrain, self.terrain.lattice
+
+        def measure(places: np.ndarray) -> Work[np.ndarray]:
+            parts = [np.empty((3, 0))]
+            for first in range(0, places.shape[1], _POINTS_AT_ONCE):
+                some = places[:, first : first + _POINTS_AT_ONCE]
+                yield terrain.cost(some.shape[1], keep)
+                parts.append(np.array(terrain.clearance(keep, some, sensing)))
+            return np.hstack(parts)
+
+        points, nodes = self.points.copy(), self.nodes.copy()
+        if sensing:
+            yield terrain.cost(int(changed.sum()), ())
+            nodes[2, changed] = terrain.sensed_room(points[:, changed])
+        room = nodes[1:].min(axis=0)
+        tight = np.flatnonzero(
+            changed & (room > -lattice.blur) & (room < lattice.cell / 2) & (nodes[0] > -lattice.blur)
+        )
+        for share in _SNAPS if lattice.stencil(3).shape[1] < 10 else ():  # In space, the stencil is too dear.
+            tried = points[:, tight, None] + share * lattice.cell * lattice.stencil(3)[:, None]
+            found = (yield from measure(tried.reshape(len(points), -1))).reshape(3, *tried.shape[1:])
+            best = np.arange(len(tight)), found[1:].min(axis=0).argmax(axis=1)
+            points[:, tight], nodes[:, tight] = tried[:, best[0], best[1]], found[:, best[0], best[1]]
+            tight = tight[nodes[1:, tight].min(axis=0) < lattice.cell / 3]
+
+        links, lengths = self.links.copy(), self.lengths.copy()
+        some = np.flatnonzero(changed[lattice.links[0]] | changed[lattice.links[1]])
+        yield 1.5e-4 * len(some)
+        first, second = lattice.links[0][some], lattice.links[1][some]
+        starts, ends = points.take(first, 1), points.take(second, 1)
+        length = np.sqrt(((ends - starts) ** 2).sum(axis=0))
+        least = np.minimum(nodes.take(first, 1), nodes.take(second, 1))
+        room = least[1:].min(axis=0)
+        pinched = np.flatnonzero((room >= 0) & (room < length / 2))
+        for share in (0.5,) if terrain.mission.robot.radius > lattice.cell else (0.25, 0.5, 0.75):
+            between = starts[:, pinched] * (1 - share) + ends[:, pinched] * share
+            least[:, pinched] = np.minimum(least[:, pinched], (yield from measure(between)))
+        links[:, some], lengths[some] = least, length
+        return Roadmap(terrain, points, nodes, links, lengths)
+
+    def graph(self, prices: Prices) -> sparse.csr_matrix:
+        return link_graph(self.terrain, self.lengths * prices.of(Clearance(*self.links)))
+
+    def entrances(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes round a point that it can get to in a straight line, and how far they are."""
+        lattice, radius = self.terrain.lattice, self.terrain.mission.robot.radius
+        cells = np.unique(lattice.cells_at(point[:, None] + lattice.cell * lattice.stencil(3)))
+        distances = np.linalg.norm(self.points[:, cells] - point[:, None], axis=0)
+        reachable = distances < np.minimum(self.nodes[0, cells], self.nodes[2, cells]) + 2 * radius
+        reachable[distances.argmin()] |= not reachable.any()
+        return cells[reachable], distances[reachable]
+
+
+def link_graph(terrain: Terrain, costs: np.ndarray) -> sparse.csr_matrix:
+    lattice = terrain.lattice
+    return sparse.csr_matrix((costs.astype(float) + 1e-9, lattice.links[1], lattice.first_links), (lattice.size,) * 2)
+
+
+def search(graph: sparse.csr_matrix, source: int) -> Work[tuple[np.ndarray, np.ndarray]]:
+    """The cost from each node to the source, and the next node on the way."""
+    yield _MS_A_NODE * graph.shape[0]
+    return dijkstra(graph, directed=False, indices=source, return_predecessors=True)

@@ -1,0 +1,57 @@
+"""Places where an obligation can be met."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.stl.formula import Formula, Junction, split
+
+_MAX_SITES = 6
+_ROOM_WORTH = 3.0  # metres of robustness that a site gives up for a metre of room that robustness does not count
+_ZOOMS = (1, 1 / 3, 1 / 9)  # of a cell, within which a site is sought in turn
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    point: np.ndarray
+    value: float
+    time: float | None = None  # for a region that moves
+
+
+def find_sites(
+    terrain: Terrain, formulas: tuple[Formula, ...], ample: float, time: float | None, hopeful: bool
+) -> list[Site]:
+    """In each separate patch where the formulas hold, the point nearest the start that is deep enough.
+
+    If `hopeful`, what was sensed there is taken to go away.
+    """
+    mission, lattice = terrain.mission, terrain.lattice
+    low, high = mission.robot.state_limits[:, terrain.place, None]
+    obstacles = tuple(part for formula in formulas for part in split(True, formula) if not mission.attracts(part))
+
+    def depth(points: np.ndarray) -> np.ndarray:
+        return np.minimum(terrain.values(Junction(True, formulas), points, time), ample)
+
+    def merit(points: np.ndarray) -> np.ndarray:
+        room = terrain.clearance(obstacles, points, sensing=not hopeful).room
+        room = np.minimum(room, np.minimum(points - low, high - points).min(axis=0))
+        return np.minimum(depth(points), _ROOM_WORTH * room)
+
+    field = depth(lattice.points)
+    cells = np.flatnonzero(field > -lattice.blur)
+    field[cells] = merit(lattice.points[:, cells])
+    usable = (field > -_ROOM_WORTH * lattice.blur) & (depth(lattice.points) > -lattice.blur)
+    cells = np.flatnonzero(usable)
+    patches = lattice.islands(usable)[cells]
+    from_start = ((lattice.points[:, cells] - mission.middle[terrain.place, None]) ** 2).sum(axis=0)
+    order = np.lexsort((from_start, -field[cells].round(9)))
+    firsts = np.sort(np.unique(patches[order], return_index=True)[1])[:_MAX_SITES]
+    sites = []
+    for point in lattice.points[:, cells[order[firsts]]].T:
+        for zoom in _ZOOMS:
+            around = point[:, None] + zoom * lattice.cell * lattice.stencil(7)
+            merits = merit(around)
+            point = around[:, merits.argmax()]
+        sites.append(Site(point, float(merits.max()), time))
+    return [site for site in sites if site.value > 0]

@@ -1,0 +1,89 @@
+"""How fast a path may be driven: at full speed in the open, and slower near things and in bends."""
+
+from math import factorial
+
+import numpy as np
+from scipy import ndimage
+
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.stl.formula import Compare, Formula, literals, split
+
+USAGE = 0.92  # of the limits that a route plans to use; the rest is left for feedback
+_CORNERING = 0.6  # of the acceleration and the turn limits that a bend may take
+_BEND_SMOOTHING = 2  # points over which a bend is measured
+_LEAST_ROOM = 0.02  # m that the speed counts on, however little there is
+_ZONE_SPEEDS = 12  # tried for the speed limit of a zone
+_ZONE_ROOM = 0.4  # of a zone's speed limit that is left unused
+
+
+def speed_limits(
+    terrain: Terrain, points: np.ndarray, room: np.ndarray, keep: tuple[Formula, ...]
+) -> tuple[np.ndarray, float]:
+    """The most speed at each point of a path, and the acceleration to count on along it."""
+    steps = np.gradient(points, axis=1)
+    spacing = float(np.linalg.norm(steps, axis=0).mean())
+    ahead = steps / np.maximum(np.linalg.norm(steps, axis=0), 1e-12)
+    paces = USAGE * terrain.envelope.pace(ahead)
+    top = np.minimum(paces[0], _zone_limits(terrain, keep, points, ahead))
+    if len(paces) == 1:
+        return top, np.inf
+    # Rest to rest, a bound on the k-th derivative alone takes (4^(k-1) (k-1)! length / bound)^(1/k).
+    length = spacing * (points.shape[1] - 1)
+    times = [(4 ** (k - 1) * factorial(k - 1) * length / np.median(it)) ** (1 / k) for k, it in enumerate(paces[1:], 2)]
+    acceleration = 4 * length / max(times) ** 2
+    # The stop check's doubt grows with the way that it takes to stop.
+    top = np.minimum(top, 2 * np.sqrt(acceleration * np.maximum(room, _LEAST_ROOM)))
+    return np.minimum(top, _bend_limits(terrain, ahead, spacing, acceleration)), acceleration
+
+
+def braking_for(limits: np.ndarray, along: np.ndarray, acceleration: float) -> np.ndarray:
+    """The most speed from which every later limit can be kept, and the end reached at rest."""
+    if acceleration == np.inf:
+        return limits
+    budget = np.append(np.minimum(limits[:-1], 1e6) ** 2, 0.0)
+    ramp = 2 * acceleration * along
+    return np.sqrt(np.maximum(np.minimum.accumulate((budget + ramp)[::-1])[::-1] - ramp, 0.0))
+
+
+def arrival_times(limits: np.ndarray, along: np.ndarray, acceleration: float) -> np.ndarray:
+    """At each point, from rest to rest."""
+    speeding = braking_for(limits[::-1], along[-1] - along[::-1], acceleration)[::-1]
+    speeds = np.minimum(speeding, braking_for(limits, along, acceleration))
+    means = np.maximum((speeds[1:] + speeds[:-1]) / 2, 1e-6)
+    return np.concatenate([[0.0], np.cumsum(np.diff(along) / means)])
+
+
+def _bend_limits(terrain: Terrain, ahead: np.ndarray, spacing: float, acceleration: float) -> np.ndarray:
+    robot = terrain.mission.robot
+    turning = ndimage.gaussian_filter1d(ahead, _BEND_SMOOTHING, axis=1, order=1, mode="nearest")
+    curvature = np.linalg.norm(turning, axis=0) / spacing + 1e-9
+    limits = np.sqrt(_CORNERING * acceleration / curvature)
+    if robot.model.heading:
+        limits = np.minimum(limits, _CORNERING * terrain.envelope.turn_rate / curvature)
+        limits = np.minimum(limits, robot.limit("v")[1] / (1 + 0.5 * robot.track * curvature))
+        tightening = np.abs(np.gradient(curvature)) / spacing + 1e-9
+        limits = np.minimum(limits, np.sqrt(_CORNERING * robot.alpha / tightening))
+    return limits
+
+
+def _zone_limits(terrain: Terrain, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """The most speed that leaves formulas such as `walkway -> v <= 0.3` some room."""
+    mission, limits = terrain.mission, np.full(points.shape[1], np.inf)
+    motion = np.zeros((mission.model.order + 1, *points.shape))
+    motion[0] = points
+    facing = np.array([np.arctan2(ahead[1], ahead[0]), 0 * ahead[0]])
+    for part in (part for formula in formulas for part in split(True, formula)):
+        bounds = [abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not mission.is_spatial(it)]
+        if not any(bounds) or mission.moves(part):
+            continue
+        allowed = np.zeros(points.shape[1])
+        room = _ZONE_ROOM * min(filter(None, bounds))
+        slowest = 0.99 * (1 - _ZONE_ROOM) * min(filter(None, bounds))
+        speeds = np.geomspace(slowest, 4 * max(*bounds, terrain.envelope.top_speed), _ZONE_SPEEDS)
+        for speed in speeds:
+            motion[1] = speed * ahead
+            allowed[mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room] = speed
+        allowed[(allowed == 0) | (allowed == speeds[-1])] = np.inf
+        # Slowing early and speeding up late keeps the zone's edge from being the worst moment.
+        limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / terrain.spacing)) + 1))
+    return limits

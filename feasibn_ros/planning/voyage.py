@@ -1,0 +1,126 @@
+"""A plan that is driven as fast as is safe, and waits at its sites: the order of the visits, with no set times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.candidates import Candidate, Search
+from feasibn_ros.planning.itinerary import Itinerary, Visit, visit_gaps
+from feasibn_ros.planning.obligations import ORIGIN, Gap
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.planning.timeline import Timeline
+from feasibn_ros.planning.timetable import Timetable, leg_times, sketch
+from feasibn_ros.planning.work import Work
+from feasibn_ros.safety.keep_out import is_keep_out
+from feasibn_ros.stl.formula import Formula, InRegion, Window, join, literals, split
+from feasibn_ros.stl.robustness import bounds
+
+STRETCHES = (1.3, 1.0, 0.85, 0.7)  # of the legs' durations; even at the last, the deadline is taken to be lost
+_HASTES = (1.0, 0.85, 0.7, 0.5, 0.25, 0.0)  # of the legs' times that a timeline counts on, where the windows allow
+_SOUND = 0.7  # of its level that the rough motion must reach
+_ENOUGH_LEVEL = 0.8  # of the best candidate's; among such, the soonest is taken
+_MOST_SAMPLES = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Voyage:
+    mission: Mission  # what was left when it was planned, on a clock that read 0 then
+    itinerary: Itinerary
+    durations: list[float]  # of each leg, with its turn and its settling
+    haste: float  # the share of those that the windows allow, up to 1
+    level: float
+    sound: bool  # whether its rough motion meets the formula, with room
+
+    @property
+    def visits(self) -> tuple[Visit, ...]:
+        return self.itinerary.visits
+
+    def timeline(self, arrivals: list[float]) -> Timeline | None:
+        """The windows, given when the first visits were made. The leg under way takes whatever it takes."""
+        gaps = []
+        for visit, time in zip(self.visits, arrivals, strict=False):
+            gaps += [Gap(ORIGIN, visit.obligation.start, time), Gap(visit.obligation.start, ORIGIN, -time)]
+        for haste in (it for it in _HASTES if it <= self.haste):
+            durations = [haste * it * (index > len(arrivals)) for index, it in enumerate(self.durations)]
+            if timeline := _timeline(self.itinerary, durations, gaps):
+                return timeline
+        return None
+
+
+def plan_voyage(terrain: Terrain) -> Work[Voyage | None]:
+    """Round what was sensed if that is in time; otherwise up to it, to wait for it to go."""
+    search = Search(terrain, STRETCHES)
+    candidates = yield from search.candidates()
+    if not candidates and terrain.sensed.size:
+        candidates = yield from search.candidates(hopeful=True)
+    voyages = []
+    for candidate in candidates:
+        yield 2 + terrain.cost(_MOST_SAMPLES, ())
+        voyages.append(_timed(terrain, candidate))
+    if not voyages:
+        return None
+
+    def standing(voyage: Voyage, candidate: Candidate) -> tuple[bool, float]:
+        return voyage.sound, min(candidate.stretch, 1.0 + voyage.haste)
+
+    ranked = [(standing(it, candidate), it, end) for (it, end), candidate in zip(voyages, candidates, strict=True)]
+    best = [(voyage, end) for rank, voyage, end in ranked if rank == max(it[0] for it in ranked)]
+    level = max(voyage.level for voyage, _ in best)
+    return min((it for it in best if it[0].level >= _ENOUGH_LEVEL * level), key=lambda it: it[1])[0]
+
+
+def _timeline(itinerary: Itinerary, durations: list[float], more: list[Gap]) -> Timeline | None:
+    legs = [
+        gap for visit, seconds in zip(itinerary.visits, durations, strict=True) for gap in visit_gaps(visit, seconds)
+    ]
+    return Timeline.of(itinerary.way._replace(gaps=(*itinerary.way.gaps, *legs, *more)))
+
+
+def _timed(terrain: Terrain, candidate: Candidate) -> tuple[Voyage, float]:
+    """With the time at which it ends, and that its legs take."""
+    mission, itinerary = terrain.mission, candidate.itinerary
+    turns, durations = leg_times(mission, terrain.envelope, itinerary)
+    timelines = ((it, _timeline(itinerary, [it * seconds for seconds in durations], [])) for it in _HASTES)
+    haste, timeline = next(((haste, it) for haste, it in timelines if it), (0.0, itinerary.timeline))
+    variables = -timeline.spans[:, 0]
+    robustness = _rough_robustness(terrain, Timetable(itinerary, variables, turns, haste))
+    voyage = Voyage(mission, itinerary, durations, haste, candidate.level, robustness > _SOUND * candidate.level)
+    return voyage, variables.max() + sum(durations)
+
+
+def _rough_robustness(terrain: Terrain, timetable: Timetable) -> float:
+    """Of what the paths do not already see to: all but the places to keep out of throughout."""
+    mission = terrain.mission
+    if any(
+        visit.site.time is not None and mission.moves(visit.obligation.formula) for visit in timetable.itinerary.visits
+    ):
+        return -np.inf  # A site that moves has to be followed to the tick.
+    parts: list[Formula] = []
+    for part in split(True, mission.formula):
+        if isinstance(part, Window) and part.every and part.start == 0:
+            rest = [it for it in split(True, part.operand) if mission.moves(it) or not is_keep_out(mission, it, 0.0)]
+            parts += [Window(True, 0.0, part.end, it) for it in rest]
+        else:
+            parts.append(part)
+    formula = join(True, parts)
+    if not literals(formula):
+        return np.inf
+    step = mission.dt * np.ceil(mission.ticks / _MOST_SAMPLES)
+    times = np.arange(0, mission.horizon + 2 * step, step)
+    rough = sketch(mission, timetable, times, patience=0.0, leisure=0.0)
+    motion = [rough.positions]
+    for _ in range(mission.model.order):
+        motion.append(np.diff(motion[-1], append=motion[-1][:, -1:]) / step)
+    x = mission.model.lift(np.array(motion), np.array([rough.headings, 0 * times]), mission.middle)[0]
+    signals = {
+        it: terrain.world.rough_value(mission, it, x, times)
+        if isinstance(it, InRegion)
+        else mission.value(it, x, times)
+        for it in literals(formula)
+    }
+    for values in signals.values():  # What holds at the start is as it is: only whether it holds says anything.
+        values[np.logical_and.accumulate((values > 0) & (values >= values[0]))] = np.inf
+    return float(bounds(formula, times, signals, 1)[1, 0])

@@ -1,0 +1,37 @@
+"""Work that can be spread over ticks.
+
+A planning function is a generator that yields, before each step, about how many milliseconds the step takes on a
+small computer. The figure comes from the step's size and never from a clock, so the same calls give the same inputs.
+"""
+
+from collections.abc import Generator
+from typing import Generic, TypeVar
+
+Result = TypeVar("Result")
+Work = Generator[float, None, Result]
+
+
+def finish(work: Work[Result]) -> Result:
+    while True:
+        try:
+            next(work)
+        except StopIteration as done:
+            return done.value
+
+
+class Job(Generic[Result]):
+    def __init__(self, work: Work[Result]) -> None:
+        self._work = work
+        self._next_cost = 0.0
+        self.done = False
+        self.result: Result
+
+    def advance(self, budget: float) -> None:
+        """Take the next step, and then those that fit in the budget with it."""
+        spent = 0.0
+        try:
+            while not spent or spent + self._next_cost <= budget:
+                spent += self._next_cost
+                self._next_cost = next(self._work)
+        except StopIteration as done:
+            self.done, self.result = True, done.value

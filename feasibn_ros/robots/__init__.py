@@ -1,0 +1,1 @@
+"""Models, limits and presets, and how a real base departs from its model."""

@@ -1,0 +1,74 @@
+"""A command acts a delay after it is sent, and the input then follows it with a lag.
+
+`pending` holds the commands that still matter, oldest first. `sent` is those followed by the new one. Times count
+from the tick at which the new one is sent.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from feasibn_ros.arrays import Array
+from feasibn_ros.robots.disturbance import Disturbance
+from feasibn_ros.robots.dynamics import Dynamics
+
+LAGS_REMEMBERED = 5  # time constants, after which a command is taken to act in full
+_INSTANT = 1e-9  # s
+
+
+class Delay:
+    def __init__(self, model: Dynamics, disturbance: Disturbance, dt: float) -> None:
+        self.model = model
+        self.dt = dt
+        self.dead_time = disturbance.delay
+        self.lag = disturbance.lag
+        self.seconds = self.dead_time + self.lag  # by which the motion trails the commands
+        self.count = math.ceil((self.dead_time + LAGS_REMEMBERED * self.lag) / dt - _INSTANT)
+        self._pieces = lru_cache(maxsize=64)(self._split)
+
+    def __reduce__(self) -> tuple[type, tuple[Dynamics, Disturbance, float]]:
+        return Delay, (self.model, Disturbance(delay=self.dead_time, lag=self.lag), self.dt)
+
+    def predict(self, x: Array, pending: Sequence[Array]) -> Array:
+        """The state on which a command sent now acts as if there were neither delay nor lag.
+
+        If ẏ = w and lag·ẇ = u - w, then d(y + lag·w)/dt = u. So after the delay it coasts for one lag on the input w.
+        """
+        x = self.advance(x, pending, self.dead_time)
+        if not self.lag:
+            return x
+        shares = self.shares(np.array([self.dead_time - 1e3 * _INSTANT, self.dead_time]), self.count)[0]
+        return self.model.step(x, _mixed(shares.tolist(), pending), self.lag)
+
+    def advance(self, x: Array, sent: Sequence[Array], duration: float) -> Array:
+        """The state `duration` later."""
+        for seconds, shares in self._pieces(round(duration, 12), len(sent)):
+            x = self.model.step(x, _mixed(shares, sent), seconds)
+        return x
+
+    def shares(self, times: np.ndarray, commands: int) -> np.ndarray:
+        """(intervals, commands): each command's part in the mean input between consecutive `times`."""
+        onsets = self.dead_time + (np.arange(1, commands) - self.count) * self.dt
+        age = np.maximum(times[:, None] - onsets, 0.0)
+        delivered = age + self.lag * np.expm1(-age / self.lag) if self.lag else age  # the step response's integral
+        risen = np.diff(delivered, axis=0) / np.diff(times)[:, None]
+        return -np.diff(risen, axis=1, prepend=1.0, append=0.0)
+
+    def _split(self, duration: float, commands: int) -> list[tuple[float, list[float]]]:
+        """Stretches over which the input may be held at its mean: a command's, or half of one under a lag."""
+        step = self.dt / 2 if self.lag else self.dt
+        onsets = np.arange(self.dead_time % step, duration - _INSTANT, step)
+        times = np.array([0.0, *onsets[onsets > _INSTANT], duration])
+        if duration < _INSTANT:
+            return []
+        shares = self.shares(times, commands).round(12).tolist()
+        return [(end - start, row) for (start, end), row in zip(pairwise(times.tolist()), shares, strict=True)]
+
+
+def _mixed(shares: Sequence[float], commands: Sequence[Array]) -> Array:
+    if 1.0 in shares:
+        return commands[shares.index(1.0)]
+    return sum(share * command for share, command in zip(shares, commands, strict=True) if share)

@@ -1,0 +1,1 @@
+"""Constraints, the QP that keeps them, and the stop check that carries the guarantee."""

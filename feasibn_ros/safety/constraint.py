@@ -1,0 +1,72 @@
+"""What the robot must keep clear of. A new kind is a subclass that gives `gaps`."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.safety import hocbf
+from feasibn_ros.safety.barriernet import Block
+from feasibn_ros.safety.course import Course
+from feasibn_ros.safety.qp import Rank
+
+_PROBE = 0.02  # m and s, of the differences that stand for derivatives
+_MOST_GAP = 1e3  # m; stands for infinity in those differences
+_RATE = 0.7  # of 1/dt: the multipliers, which are high since the reference has already looked ahead
+
+
+class Constraint(ABC):
+    """The look-ahead steers by its gaps, the QP gets a barrier from them, and the stop check keeps them above 0."""
+
+    name = "an obstacle"  # as `Step.reason` speaks of it
+    drawn = True  # whether it is known in the mission's frame, so that the localiser's error counts
+    solid = False  # whether a robot that is in it must stay at rest, and not find its own way out
+    flight = 0.0  # s that getting away may take, if standing still does not keep the robot clear of it
+
+    @property
+    def demand(self) -> str:
+        return f"the distance from {self.name}"
+
+    def describe(self, x: np.ndarray) -> str:
+        """The part of it that matters to a robot in the state `x`."""
+        return self.name
+
+    @abstractmethod
+    def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Metres from the body to it, negative inside, for (states, ...) `x` at `times`, which broadcast to (...)."""
+
+    def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The same, where speed matters more than the last millimetres."""
+        return self.gaps(x, times)
+
+    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
+        """The gaps along a course, and the least that they can truly be."""
+        gaps = self.gaps(course.x, course.times)
+        margin = course.error + course.bias * self.drawn + course.slip * bool(self.flight)
+        return gaps, gaps - margin - course.between(gaps)
+
+    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
+        """ψₘ ≥ 0 for the barrier b = gap, at the (states, 1) state on which the next input acts.
+
+        ḃ and b̈ at zero input are differences along the coasting motion, so they carry the obstacle's own velocity.
+        """
+        model = mission.model
+        motion, gain = model.chain(x, model.place)
+        dimension = len(model.place)
+        coasting = np.array([0.0, _PROBE, 2 * _PROBE, *[0.0] * dimension])
+        probes = x + 0 * coasting
+        probes[list(model.place)] += motion[1] * coasting + _PROBE * np.eye(dimension, dimension + 3, 3)
+        gaps = np.minimum(self.rough_gaps(probes, time + coasting), _MOST_GAP)
+        if gaps.max() == _MOST_GAP:
+            return None
+        now, soon, later = gaps[:3]
+        gradient = (gaps[3:] - now) / _PROBE
+        bending = max(later - 2 * soon + now, 0.0) / _PROBE**2  # Less means only that something else became nearest.
+        psi = [max(now, 0.0), (soon - now) / _PROBE, *(gradient @ rate[:, 0] for rate in motion[2:])]
+        if len(psi) > 2:
+            psi[2] += bending
+        for _ in motion[1:]:
+            psi = hocbf.lift(psi, _RATE / mission.dt)
+        authority = mission.robot.input_scale.max()
+        row = (gradient @ gain[:, :, 0])[:, None, None]
+        return Block(row / authority, np.full((1, 1), psi[0] / authority), np.full((1, 1), Rank.SAFETY))

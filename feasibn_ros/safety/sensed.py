@@ -1,0 +1,193 @@
+"""Constraints from the laser: what stands there, who walks there, and what it does not see."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.safety.barriernet import Block
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.course import Course
+from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.stl.formula import Formula, InRegion
+from feasibn_ros.world import tracks
+from feasibn_ros.world.scan import Sweep, in_plane
+from feasibn_ros.world.world import World
+
+BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept of it, besides the range's noise
+FAR = 1.0  # m; beyond this gap, how far a point is does not matter
+_SAME_WALL = 0.1  # m by which the laser may find a mapped wall farther off, and still be seeing it
+_STANDING = 0.03  # m/s
+_WANDER = 0.25  # m/s at which a walker may depart from a straight, steady walk
+_WALKER_MARGIN = 0.05  # m, for where a track is now
+_ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
+_FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
+
+
+def velocity_of(mission: Mission, x: np.ndarray) -> np.ndarray:
+    """Complex, for (states, motions, samples)."""
+    if mission.model.heading:
+        return x[3] * np.exp(1j * x[2])
+    if mission.model.order > 1:
+        vx, vy = mission.model.chain(x.reshape(len(x), -1), mission.model.place)[0][1][:2]
+        return (vx + 1j * vy).reshape(x.shape[1:])
+    first, second = mission.model.place[:2]
+    steps = np.diff(x[first] + 1j * x[second])
+    return np.concatenate([steps, steps[..., -1:]], axis=-1) / mission.dt
+
+
+class Points(Constraint):
+    """What was sensed, and stands still."""
+
+    drawn = False
+    solid = True
+
+    def __init__(self, mission: Mission, points: np.ndarray, noise: float) -> None:
+        self.mission, self.points = mission, points
+        self.margin = BETWEEN_POINTS + noise
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def describe(self, x: np.ndarray) -> str:
+        mission = self.mission
+        offsets = self.points - x[list(mission.model.place), None]
+        nearest = int(np.linalg.norm(offsets, axis=0).argmin())
+        place = ", ".join(f"{it:.2f}" for it in self.points[:, nearest])
+        if self.gaps(x[:, None], np.zeros(1))[0] > -self.margin:
+            return f"an obstacle at ({place})"
+        bearing = np.angle(complex(*offsets[:2, nearest]) * np.exp(-1j * (x[2] if mission.model.heading else 0.0)))
+        return (
+            f"a return inside the outline, at a bearing of {np.degrees(bearing):.0f}° "
+            "(if it is a part of the robot, set robot.laser.sees_itself)"
+        )
+
+    def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        if self._last is None or self._last[0] is not x:
+            self._last = x, self._exact_gaps(x.reshape(len(x), -1)).reshape(x.shape[1:]) - self.margin
+        return self._last[1]
+
+    def _exact_gaps(self, x: np.ndarray) -> np.ndarray:
+        robot, places = self.mission.robot, x.take(self.mission.model.place, 0)
+        reach = robot.radius + FAR
+        low, high = places.min(axis=1, keepdims=True) - reach, places.max(axis=1, keepdims=True) + reach
+        points = self.points[:, ((self.points > low) & (self.points < high)).all(axis=0)]
+        squares = sum((axis[:, None] - others) ** 2 for axis, others in zip(places, points, strict=True))
+        nearest = np.sqrt(np.min(squares, axis=1, initial=reach**2))
+        if not (robot.footprint and points.size):
+            return nearest - robot.radius
+        # No point that is farther from the centre than this can be nearer to the outline than the nearest one is.
+        pose, point = np.nonzero(squares <= (nearest[:, None] + robot.radius - robot.footprint.inner_radius) ** 2)
+        gaps = np.full(len(nearest), FAR)
+        np.minimum.at(gaps, pose, robot.footprint.gap_to_points(x[:3, pose], points[:, point, None])[:, 0])
+        return gaps
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.points.T, balanced_tree=False, compact_nodes=False)
+
+    def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """A footprint is held against the nearest point to each of a few anchors inside it."""
+        robot, flat = self.mission.robot, x.reshape(len(x), -1)
+        reach = robot.radius + FAR
+        gaps = self._tree.query(flat.take(self.mission.model.place, 0).T, distance_upper_bound=reach)[0] - robot.radius
+        if robot.footprint and len(near := np.flatnonzero(gaps < robot.radius)):
+            anchors = robot.footprint.placed(flat[:3, near], robot.footprint.anchors)
+            nearest = self._tree.query(np.moveaxis(anchors, 0, -1))[1]
+            gaps[near] = robot.footprint.gap_to_points(flat[:3, near], self.points[:, nearest]).min(axis=1)
+        return np.minimum(gaps, FAR).reshape(x.shape[1:]) - self.margin
+
+
+class Mapped(KeepOut):
+    """A keep-out of one region, asked of the world."""
+
+    def __init__(self, mission: Mission, formula: Formula, start: float, end: float, world: World) -> None:
+        super().__init__(mission, formula, start, end)
+        self.world = world
+        self.witness: Points | None = None  # what the laser shows now, if this is a wall that it can see
+
+    def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        assert isinstance(self.formula, InRegion)
+        return self.in_window(self.world.rough_value(self.mission, self.formula, x, times), times)
+
+    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
+        """A wall that the laser sees is known relative to the robot, so it needs no margin for the localiser."""
+        gaps, room = super().room(course)
+        if self.witness and room.min() < 0:
+            seen = self.witness.gaps(course.x, course.times) < np.minimum(gaps + _SAME_WALL, FAR / 2)
+            room = room + course.bias * seen
+        return gaps, room
+
+
+class People(Constraint):
+    """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
+
+    drawn = False
+
+    def __init__(self, mission: Mission, walkers: Sequence[tracks.Track], time: float) -> None:
+        self.mission, self.time = mission, time
+        self.positions = np.array([it.position for it in walkers])
+        self.velocities = np.array([it.velocity for it in walkers])
+
+    def describe(self, x: np.ndarray) -> str:
+        nearest = self.positions[np.abs(self.positions - complex(x[0], x[1])).argmin()]
+        return f"a person at ({nearest.real:.2f}, {nearest.imag:.2f})"
+
+    def encounters(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(..., people): the gap to where each is expected, and the speed at which the robot makes for them."""
+        robot = self.mission.robot
+        expected = self.positions + self.velocities * (times - self.time)[..., None]
+        offsets = expected - (x[0] + 1j * x[1])[..., None]
+        distances = np.abs(offsets) + 1e-9
+        gaps = distances - robot.radius
+        if robot.footprint:
+            others = in_plane(np.broadcast_to(expected, offsets.shape).reshape(-1, len(self.positions)))
+            gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), others).reshape(offsets.shape)
+        return gaps - tracks.RADIUS, (velocity_of(self.mission, x)[..., None] * offsets.conj()).real / distances
+
+    def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        gaps, closing = self.encounters(x, times)
+        speed = np.abs(velocity_of(self.mission, x))[..., None]
+        toward = (speed > _STANDING) & (closing > _ABEAM * speed)
+        return np.where(toward, gaps, np.inf).min(axis=-1) - _WALKER_MARGIN - _WANDER * (times - self.time)
+
+    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
+        gaps = self.gaps(course.x, course.times)
+        return gaps, gaps - course.error[:, :1]  # The walker's doubt outgrows the robot's own.
+
+
+class Unseen(Constraint):
+    """Space that no recent scan has shown to be free. The robot must be able to stop short of it."""
+
+    name = "space that the laser does not see"
+    drawn = False
+    solid = True
+
+    def __init__(self, mission: Mission, views: Sequence[Sweep]) -> None:
+        self.mission, self.views = mission, views
+
+    def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        robot, places = self.mission.robot, x[0] + 1j * x[1]
+        velocity = velocity_of(self.mission, x)
+        moving = np.abs(velocity) > _STANDING
+        # Close beside the robot even a good laser is blind, so the flanks count only beyond that.
+        flank = _FLANK * robot.half_width * (np.abs(places - places[..., :1])[moving] > robot.radius)
+        ahead = velocity[moving] / np.abs(velocity[moving])
+        probes = places[moving] + ahead * (robot.half_width + 1j * flank * np.array([[0], [1], [-1]]))
+        seen = np.full(probes.shape, -np.inf)
+        for view in self.views:
+            if not (hidden := seen < 0).any():
+                break
+            seen[hidden] = view.seen_beyond(probes[hidden])
+        gaps = np.full(places.shape, np.inf)
+        gaps[moving] = seen.min(axis=0)
+        return gaps
+
+    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
+        gaps = self.gaps(course.x, course.times)
+        return gaps, gaps
+
+    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
+        return None

@@ -1,0 +1,111 @@
+"""Ways to come to rest, as commands. States are (states, motions), as `Delay.predict` gives them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.mission.mission import Mission
+
+MAX_STOP = 60.0  # s; a state that takes longer to stop from is not one that the robot can be in
+_AT_REST = 1e-3  # m/s
+_SWERVES = np.array([0.4, -0.4, 0.9, -0.9, 1.6, -1.6])  # rad that a unicycle turns while it brakes
+_SIDESTEPS = np.array([0.3, -0.3, 0.7, -0.7, 1.5, -1.5])  # of its speed, that any other robot gains sideways
+_FLIGHTS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+_FLIGHT_SHARES = (0.2, 0.5, 1.0)  # of the longest flight
+_FLIGHT_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its speed
+
+
+class Stop(NamedTuple):
+    """Steer for `velocity` until a time, and then brake."""
+
+    velocity: np.ndarray
+    until: float = -math.inf
+    flees: bool = False  # whether it drives on, to get away from something
+
+
+class Stops:
+    def __init__(self, mission: Mission) -> None:
+        self.mission = mission
+        self.model, self.robot, self.dt = mission.model, mission.robot, mission.dt
+        self.plain = Stop(np.zeros(len(self.model.place)))
+        axes = np.eye(len(self.model.place))
+        paces = self.model.pace(self.robot.limits, mission.middle, axes).min(axis=1)
+        self.top_speed = float(min(paces[0], _FLIGHT_RUN_UP * paces[min(1, len(paces) - 1)]))
+        self.deceleration = float(paces[1]) if len(paces) > 1 else math.inf
+        self._weakness = np.ones((len(self.model.inputs), 1))
+        if self.model.heading:
+            self._weakness[1] = min(mission.disturbance.input_gain[0], 1.0)
+
+    def velocity(self, x: np.ndarray) -> np.ndarray:
+        return self.model.chain(x, self.model.place)[0][1]
+
+    def swerves(self, x: np.ndarray, now: float, seconds: float) -> list[Stop]:
+        """Stops that curve, for one state that a plain stop brings to rest in `seconds`."""
+        if self.model.heading:
+            return [Stop(1e-9 * self._flat(x[2, 0] + turn), now + seconds) for turn in _SWERVES]
+        vx, vy = self.velocity(x)[:2, 0]
+        sideways = math.hypot(vx, vy) * self._flat(math.atan2(vy, vx) + np.pi / 2)
+        return [Stop(share * sideways, now + seconds / 2) for share in _SIDESTEPS]
+
+    def flights(self, x: np.ndarray, now: float, longest: float) -> list[Stop]:
+        vx, vy = self.velocity(x)[:2, 0]
+        ahead = x[2, 0] if self.model.heading else math.atan2(vy, vx)
+        velocities = [self.top_speed * self._flat(ahead + turn) for turn in _FLIGHTS]
+        return [Stop(it, now + share * longest, True) for share in _FLIGHT_SHARES for it in velocities]
+
+    def next_input(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
+        return self._inputs(x, previous, stop.velocity[:, None], np.array([now < stop.until]))
+
+    def braking(self, x: np.ndarray, previous: np.ndarray) -> np.ndarray:
+        """(inputs, motions, ticks) of the plain stop, at the weakest gain where the forecast counts on that."""
+        if not self.model.velocities:
+            return self.commands([self.plain] * x.shape[1], x, previous, 0.0)
+        if self.model.order == 1:
+            return np.zeros((*previous.shape, 1))
+        # Each input winds one quantity down to zero at a constant rate: a speed, or the turn rate.
+        low, high = self.robot.input_limits[:, :, None] * self._weakness
+        left = x[-2:].copy()
+        rates = np.where(left > 0, -low, high)
+        if self.model.heading:
+            left[0], rates[0] = previous[0], min(self.robot.alpha, 1e9)
+        seconds = min((np.abs(left) / rates).max(), MAX_STOP)
+        elapsed = np.arange(math.ceil(seconds / self.dt) + 2) * self.dt
+        left = np.sign(left)[..., None] * np.maximum(np.abs(left)[..., None] - rates[..., None] * elapsed, 0.0)
+        commands = (left[..., 1:] - left[..., :-1]) / self.dt
+        if self.model.heading:
+            commands[0] = left[0, :, 1:]
+        return commands
+
+    def commands(self, stops: list[Stop], x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
+        """Likewise, of any stops, a motion each."""
+        velocities = np.array([it.velocity for it in stops]).T
+        until = np.array([it.until for it in stops])
+        x = x + np.zeros(len(stops))
+        u = previous + np.zeros(len(stops))
+        commands = []
+        for tick in range(math.ceil(MAX_STOP / self.dt)):
+            steering = now + tick * self.dt < until
+            u = self._inputs(x, u, velocities, steering, self._weakness)
+            before, x = x, self.model.step(x, u, self.dt)
+            commands.append(u)
+            if not steering.any() and not np.abs(x - before).max() > _AT_REST * self.dt:
+                break
+        return np.stack([*commands, self._inputs(x, u, velocities, until == np.inf)], axis=2)
+
+    def _inputs(
+        self,
+        x: np.ndarray,
+        previous: np.ndarray,
+        velocities: np.ndarray,
+        steering: np.ndarray,
+        weakness: np.ndarray | float = 1.0,
+    ) -> np.ndarray:
+        u = self.model.brake(x, self.dt)
+        if steering.any():
+            u = np.where(steering, self.robot.steer(x, velocities, self.dt), u)
+        low, high = self.robot.input_range(previous, self.dt)
+        return np.minimum(np.maximum(u, low * weakness), high * weakness)
+
+    def _flat(self, angle: float) -> np.ndarray:
+        return np.array([math.cos(angle), math.sin(angle), 0.0])[: len(self.model.place)]

@@ -1,0 +1,61 @@
+"""The constraints of a tick: the mission's keep-outs, what the laser shows, and the user's own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.keep_out import KeepOut, position_limits
+from feasibn_ros.safety.sensed import FAR, Mapped, People, Points, Unseen
+from feasibn_ros.safety.stops import Stops
+from feasibn_ros.stl.formula import Formula, InRegion
+from feasibn_ros.world.world import World
+
+_FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
+
+
+class Surroundings:
+    def __init__(self, mission: Mission, world: World, added: Sequence[Constraint]) -> None:
+        self.mission, self.world, self.added = mission, world, added
+        self._stops = Stops(mission)
+        self._limits = [KeepOut(mission, it) for it in position_limits(mission)]
+        self._spans: Sequence[tuple[Formula, float, float]] = ()
+        self._keep_outs: list[KeepOut] = []
+
+    def drawn(self, spans: Sequence[tuple[Formula, float, float]], now: float) -> list[Constraint]:
+        if spans != self._spans:
+            self._spans, self._keep_outs = spans, [self._keep_out(*span) for span in dict.fromkeys(spans)]
+        return [*(it for it in self._keep_outs if now < it.end + self.mission.dt), *self._limits, *self.added]
+
+    def constraints(self, spans: Sequence[tuple[Formula, float, float]], x: np.ndarray, now: float) -> list[Constraint]:
+        """Round the (states, 1) state `x`."""
+        mission, world = self.mission, self.world
+        found = self.drawn(spans, now)
+        points = self._points(x)
+        for it in self._keep_outs:
+            if isinstance(it, Mapped) and mission.robot.laser and world.is_wall(mission, it.formula):
+                it.witness = points
+        if points:
+            found.append(points)
+        if walkers := world.walkers(now):
+            found.append(People(mission, walkers, world.tracker.time))
+        if mission.robot.laser and world.sweep:
+            found.append(Unseen(mission, [world.sweep, *world.views]))
+        return found
+
+    def _keep_out(self, formula: Formula, start: float, end: float) -> KeepOut:
+        if self.world.remembers and isinstance(formula, InRegion):
+            return Mapped(self.mission, formula, start, end, self.world)
+        return KeepOut(self.mission, formula, start, end)
+
+    def _points(self, x: np.ndarray) -> Points | None:
+        points = self.world.points()
+        if not points.size:
+            return None
+        stops, mission = self._stops, self.mission
+        speed = max(float(np.linalg.norm(stops.velocity(x))), stops.top_speed)
+        seconds = _FORESIGHT + mission.disturbance.lateness + speed / stops.deceleration
+        offsets = points - x.take(mission.model.place, 0)
+        near = np.abs(offsets).max(axis=0) < mission.robot.radius + FAR + speed * seconds
+        return Points(mission, points[:, near], self.world.laser.noise) if near.any() else None

@@ -1,0 +1,1 @@
+"""Plants, a laser and surroundings, for training, evaluation and the simulator node alike."""

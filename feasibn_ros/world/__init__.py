@@ -1,0 +1,1 @@
+"""What is where: the robot itself, what the laser has shown, and what moves."""

@@ -1,0 +1,154 @@
+"""A laser's scan as the user gives it, and the questions that are asked of one.
+
+Within this package a point of the plane is a complex number, x + iy.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from feasibn_ros.errors import InputError, brief
+
+MAX_BEAMS = 20_000
+SLIVER = math.radians(5)  # a blind angle this narrow, between two beams, counts as seen
+_NEAREST = 1e-3  # m at which to place what is too near to measure, if the laser gives no least range
+_EDGE = 0.08  # m between neighbouring ranges, beyond which they are of different things
+_FARTHEST = 1e3  # m that a laser with no stated limit is taken to see
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One sweep of a laser, in the mission's frame.
+
+    `origin` is the laser's (x, y) and `time` is when the scan was taken, on the clock of `step`. Either may have a
+    value for each beam. As REP 117 has it, a range of +inf is no return, -inf is an object too near to measure, and
+    NaN or a number below `min_range` is no reading.
+    """
+
+    origin: ArrayLike
+    angles: ArrayLike
+    ranges: ArrayLike
+    max_range: float
+    min_range: float = 0.0
+    time: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        angles = self._keep("angles")
+        if angles.ndim != 1 or not 0 < len(angles) <= MAX_BEAMS:
+            raise InputError(f"a scan's angles must be a list of 1 to {MAX_BEAMS} numbers, not of shape {angles.shape}")
+        beams = len(angles)
+        shapes: dict[str, list[tuple[int, ...]]]
+        shapes = {"ranges": [(beams,)], "origin": [(2,), (beams, 2)], "max_range": [()], "min_range": [()]}
+        if self.time is not None:
+            shapes["time"] = [(), (beams,)]
+        for name, allowed in shapes.items():
+            if (shape := self._keep(name).shape) not in allowed:
+                wanted = " or ".join(map(str, allowed))
+                raise InputError(f"with {beams} angles, a scan's {name} must have the shape {wanted}, not {shape}")
+        if not 0 <= self.min_range < self.max_range:
+            raise InputError(f"a scan needs 0 <= min_range < max_range, not {self.min_range} and {self.max_range}")
+
+    def _keep(self, name: str) -> np.ndarray:
+        """A copy, since drivers reuse their buffers."""
+        try:
+            values = np.array(getattr(self, name), dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"a scan's {name} must be numbers, not {brief(getattr(self, name))}") from None
+        if name not in ("ranges", "max_range") and not (np.abs(values) < 1e12).all():
+            raise InputError(f"a scan's {name} must be finite")
+        object.__setattr__(self, name, values if values.ndim else float(values))
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The beams that gave a reading, in order of their direction from 0 to 2π."""
+
+    origins: np.ndarray
+    angles: np.ndarray
+    depths: np.ndarray  # m that each saw to be free
+    hits: np.ndarray  # whether something ended it there
+    spacing: float  # rad between the laser's beams
+    time: float
+
+    @classmethod
+    def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False) -> Sweep:
+        angles, ranges = np.asarray(scan.angles), np.asarray(scan.ranges)
+        reach = min(scan.max_range, _FARTHEST)
+        ranges = np.where(ranges == -np.inf, max(scan.min_range, _NEAREST), ranges)
+        read = np.flatnonzero((ranges >= scan.min_range) & (ranges > 0) & ~np.asarray(ignored))
+        directions = angles[read] % (2 * np.pi)
+        order = np.argsort(directions, kind="stable")
+        read = read[order]
+        origins = np.asarray(scan.origin) @ [1, 1j] + np.zeros(len(angles))
+        steps = np.abs(np.diff(angles))
+        spacing = float(np.partition(steps, len(steps) // 2)[len(steps) // 2]) if len(steps) else 0.0
+        time = now if scan.time is None else min(float(np.mean(scan.time)), now)  # type: ignore[arg-type]
+        return cls(
+            origins[read], directions[order], np.minimum(ranges[read], reach), ranges[read] < reach, spacing, time
+        )
+
+    def moved(self, pivot: complex, shift: complex, turn: float) -> Sweep:
+        angles = (self.angles + turn) % (2 * np.pi)
+        order = np.roll(np.arange(len(angles)), -int(angles.argmin()))
+        origins = pivot + shift + (self.origins - pivot) * np.exp(1j * turn)
+        return Sweep(origins[order], angles[order], self.depths[order], self.hits[order], self.spacing, self.time)
+
+    def rewound(self, clock: float) -> Sweep:
+        return replace(self, time=self.time - clock)
+
+    @cached_property
+    def directions(self) -> np.ndarray:
+        return np.exp(1j * self.angles)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return self.origins + self.depths * self.directions
+
+    @cached_property
+    def solid(self) -> np.ndarray:
+        """The hits that are of something. A beam that straddles an edge may read anywhere between its two sides."""
+        before = self.depths - self.neighbours(self.depths, -1)
+        after = self.neighbours(self.depths, 1) - self.depths
+        jumps = np.minimum(np.abs(before), np.abs(after)) > _EDGE
+        return self.hits & ~(jumps & (before * after > 0))
+
+    @cached_property
+    def _covered(self) -> np.ndarray:
+        """Whether the angle between each beam and the one before it is narrow enough to count as seen."""
+        gaps = (self.angles - self.neighbours(self.angles, -1)) % (2 * np.pi)
+        return (gaps < max(SLIVER + self.spacing, 1.5 * self.spacing)) & (len(gaps) > 1)
+
+    @staticmethod
+    def neighbours(values: np.ndarray, step: int) -> np.ndarray:
+        return np.concatenate([values[step:], values[:step]])
+
+    def toward(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each point: its distance, the beam just after its bearing, and whether the laser looks that way.
+
+        The beam just before is one less.
+        """
+        offsets = points - self.origins[len(self.origins) // 2]
+        after = self._beam_after(offsets)
+        if self.origins[0] != self.origins[len(self.origins) // 2]:  # The laser moved while it swept.
+            offsets = points - self.origins[after]
+            after = self._beam_after(offsets)
+        return np.abs(offsets), after, self._covered[after]
+
+    def _beam_after(self, offsets: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.angles, np.angle(offsets) % (2 * np.pi)) % len(self.angles)
+
+    def seen_beyond(self, points: np.ndarray) -> np.ndarray:
+        """How far past each point the laser sees; negative where it does not see the point."""
+        distance, after, covered = self.toward(points)
+        return np.maximum(self.depths[after], self.depths[after - 1]) * covered - distance
+
+
+def in_plane(points: np.ndarray) -> np.ndarray:
+    """Complex points as a (2, ...) array."""
+    return np.array([points.real, points.imag])

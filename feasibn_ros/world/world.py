@@ -1,0 +1,152 @@
+"""What is where. Planning, looking ahead and the stop check all ask here."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from feasibn_ros.geometry.raster import Raster
+from feasibn_ros.geometry.shapes import Map, Mask, Shape
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.laser import Laser
+from feasibn_ros.stl.formula import Formula, InRegion, literals
+from feasibn_ros.world.alignment import Alignment
+from feasibn_ros.world.estimate import Belief, sigmas
+from feasibn_ros.world.memory import Memory
+from feasibn_ros.world.own_parts import OwnParts
+from feasibn_ros.world.scan import Scan, Sweep, in_plane
+from feasibn_ros.world.tracks import Track, Tracker
+
+SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
+_ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
+_VIEWS = 12  # earlier scans that are kept, to know what space was free
+_NEW_VIEW = (0.25, 0.4)  # m and rad that the robot moves between them
+
+
+class World:
+    """It outlives a mission. Unless it `remembers`, it knows the latest scan alone, and needs NumPy alone."""
+
+    def __init__(self, mission: Mission, remembers: bool = True) -> None:
+        self.mission = mission
+        self.remembers = remembers
+        self.laser = mission.robot.laser or Laser()
+        noise = mission.disturbance
+        self._range_error = 3 * math.hypot(self.laser.noise, noise.position_noise)
+        self._bearing_error = 3 * math.sqrt(2) * noise.heading_noise + noise.heading_bias
+        self.memory = Memory(tolerance=self._range_error)
+        self.tracker = Tracker(self._range_error, self._bearing_error)
+        self.own_parts = OwnParts(mission.robot) if self.laser.sees_itself else None
+        self.alignment = Alignment(noise, sigmas(mission.ticks), self.wall_distance)
+        self.sweep: Sweep | None = None
+        self.views: deque[Sweep] = deque(maxlen=_VIEWS)
+        self.given = np.empty((len(mission.model.place), 0))  # this tick's `obstacles`
+        self.atlas: dict[Any, Any] = {}  # what planning has worked out about the site
+        self._rasters: dict[Shape, Raster] = {}
+        self._view_pose = np.full(3, np.inf)
+
+    def begin(self, mission: Mission, clock: float) -> None:
+        """A new run, whose clock starts when the last one's read `clock`."""
+        self.mission = mission
+        self.tracker.rewind(clock)
+        self.sweep = self.sweep and self.sweep.rewound(clock)
+        shapes = [it.shape for it in mission.regions.values()]
+        self._rasters = {shape: raster for shape, raster in self._rasters.items() if shape in shapes}
+
+    def raster(self, shape: Map) -> Raster:
+        if shape not in self._rasters:
+            self._rasters[shape] = Raster(shape)
+        return self._rasters[shape]
+
+    def is_wall(self, mission: Mission, formula: Formula) -> bool:
+        """Whether this says to keep out of a map, which a laser sees. It does not see a mask or a drawn region."""
+        if not isinstance(formula, InRegion) or formula.inside:
+            return False
+        region = mission.regions[formula.name]
+        return isinstance(region.shape, Map) and not isinstance(region.shape, Mask) and region.path is None
+
+    @property
+    def walls(self) -> list[Map]:
+        mission = self.mission
+        shapes = [mission.regions[it.name].shape for it in literals(mission.formula) if self.is_wall(mission, it)]  # type: ignore[union-attr]
+        return [it for it in shapes if isinstance(it, Map)]
+
+    def wall_distance(self, points: np.ndarray) -> np.ndarray:
+        """From complex points."""
+        distances = [self.raster(it).distance(in_plane(points)) for it in self.walls]
+        return np.minimum.reduce(distances) if distances else np.full(len(points), np.inf)
+
+    def rough_value(self, mission: Mission, literal: InRegion, x: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+        """As `Mission.value`, but from a map's distance field, which is good to a fraction of a cell."""
+        region = mission.regions[literal.name]
+        if literal.inside or region.path is not None or not isinstance(region.shape, Map):
+            return mission.value(literal, x, times)
+        raster, robot = self.raster(region.shape), mission.robot
+        if robot.footprint:
+            rim = robot.footprint.placed(x[:3].reshape(3, -1), robot.footprint.rim)
+            return raster.distance(rim.reshape(2, -1)).reshape(rim.shape[1:]).min(axis=1).reshape(x.shape[1:])
+        points = x.take(mission.model.place, 0).reshape(2, -1)
+        return raster.distance(points).reshape(x.shape[1:]) - robot.radius
+
+    def is_blind(self, now: float) -> bool:
+        """Whether a laser was promised, and has shown nothing lately."""
+        return bool(self.mission.robot.laser) and (self.sweep is None or now - self.sweep.time > SCAN_TIMEOUT)
+
+    def walkers(self, now: float) -> list[Track]:
+        return self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
+
+    def observe(self, scan: Scan | None, given: np.ndarray, x: np.ndarray, now: float, elapsed: float) -> None:
+        """`x` is the measured state."""
+        self.given = given
+        self.alignment.fade(elapsed)
+        if scan is None:
+            return
+        model = self.mission.model
+        pose = np.array([*x[list(model.place)], x[2] if model.heading else 0.0])
+        sweep = Sweep.of(scan, now, self.own_parts(scan, pose) if self.own_parts else False)
+        if not len(sweep.angles):
+            return
+        if self.remembers:
+            sweep = self._remember(sweep, pose)
+        self.sweep = sweep
+        if math.dist(pose[:2], self._view_pose[:2]) > _NEW_VIEW[0] or abs(pose[2] - self._view_pose[2]) > _NEW_VIEW[1]:
+            self._view_pose = pose
+            self.views.appendleft(sweep)
+
+    def _remember(self, sweep: Sweep, pose: np.ndarray) -> Sweep:
+        noise = self.mission.disturbance
+        if (noise.position_bias or noise.heading_bias) and self.walls:
+            sweep = self.alignment.align(sweep, complex(*pose[:2]))
+        beams = np.flatnonzero(sweep.solid)
+        tolerance = (
+            _ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
+        )
+        mapped = self.wall_distance(sweep.ends[beams]) < tolerance
+        standing = ~np.isin(beams, self.tracker.update(sweep, beams[~mapped]), assume_unique=True)
+        self.memory.update(sweep, beams[standing], mapped[standing])
+        return sweep
+
+    def corrected(self, belief: Belief) -> Belief:
+        """The robot as the laser places it on the map. What is only drawn may be where the localiser says after all."""
+        if not self.alignment.correction.any():
+            return belief
+        model, x = self.mission.model, belief.x.copy()
+        x[list(model.place), 0] += self.alignment.correction[:2]
+        if model.heading:
+            x[2] += self.alignment.correction[2]
+        return belief._replace(x=x, position_bias=belief.position_bias + abs(self.alignment.shift))
+
+    def points(self) -> np.ndarray:
+        """(dimension, n): all that stands still and was sensed."""
+        if self.remembers:
+            seen = self.memory.points
+        else:
+            seen = self.sweep.ends[self.sweep.solid] if self.sweep else np.empty(0)
+        return np.hstack([self.given, in_plane(seen)]) if len(seen) else self.given
+
+    def obstacles(self) -> np.ndarray:
+        """(dimension, n): of those, what a route must go round and the map does not show."""
+        given, seen = self.given, self.memory.unmapped
+        if given.size and self.walls:
+            given = given[:, self.wall_distance(given[0] + 1j * given[1]) > _ON_THE_MAP + self._range_error]
+        return np.hstack([given, in_plane(seen)]) if len(seen) else given

@@ -38,7 +38,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     return f"unknown {kind} {brief(name)}.{hint} Choices: {', '.join(list(known.values())[:20]) or 'none'}"
 
 
-_EXTRAS = {"train": ("torch", "matplotlib", "tqdm", "joblib", "sympy"), "qpth": ("qpth",)}
+_EXTRAS = {"train": ("torch", "matplotlib", "tqdm", "joblib", "sympy"), "qpth": ("qpth",), "cluster": ("distributed",)}
 
 
 def missing_dependency(error: ImportError) -> str:

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,7 @@ from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.robots.robot import PRESETS
 
 _MISSION = "a YAML file, or the name of a bundled mission"
-_POLICY = "a policy file, or the name of a bundled policy"
+_SUBJECT = "a policy or a mission: a file, or the name of a bundled one"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -25,6 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=purpose, description=purpose)
+        sub._negative_number_matcher = re.compile(r"-\.?[0-9]")  # So that --start -1,2,0 is no flag.
         sub.add_argument("--json", action="store_true", help="print one JSON object on standard output")
         sub.add_argument(
             "--import", dest="imports", action="append", default=[], metavar="FILE.py", help="load a model of your own"
@@ -47,9 +49,10 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--method", choices=METHODS, default="feasibn")
     sub.add_argument("--qp", choices=("exact", "qpth"), default="exact", help="qpth is the slow reference")
 
-    sub = command("evaluate", "closed-loop statistics of a policy")
-    sub.add_argument("policy", help=_POLICY)
-    sub.add_argument("--runs", type=_count(1, 1_000_000), default=1000)
+    sub = command("evaluate", "closed-loop statistics of a policy, or of a mission with no training")
+    _subject_flags(sub)
+    _spreading_flags(sub)
+    sub.add_argument("--runs", type=_count(1, 1_000_000), help="default: 1000 of a policy, 100 of a mission")
     sub.add_argument("--seed", type=_count(0, 2**31), default=0)
     sub.add_argument("--report", type=Path, metavar="FILE.html")
 
@@ -57,11 +60,13 @@ def build_parser() -> argparse.ArgumentParser:
     _training_flags(sub)
     sub.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     sub.add_argument("--seeds", type=_count(1, 1000), default=3)
-    sub.add_argument("--jobs", type=_count(-1, 4096), default=None, help="processes; -1 is one a core")
+    sub.add_argument("--no-stop-check", dest="stop_check", action="store_false", help="measure the methods alone")
+    _spreading_flags(sub)
     sub.add_argument("--report", type=Path, metavar="FILE.html")
 
     sub = command("run", "run controller, simulator and monitor as ROS 2 processes, on this machine alone")
-    sub.add_argument("policy", help=_POLICY)
+    _subject_flags(sub)
+    sub.add_argument("--start", type=_numbers, metavar="X,Y,THETA", help="default: drawn from the start set")
     sub.add_argument("--seed", type=_count(0, 2**31), default=0, help="of the start and the disturbance")
 
     sub = command("score", "verdict and robustness of a recorded run")
@@ -69,6 +74,16 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("trace", type=Path, help="a CSV file with columns t and the states, or a rosbag")
     sub.add_argument("--topic", help="the bag's odometry topic, where it has several")
     return parser
+
+
+def _subject_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("policy", metavar="POLICY_OR_MISSION", help=_SUBJECT)
+    sub.add_argument("--weights", metavar="FILE|untrained", help="for a mission; default: the robot's")
+
+
+def _spreading_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--jobs", type=_count(-1, 4096), default=None, help="processes; -1 is one a core")
+    sub.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to spread the work over")
 
 
 def _training_flags(sub: argparse.ArgumentParser) -> None:
@@ -87,6 +102,16 @@ def mission_to_train(arguments: argparse.Namespace) -> Mission:
         key: flags[key] for key in ("iterations", "memory", "learn_q", "warm_start", "recipe") if flags[key] is not None
     }
     return replace(mission, training=replace(mission.training, **given))
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        numbers = [float(it) for it in text.strip("[]() ").split(",")]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise argparse.ArgumentTypeError(f"expected numbers with commas between them, such as 1,2.5,0, not {text!r}")
+    return numbers
 
 
 def _count(low: int, high: int) -> Callable[[str], int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from feasibn_ros.cli.arguments import mission_to_train
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.control.policy import holds_verified_policy
+from feasibn_ros.control.policy import FEWEST_VERIFYING_RUNS, holds_verified_policy
 from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.outcomes import describe
 from feasibn_ros.files import check_writable
@@ -32,6 +32,8 @@ def run(arguments: Namespace) -> Result:
         )
     policy.save(path)
     lines = [*columns(describe(policy.verification)), *policy.verification["diagnosis"]]
+    if policy.verification["runs"] < FEWEST_VERIFYING_RUNS:
+        lines.append(f"It takes at least {FEWEST_VERIFYING_RUNS} runs to verify a policy; raise training.verify_runs.")
     lines.append(
         f"Wrote {path}, {'verified' if policy.verified else 'marked UNVERIFIED'}, after "
         f"{policy.training['iterations']} iterations."

@@ -52,7 +52,7 @@ class Attempt:
         """Why the stop check can promise nothing from the start."""
         belief = self.estimator.belief
         constraints = self.surroundings.drawn(self.ledger.keep_outs, 0.0)
-        return self.filter.check.objection(Situation(belief, self.sent[1:], self.sent[-1], 0.0), constraints)
+        return self.filter.check.objection(Situation.of(self.mission, belief, self.sent, 0.0), constraints)
 
     def step(self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray) -> Step:
         mission, world = self.mission, self.world
@@ -63,17 +63,14 @@ class Attempt:
             world.observe(scan, points, measured[:, 0], t, max(elapsed, 0.0))
         else:
             belief = self.estimator.coast(self.sent, mission.dt)
-        now = Situation(world.corrected(belief), self.sent[1:], self.sent[-1], t)
+        now = Situation.of(mission, world.corrected(belief), self.sent, t)
         constraints = self.surroundings.constraints(self.ledger.keep_outs, now.belief.x, t)
 
         over = t >= mission.horizon - EPSILON
         blind = world.is_blind(t)
         advice = self.guide.advise(measured, now, constraints, over or blind) if usable else None
         filtered = advice and self.filter(advice.request, now, constraints)
-        if filtered and not blind:
-            ruling = filtered.ruling
-        else:
-            ruling = self.filter.check.fall_back(now, constraints)
+        ruling = filtered.ruling if filtered and not blind else self.filter.check.fall_back(now, constraints)
         u = np.clip(np.nan_to_num(ruling.u), *mission.robot.input_range(now.previous, mission.dt))
         self.sent = [*now.pending, u]
         self.ledger.record(ruling.tick, t)

@@ -44,7 +44,7 @@ class Controller:
 
     @classmethod
     def for_mission(cls, mission: MissionSource | Mission, weights: str | os.PathLike[str] | None = None) -> Controller:
-        """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of the file's keys."""
+        """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of keys."""
         from feasibn_ros.control.weights import tuning_for  # Planning needs SciPy, which a policy does without.
 
         site = mission if isinstance(mission, Mission) else load_mission(mission, site_allowed=True)

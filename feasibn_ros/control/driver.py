@@ -28,15 +28,14 @@ _FACING = 0.08  # rad from the final heading at which the turn ends
 
 
 def braking(mission: Mission, net: BarrierNet, now: Situation, constraints: Sequence[Constraint]) -> Request:
-    x = mission.delay.predict(now.belief.x, now.pending)
-    return request(mission, net, x, mission.model.brake(x, mission.dt), now, constraints)
+    return request(mission, net, mission.model.brake(now.ahead, mission.dt), now, constraints)
 
 
 def request(
-    mission: Mission, net: BarrierNet, x: np.ndarray, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]
+    mission: Mission, net: BarrierNet, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]
 ) -> Request:
     """For the input `u`, behind each constraint's barrier."""
-    robot = mission.robot
+    robot, x = mission.robot, now.ahead
     u = np.clip(u, *robot.input_range(now.previous, mission.dt))
     rows = (it.rows(mission, x, now.time + mission.delay.seconds) for it in constraints)
     return Request(x, Reference(u / robot.input_scale), net, list(filter(None, rows)))
@@ -51,6 +50,7 @@ class Driver(Guide):
         self.blockage: complex | None = None  # the first place on any lane that something stands on
         self._stop = math.inf  # m along the present lane
         self._kept: dict[Formula, KeepOut] = {}
+        self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
         self._turned = False
 
     @property
@@ -90,23 +90,22 @@ class Driver(Guide):
 
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
         mission, journey = self.mission, self.journey
-        x = mission.delay.predict(now.belief.x, now.pending)
+        x = now.ahead
         journey.update(now.belief.x, x, now.time)
         lane, busy = journey.lane, bool(journey.visit) or not journey.settled
+        self.also_kept = self._also_kept(now.time, constraints)
         if lane:
             lane.end = max(min(lane.end, self._stop), 0.0)
         u = mission.model.brake(x, mission.dt)
         if lane and not (resting or journey.settled or self.is_held(lane)):
             time = now.time + mission.delay.seconds
-            u = self.look_ahead.input(
-                lane, x, now.previous, time, [*constraints, *self._also_kept(now.time, constraints)]
-            )
+            u = self.look_ahead.input(lane, x, now.previous, time, [*constraints, *self.also_kept])
         elif not (resting or busy) and self.final_heading is not None and not self._turned:
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
             u[0], busy = mission.robot.turn_rate(np.array(angle), self.look_ahead.steering.lead), True
         slack = journey.slack(now.belief.x, now.time)
-        wish = request(mission, self.net, x, u, now, constraints)
+        wish = request(mission, self.net, u, now, constraints)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
 
     @staticmethod
@@ -121,7 +120,6 @@ class Driver(Guide):
         return f"{self.goal} will be reached {-slack:.1f} s late" if slack < 0 else ""
 
     def _also_kept(self, now: float, constraints: Sequence[Constraint]) -> list[KeepOut]:
-        """What this way of meeting the formula keeps out of, though another way need not."""
         known = [it.formula for it in constraints if isinstance(it, KeepOut)]
         parts = [part for formula in self.journey.kept(now) for part in split(True, formula) if part not in known]
         for part in parts:

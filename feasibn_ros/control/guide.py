@@ -21,6 +21,8 @@ class Advice(NamedTuple):
 
 
 class Guide(ABC):
+    plans = 1  # made so far
+
     @abstractmethod
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
         """`measured` is the (states, 1) state as it was given. A `resting` guide brakes."""

@@ -26,7 +26,7 @@ from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import horizon, literals
 from feasibn_ros.world.world import World
 
-WORK_A_TICK = 20.0  # ms of planning, by the planner's own estimates
+WORK_A_TICK = 12.0  # ms of planning, by the planner's own estimates
 _TIMED_STRETCH = 1.3  # the most of its need that a timed leg takes, so that the robot still goes early
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _ASTRAY = 1.0  # m from the lane
@@ -94,7 +94,7 @@ class Navigator(Guide):
             self.guide.inspect(self._obstacles())
         if not self._job and self._needs_a_plan(now, constraints):
             self._planned_at = now.time
-            self._job = Job(self._replan(self.mission.delay.predict(now.belief.x, now.pending)[:, 0], now.time))
+            self._job = Job(self._replan(now.ahead[:, 0], now.time))
         if self._job:
             self._job.advance(WORK_A_TICK)
             if self._job.done:
@@ -121,7 +121,7 @@ class Navigator(Guide):
         if not rested:
             return False
         astray = lane is not None and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
-        broken = any(self.mission.value(it, x, time)[0] < 0 for it in journey.kept(time))
+        broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in guide.also_kept)
         late = journey.slack(x, time) < 0
         return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
 

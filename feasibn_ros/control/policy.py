@@ -30,6 +30,7 @@ from feasibn_ros.robots.dynamics import Gains
 from feasibn_ros.stl.formula import Compare, InRegion
 
 FORMAT = 1
+FEWEST_VERIFYING_RUNS = 59  # the fewest that bound the success rate above 95%, with 95% confidence
 MAX_BYTES = 2**26
 MAX_UNPACKED_BYTES = 2**28
 MAX_HEADER_BYTES = 2**24
@@ -52,7 +53,8 @@ class Policy:
 
     @property
     def verified(self) -> bool:
-        return bool(self.verification["successes"] == self.verification["runs"] > 0)
+        """Whether it met its mission in every run of a test that is large enough to mean something."""
+        return bool(self.verification["successes"] == self.verification["runs"] >= FEWEST_VERIFYING_RUNS)
 
     def save(self, path: Path) -> None:
         grids = {name: it.shape.grid for name, it in self.mission.regions.items() if isinstance(it.shape, Map)}
@@ -162,7 +164,8 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
         raise ValueError("its weights do not fit its mission")
     with np.errstate(all="ignore"):  # One tick reads every field, so damage shows now and not in mid-run.
         u = Run(policy.law, weights, mission.middle[:, None]).step(mission.middle[:, None], 0.0).u
-    if not math.isfinite(u.sum()) or policy.verified != header["verified"]:
+    flawless = policy.verification["successes"] == policy.verification["runs"] > 0
+    if not math.isfinite(u.sum()) or header["verified"] not in (policy.verified, flawless):
         raise ValueError("its parts contradict each other")
     return policy
 

@@ -25,13 +25,15 @@ class Entry:
     numbers: dict[str, Any]
 
 
-def assess(policy: Policy, runs: int) -> Entry:
+def assess(policy: Policy, runs: int, stop_check: bool = True) -> Entry:
     """Every policy of a mission meets the same draws."""
     mission, law = policy.mission, policy.law
-    nominal = evaluate(law, policy.weights, runs, stream(EVALUATION, 0))
+    nominal = evaluate(law, policy.weights, runs, stream(EVALUATION, 0), stop_check=stop_check)
     draw = Draw.random(mission, min(runs, _STRESS_RUNS), rng := stream(EVALUATION, 1))
-    outside = judge(law, policy.weights, draw._replace(starts=_starts_outside(policy, draw.starts.shape[1], rng)))
-    pushed = judge(law, policy.weights, draw._replace(pushes=_pushes(policy, draw.starts.shape[1], rng)))
+    outside = judge(
+        law, policy.weights, draw._replace(starts=_starts_outside(policy, draw.starts.shape[1], rng)), stop_check
+    )
+    pushed = judge(law, policy.weights, draw._replace(pushes=_pushes(policy, draw.starts.shape[1], rng)), stop_check)
     numbers = {"method": policy.method.name, "seed": policy.training["seed"]} | nominal.summary(mission)
     del numbers["worst_start"]
     numbers["smooth_robustness"] = float(np.mean(policy.training["history"]["robustness"][-10:] or [0.0]))

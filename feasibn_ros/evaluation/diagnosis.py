@@ -22,6 +22,10 @@ def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
             f"A limit on a state is exceeded in {failed.sum()} of {runs} runs, {_starts(mission, outcomes, failed)}. "
             "Widen the limit, start farther from it, or lower the disturbance."
         )
+    if (failed := outcomes.refused).any():
+        findings.append(f"The start is refused in {failed.sum()} of {runs} runs, {_starts(mission, outcomes, failed)}.")
+    if (failed := outcomes.collided & (outcomes.robustness > 0)).any():
+        findings.append(f"An obstacle of the rehearsal is touched in {failed.sum()} of {runs} runs.")
     return findings
 
 

@@ -12,8 +12,7 @@ from matplotlib.transforms import Affine2D
 
 from feasibn_ros.evaluation.outcomes import Outcomes, conjuncts
 from feasibn_ros.evaluation.recording import Recording
-from feasibn_ros.geometry.occupancy import FREE
-from feasibn_ros.geometry.shapes import Map
+from feasibn_ros.geometry.shapes import Map, Mask
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.plan import Plan
 
@@ -41,9 +40,18 @@ def _panels(count: int, columns: int = 2, height: float = 2.3) -> tuple[Figure, 
     return figure, panels
 
 
-def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.ndarray] | None = None) -> Figure:
-    """The regions from above, with the start set, the planned route, and (2, runs, samples) paths by label."""
+def layout(
+    mission: Mission,
+    plan: Plan | None = None,
+    paths: Mapping[str, np.ndarray] | None = None,
+    around: np.ndarray | None = None,
+) -> Figure:
+    """The regions from above, with the start set, the planned route, and (2, runs, samples) paths by label.
+
+    The view also takes in the (2, n) points `around`.
+    """
     place, seen = list(mission.model.place[:2]), [mission.start[:, list(mission.model.place[:2])].T]
+    seen += [] if around is None else [around]
     figure, (axes,) = _panels(1, height=5.6)
     for name, region in mission.regions.items():
         outline, colour = region.shape.outline(), GOAL if mission.is_goal(name) else OBSTACLE
@@ -53,9 +61,18 @@ def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.nd
             placed = (
                 Affine2D().scale(grid.resolution).rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
             )
-            extent, shades = (0, grid.cells.shape[1], 0, grid.cells.shape[0]), ListedColormap(["#00000000", "#c3c7cf"])
+            extent, shades = (
+                (0, grid.cells.shape[1], 0, grid.cells.shape[0]),
+                ListedColormap(["#00000000", "#d55e0055" if isinstance(region.shape, Mask) else "#c3c7cf"]),
+            )
             axes.imshow(
-                grid.cells != FREE, cmap=shades, vmin=0, vmax=1, origin="lower", extent=extent, transform=placed
+                region.shape.blocked[1:-1, 1:-1],
+                cmap=shades,
+                vmin=0,
+                vmax=1,
+                origin="lower",
+                extent=extent,
+                transform=placed,
             )
             continue
         if region.path is not None:
@@ -78,6 +95,8 @@ def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.nd
         Rectangle(tuple(mission.start[0, place]), *np.ptp(mission.start[:, place], axis=0), fill=False, color="black")
     )
     axes.plot(*mission.middle[place], "k+", label="start")
+    if footprint := mission.robot.footprint:
+        axes.fill(*footprint.placed(mission.middle[:3, None], footprint.corners)[:, 0], fill=False, color=COLOURS[0])
     for (label, path), colour in zip((paths or {}).items(), COLOURS * 2, strict=False):
         axes.plot(path[0].T, path[1].T, color=colour, lw=1, alpha=0.7)[0].set_label(literal_text(label))
         seen.append(np.clip(path.reshape(2, -1).T, *_bounds(seen, 0.3)).T)
@@ -86,8 +105,12 @@ def layout(mission: Mission, plan: Plan | None = None, paths: Mapping[str, np.nd
         axes.plot(*seen[-1], "--", color="black", lw=1, label="planned route")
     low, high = _bounds(seen, 0.06)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=4, frameon=False)
+    legend(axes)
     return figure
+
+
+def legend(axes: Axes) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=4, frameon=False)
 
 
 def _bounds(clouds: list[np.ndarray], pad: float) -> tuple[np.ndarray, np.ndarray]:

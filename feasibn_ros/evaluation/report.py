@@ -11,6 +11,7 @@ from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, conjuncts, describe, stream
 from feasibn_ros.evaluation.recording import Recording, record
+from feasibn_ros.mission.mission import Mission
 from feasibn_ros.simulation.simulate import Draw
 
 _SHOWN_RUNS = 12
@@ -18,9 +19,8 @@ _MOST_FRAMES = 300
 _SMOOTH = "The smooth robustness is the training objective's, not the classical value reported elsewhere."
 
 
-def evaluation_page(policy: Policy, outcomes: Outcomes) -> bytes:
-    mission, summary = policy.mission, outcomes.summary(policy.mission)
-    page = Page(f"{mission.name}: {policy.method.label}", mission.spec)
+def add_summary(page: Page, mission: Mission, outcomes: Outcomes) -> None:
+    summary = outcomes.summary(mission)
     met = summary["successes"] == summary["runs"]
     page.verdict(
         f"{'Met' if met else 'Not always met'}: {summary['successes']} of {summary['runs']} runs succeeded", met
@@ -35,8 +35,14 @@ def evaluation_page(policy: Policy, outcomes: Outcomes) -> bytes:
         header,
         np.vstack([outcomes.starts, outcomes.success, outcomes.robustness, outcomes.parts]).T.tolist(),
     )
+
+
+def evaluation_page(policy: Policy, outcomes: Outcomes) -> bytes:
+    mission = policy.mission
+    page = Page(f"{mission.name}: {policy.method.label}", mission.spec)
+    add_summary(page, mission, outcomes)
     recording = _worst_and_others(policy, outcomes)
-    page.heading("Trajectories", "From the worst start found, and from others.")
+    page.heading("Trajectories", "From the worst start found, and from others, under the control law alone.")
     page.figure("layout", figures.layout(mission, policy.plan, {"runs": recording.x[list(mission.model.place[:2])]}))
     _player(page, policy, recording)
     _learning(page, {policy.method.label: [policy]})

@@ -8,19 +8,29 @@ from tqdm import tqdm
 
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.evaluation.comparison import Entry, assess
+from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.learning.trainer import train
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import Proposal, propose
 
 
-def compare(mission: Mission, methods: Sequence[str], seeds: int, jobs: int | None = None) -> list[Entry]:
+def compare(
+    mission: Mission,
+    methods: Sequence[str],
+    seeds: int,
+    jobs: int | None = None,
+    stop_check: bool = True,
+    cluster: Workers | None = None,
+) -> list[Entry]:
     """Each gets the same plan, networks, optimiser and budget, and one attempt."""
     proposals = propose(mission)
-    work = [delayed(_entry)(mission, proposals, method, seed) for method in methods for seed in range(seeds)]
+    calls = [(mission, proposals, method, seed, stop_check) for method in methods for seed in range(seeds)]
+    if cluster:
+        return cluster(_entry, calls)
+    work = [delayed(_entry)(*it) for it in calls]
     return Parallel(n_jobs=jobs, pre_dispatch="n_jobs")(tqdm(work, desc="policies started", maxinterval=math.inf))
 
 
-def _entry(mission: Mission, proposals: list[Proposal], method: str, seed: int) -> Entry:
-    return assess(
-        train(mission, METHODS[method], seed, quiet=True, proposals=proposals, attempts=1), mission.training.verify_runs
-    )
+def _entry(mission: Mission, proposals: list[Proposal], method: str, seed: int, stop_check: bool) -> Entry:
+    policy = train(mission, METHODS[method], seed, quiet=True, proposals=proposals, attempts=1, stop_check=stop_check)
+    return assess(policy, mission.training.verify_runs, stop_check)

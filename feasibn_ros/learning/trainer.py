@@ -53,12 +53,13 @@ def train(
     quiet: bool = False,
     proposals: list[Proposal] | None = None,
     attempts: int = _ATTEMPTS,
+    stop_check: bool = True,
 ) -> Policy:
     """The best policy found, with its verification. Ctrl-C ends the search, and keeps the best so far."""
     torch.set_num_threads(1)  # The tensors are small, and one thread makes one seed give one result.
     proposals = proposals or propose(mission)
     fixed = mission.training.iterations is not None or not method.trained
-    best: Policy | None = None
+    tried: list[tuple[tuple[float, float], Law, _Progress, int]] = []
     for attempt in range(1 if fixed else attempts):
         proposal = proposals[attempt % len(proposals)]
         proposal = proposal if proposal.robustness > 0.5 * proposals[0].robustness else proposals[0]
@@ -71,16 +72,21 @@ def train(
                 _score_untrained(law, progress, key)
         except KeyboardInterrupt:
             progress.interrupted = True
-        policy = _verified(law, progress, key, {"seed": seed, "attempt": attempt + 1})
-        best = max(
-            policy, best or policy, key=lambda it: (it.verification["success_rate"], it.verification["robustness_mean"])
-        )
-        best.training["interrupted"] = progress.interrupted
-        hopeless = proposal.robustness < 0 and not best.verification["successes"]
-        if best.verified or progress.interrupted or hopeless:
+        if fixed or attempts == 1:
+            tried.append(((1.0, 0.0), law, progress, attempt))
             break
-    assert best is not None
-    return best
+        trial = evaluate(
+            law, progress.weights, law.options.verify_runs, stream(outcomes.SELECTION, key), stop_check=False
+        )
+        tried.append(((trial.success.mean(), trial.robustness.mean()), law, progress, attempt))
+        hopeless = proposal.robustness < 0 and not trial.success.any()
+        if trial.success.all() or progress.interrupted or hopeless:
+            break
+    # The policy is chosen first, and then tested once on runs that had no part in the choice, so its bound is valid.
+    _, law, chosen, attempt = max(tried, key=lambda it: it[0])
+    return _verified(
+        law, chosen, {"seed": seed, "attempt": attempt + 1, "interrupted": progress.interrupted}, stop_check
+    )
 
 
 def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -158,15 +164,17 @@ def _ceiling(law: Law) -> float:
 
 def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> tuple[float, bool, str]:
     """Success counts first, then ticks that are all ok, then the mean and the worst robustness."""
-    result = evaluate(law, weights, _VALIDATION_RUNS, stream(outcomes.VALIDATION, key), _STRETCH).summary(law.mission)
+    validation = evaluate(law, weights, _VALIDATION_RUNS, stream(outcomes.VALIDATION, key), _STRETCH, stop_check=False)
+    result = validation.summary(law.mission)
     margin = (0.7 * result["robustness_mean"] + 0.3 * result["robustness_min"]) / law.plan.scales.length
     merit = 20 * result["success_rate"] + 2 * law.method.feasibility * result["all_ok_rate"] + math.asinh(margin)
     flawless = result["success_rate"] == 1 and (result["all_ok_rate"] == 1 or not law.method.feasibility)
     return merit, flawless, f"success {result['success_rate']:.0%}, robustness {result['robustness_mean']:.3f} m"
 
 
-def _verified(law: Law, progress: _Progress, key: int, record: dict[str, Any]) -> Policy:
-    result = evaluate(law, progress.weights, law.options.verify_runs, stream(outcomes.VERIFICATION, key))
+def _verified(law: Law, progress: _Progress, record: dict[str, Any], stop_check: bool) -> Policy:
+    rng = stream(outcomes.VERIFICATION, record["seed"])
+    result = evaluate(law, progress.weights, law.options.verify_runs, rng, stop_check=stop_check)
     verification = result.summary(law.mission) | {"diagnosis": diagnose(law.mission, result)}
     record |= {"iterations": len(progress.history["objective"]) * law.method.trained, "history": progress.history}
     return Policy(law.mission, law.plan, law.method, progress.weights, verification, record)

@@ -12,6 +12,7 @@ import numpy as np
 from feasibn_ros.geometry import contacts
 from feasibn_ros.geometry.shapes import Shape
 from feasibn_ros.mission.options import People, Training
+from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.robots.delay import Delay
 from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.robots.dynamics import Dynamics
@@ -61,6 +62,7 @@ class Mission:
     disturbance: Disturbance
     people: People
     carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
+    rehearsal: Rehearsal
     training: Training
     document: dict[str, Any]  # as it was read; a policy file stores this
 

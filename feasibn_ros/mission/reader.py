@@ -17,12 +17,26 @@ from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.shapes import SHAPES, Map
 from feasibn_ros.mission.mission import Mission, Region
 from feasibn_ros.mission.options import People, Training
+from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.robots.robot import Robot, read_robot
 from feasibn_ros.stl.formula import Formula, InRegion, Window, horizon, is_temporal, join, literals, split
 from feasibn_ros.stl.parser import KEYWORDS, NAME, close_windows, parse_open
 
-KEYS = ("name", "robot", "dt", "start", "regions", "rules", "spec", "disturbance", "people", "on_missed", "training")
+KEYS = (
+    "name",
+    "robot",
+    "dt",
+    "start",
+    "regions",
+    "rules",
+    "spec",
+    "disturbance",
+    "people",
+    "on_missed",
+    "rehearsal",
+    "training",
+)
 MAX_REGIONS = 200
 MAX_MAPS = 4
 MAX_TICKS = 100_000
@@ -78,6 +92,7 @@ def read_mission(root: Field, default_name: str, grids: Grids) -> Mission:
         disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
         people=People.read(keys.get("people", absent)),
         carries_on="on_missed" in keys and keys["on_missed"].choice("on_missed", ("stop", "continue")) == "continue",
+        rehearsal=Rehearsal.read(keys.get("rehearsal", absent), len(robot.model.place)),
         training=Training.read(keys.get("training", absent)),
         document=root.plain() | {"name": name},
     )

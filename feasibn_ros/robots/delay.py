@@ -6,12 +6,11 @@ from the tick at which the new one is sent.
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import pairwise
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from feasibn_ros.arrays import Array
+from feasibn_ros.arrays import Array, like, stack
 from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.robots.dynamics import Dynamics
 
@@ -40,14 +39,21 @@ class Delay:
         x = self.advance(x, pending, self.dead_time)
         if not self.lag:
             return x
-        shares = self.shares(np.array([self.dead_time - 1e3 * _INSTANT, self.dead_time]), self.count)[0]
-        return self.model.step(x, _mixed(shares.tolist(), pending), self.lag)
+        return self.model.step(x, _mixed(self._acting, pending)[0], self.lag)
 
     def advance(self, x: Array, sent: Sequence[Array], duration: float) -> Array:
         """The state `duration` later."""
-        for seconds, shares in self._pieces(round(duration, 12), len(sent)):
-            x = self.model.step(x, _mixed(shares, sent), seconds)
+        if duration < _INSTANT:
+            return x
+        seconds, shares = self._pieces(round(duration, 12), len(sent))
+        for piece, u in zip(seconds, _mixed(shares, sent), strict=True):
+            x = self.model.step(x, u, piece)
         return x
+
+    @cached_property
+    def _acting(self) -> np.ndarray:
+        """Each pending command's share in the input, at the end of the dead time."""
+        return self.shares(np.array([self.dead_time - 1e3 * _INSTANT, self.dead_time]), self.count)
 
     def shares(self, times: np.ndarray, commands: int) -> np.ndarray:
         """(intervals, commands): each command's part in the mean input between consecutive `times`."""
@@ -57,18 +63,18 @@ class Delay:
         risen = np.diff(delivered, axis=0) / np.diff(times)[:, None]
         return -np.diff(risen, axis=1, prepend=1.0, append=0.0)
 
-    def _split(self, duration: float, commands: int) -> list[tuple[float, list[float]]]:
+    def _split(self, duration: float, commands: int) -> tuple[list[float], np.ndarray | list[int]]:
         """Stretches over which the input may be held at its mean: a command's, or half of one under a lag."""
         step = self.dt / 2 if self.lag else self.dt
         onsets = np.arange(self.dead_time % step, duration - _INSTANT, step)
         times = np.array([0.0, *onsets[onsets > _INSTANT], duration])
-        if duration < _INSTANT:
-            return []
-        shares = self.shares(times, commands).round(12).tolist()
-        return [(end - start, row) for (start, end), row in zip(pairwise(times.tolist()), shares, strict=True)]
+        shares = self.shares(times, commands)
+        return np.diff(times).tolist(), shares if self.lag else shares.argmax(axis=1).tolist()
 
 
-def _mixed(shares: Sequence[float], commands: Sequence[Array]) -> Array:
-    if 1.0 in shares:
-        return commands[shares.index(1.0)]
-    return sum(share * command for share, command in zip(shares, commands, strict=True) if share)
+def _mixed(shares: np.ndarray | list[int], commands: Sequence[Array]) -> Sequence[Array]:
+    """For each row of shares, or each choice of one command, the input."""
+    if isinstance(shares, list):
+        return [commands[index] for index in shares]
+    stacked = stack(list(commands))
+    return (like(stacked, shares) @ stacked.reshape(len(commands), -1)).reshape(len(shares), *stacked.shape[1:])

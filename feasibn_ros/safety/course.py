@@ -87,18 +87,16 @@ class Course:
         from_edge = value if mission.robot.footprint else value + mission.clearance(literal)
         return value, value - margin - self.between(from_edge, stride)
 
-    def opening(self, motion: int, samples: int) -> Course:
-        """The first samples of one motion, with the robot's place along it in doubt too."""
-        part = np.s_[..., motion : motion + 1, :samples]
-        return Course(
-            self.mission,
-            self.x[part],
-            self.times[:, :samples],
-            self.error[part] + self.slip[part],
-            self.bias[part],
-            0 * self.slip[part],
-            self.state_errors[:, :1],
-        )
+    def of_motions(self, chosen: np.ndarray) -> Course:
+        arrays = (self.x[:, chosen], self.times[chosen], self.error[chosen], self.bias[chosen], self.slip[chosen])
+        return Course(self.mission, *arrays, self.state_errors[:, chosen])
+
+    def opening(self, motions: slice, samples: int) -> Course:
+        """The first samples of some motions, with the robot's place along them in doubt too."""
+        part = np.s_[..., motions, :samples]
+        slip = self.slip[part]
+        arrays = (self.x[part], self.times[:, :samples], self.error[part] + slip, self.bias[part], 0 * slip)
+        return Course(self.mission, *arrays, self.state_errors)
 
 
 def _beside(steps: np.ndarray) -> np.ndarray:
@@ -175,7 +173,7 @@ class Forecaster:
         if not mission.model.heading:
             unsure = self.gain_error * driven + belief.speed_error[:, None] * self.period * moving
             return error + _running_sum(unsure), np.zeros(x.shape[1:])
-        # A unicycle is rolled as fast and as weakly braked as it can be, so the true one stops on the same path, sooner.
+        # A unicycle is rolled as fast and weakly braked as it can be, so the true one stops sooner on the same path.
         turn = np.abs(np.diff(x[2]))
         heading_error = belief.heading_error[:, None] + self.gain_error * _running_sum(turn)
         braked = np.abs(travel - travel[:, :1]) * moving

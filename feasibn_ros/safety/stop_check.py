@@ -31,6 +31,17 @@ class Situation(NamedTuple):
     pending: Sequence[np.ndarray]
     previous: np.ndarray  # the last command
     time: float
+    ahead: np.ndarray  # the state on which the next input acts
+
+    @classmethod
+    def of(cls, mission: Mission, belief: Belief, sent: Sequence[np.ndarray], time: float) -> "Situation":
+        """`sent` are the commands as they stood after the last tick."""
+        return cls(belief, sent[1:], sent[-1], time, mission.delay.predict(belief.x, sent[1:]))
+
+    def of_runs(self, runs: np.ndarray) -> "Situation":
+        """Of a batch, in which each run has a time of its own."""
+        pending, times = [it[:, runs] for it in self.pending], np.asarray(self.time)[runs]
+        return Situation(self.belief.of_runs(runs), pending, self.previous[:, runs], times, self.ahead[:, runs])
 
 
 class Ruling(NamedTuple):
@@ -41,7 +52,7 @@ class Ruling(NamedTuple):
     tick: Course  # the motion until the next tick
 
 
-class _Trial(NamedTuple):
+class Trial(NamedTuple):
     """Motions, with the least gap and room that each leaves to each constraint, (constraints, motions)."""
 
     course: Course
@@ -59,20 +70,19 @@ class StopCheck:
 
     def vet(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
         """`u`, (inputs, 1), if it has a clear stop; else a gentler input that has; else the fallback's."""
-        x = self.mission.delay.predict(now.belief.x, now.pending)
-        asked = self.plainly(u, x, now, constraints)
+        x = now.ahead
+        asked = self.plainly(u, now, constraints)
         if (asked.rooms >= 0).all():
             return self._rule(self.stops.plain, u, asked, 0, Finding.CLEAR)
         culprit = constraints[int(asked.rooms[:, 0].argmin())]
-        after = self.mission.model.step(x, u, self.mission.dt)
-        options = self._options(after, now.time + self.mission.dt, asked, constraints)
-        curved = self._try(options, u, x, now, constraints)
+        others = self.others(u, now, asked, constraints)
+        curved = self.trial(others, u, now, constraints)
         if (clear := (curved.rooms >= 0).all(axis=0)).any():
-            return self._rule(options[clear.argmax()], u, curved, int(clear.argmax()), Finding.CLEAR)
+            return self._rule(others.pick([clear.argmax()]), u, curved, int(clear.argmax()), Finding.CLEAR)
 
         braking = self.stops.next_input(self.stops.plain, x, now.previous, now.time)
         inputs = np.hstack([u, self._tempered(u, braking), braking])
-        gentler = self.plainly(inputs, x, now, constraints)
+        gentler = self.plainly(inputs, now, constraints)
         passing = (gentler.rooms >= 0).all(axis=0)
         finding = Finding.CLEAR
         if not passing[:-1].any():
@@ -84,31 +94,31 @@ class StopCheck:
 
     def fall_back(self, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
         """The last stop that was clear, unless it no longer is and another is better."""
-        x = self.mission.delay.predict(now.belief.x, now.pending)
-        last = self.stop if now.time < self.stop.until else self.stops.plain
+        x = now.ahead
+        last = self.stop if now.time < self.stop.until[0] else self.stops.plain
         u = self.stops.next_input(self.stops.plain, x, now.previous, now.time)
-        plain = self.plainly(u, x, now, constraints)
+        plain = self.plainly(u, now, constraints)
         if (plain.rooms >= 0).all():
             return self._rule(self.stops.plain, u, plain, 0, Finding.REFUSED)
-        options = [last, self.stops.plain, *self._options(x, now.time, plain, constraints)]
-        trial = self._try(options, None, x, now, constraints)
+        options = Stop.joined(last, self.stops.plain, self.others(None, now, plain, constraints))
+        trial = self.trial(options, None, now, constraints)
         index = _best(options, trial, constraints)
-        u = self.stops.next_input(options[index], x, now.previous, now.time)
+        u = self.stops.next_input(options.pick([index]), x, now.previous, now.time)
         culprit = constraints[int(plain.rooms[:, 0].argmin())]
-        return self._rule(options[index], u, trial, index, Finding.REFUSED, False, culprit)
+        return self._rule(options.pick([index]), u, trial, index, Finding.REFUSED, False, culprit)
 
     def objection(self, now: Situation, constraints: Sequence[Constraint]) -> str | None:
         """Why a run cannot begin: the robot is inside something, or has no stop that is clear of what stands still."""
         standing = [it for it in constraints if not it.flight]
-        x = self.mission.delay.predict(now.belief.x, now.pending)
+        x = now.ahead
         for constraint in constraints:
             gap = constraint.gaps(now.belief.x, np.zeros(1))[0]
             if gap < -now.belief.position_bias[0]:  # Up to there, it may be the localiser that is wrong.
                 return f"{constraint.demand} must hold from the outset, and fails by {-gap:.3g}"
-        plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), x, now, standing)
+        plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, standing)
         if (plain.rooms >= 0).all():
             return None
-        trial = self._try([self.stops.plain, *self._options(x, 0.0, plain, standing)], None, x, now, standing)
+        trial = self.trial(Stop.joined(self.stops.plain, self.others(None, now, plain, standing)), None, now, standing)
         # A robot that begins within a margin is promised only that it comes no nearer than stopping takes it.
         cramped = np.array([it.room(trial.course)[1][:1, 0] < 0 for it in standing])
         kept = (trial.rooms >= 0) | (cramped & (trial.gaps > np.minimum(trial.first_gaps - _CREEP, 0.0)))
@@ -116,23 +126,28 @@ class StopCheck:
             return None
         return f"it is moving too fast to keep {standing[int(kept[:, 0].argmin())].demand}"
 
-    def plainly(self, u: np.ndarray, x: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> _Trial:
-        """Each of (inputs, motions) `u` for a tick from the predicted `x`, and then a plain stop."""
-        after, surplus = self._after(x, u, now.belief)
-        commands = np.concatenate([u[:, :, None], self.stops.braking(after, u)], axis=2)
-        return self._judge(commands, surplus, now, constraints)
+    def plainly(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
+        return _judged(self.plain_course(u, now, _flight(constraints)), constraints)
 
-    def _try(
-        self, stops: list[Stop], u: np.ndarray | None, x: np.ndarray, now: Situation, constraints: Sequence[Constraint]
-    ) -> _Trial:
+    def plain_course(self, u: np.ndarray, now: Situation, flight: float) -> Course:
+        """Each of (inputs, motions) `u` for a tick, and then a plain stop."""
+        after, surplus = self._after(now.ahead, u, now.belief)
+        commands = np.concatenate([u[:, :, None], self.stops.braking(after, u)], axis=2)
+        return self.forecaster.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * flight)
+
+    def trial(self, stops: Stop, u: np.ndarray | None, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         """`u` for a tick, if there is one, and then each stop."""
-        after, surplus = self._after(x, u, now.belief)
+        after, surplus = self._after(now.ahead, u, now.belief)
         if u is None:
             commands = self.stops.commands(stops, after, now.previous, now.time)
         else:
             commands = self.stops.commands(stops, after, u, now.time + self.mission.dt)
-            commands = np.concatenate([np.repeat(u[:, :, None], len(stops), axis=1), commands], axis=2)
-        return self._judge(commands, surplus, now, constraints, np.array([it.flees for it in stops]))
+            commands = np.concatenate([u[:, :, None] + 0 * commands[:, :, :1], commands], axis=2)
+        watch = _WATCH * _flight(constraints)
+        course = self.forecaster.follow(now.belief, now.pending, commands, now.time, surplus, watch)
+        # A robot that speeds up may get farther than its course, and not only less far.
+        course.error = course.error + course.slip * stops.flees[:, None]
+        return _judged(course, constraints)
 
     def _after(self, x: np.ndarray, u: np.ndarray | None, belief: Belief) -> tuple[np.ndarray, np.ndarray | float]:
         """The state from which the stop begins, and by how much its speed was raised for the doubt."""
@@ -143,30 +158,14 @@ class StopCheck:
         after[3] += surplus
         return after, surplus
 
-    def _judge(
-        self,
-        commands: np.ndarray,
-        surplus: np.ndarray | float,
-        now: Situation,
-        constraints: Sequence[Constraint],
-        fleeing: np.ndarray | None = None,
-    ) -> _Trial:
-        watch = _WATCH * max((it.flight for it in constraints), default=0.0)
-        course = self.forecaster.follow(now.belief, now.pending, commands, now.time, surplus, watch)
-        if fleeing is not None:  # A robot that speeds up may get farther than its course, and not only less far.
-            course.error = course.error + course.slip * fleeing[:, None]
-        table = np.empty((2, len(constraints), *course.error.shape))
-        for index, constraint in enumerate(constraints):
-            table[0, index], table[1, index] = constraint.room(course)
-        gaps, rooms = table.min(axis=3)
-        return _Trial(course, gaps, rooms, table[0, :, :, 0])
-
-    def _options(self, x: np.ndarray, time: float, plain: _Trial, constraints: Sequence[Constraint]) -> list[Stop]:
-        """Stops to try where the plain one is not clear."""
-        moving = np.flatnonzero(plain.course.stride[0] > 0)
-        options = self.stops.swerves(x, time, moving.max(initial=0) * self.forecaster.period)
-        flight = max(it.flight * (room < 0) for it, room in zip(constraints, plain.rooms[:, 0], strict=True))
-        return options + self.stops.flights(x, time, flight) if flight else options
+    def others(self, u: np.ndarray | None, now: Situation, plain: Trial, constraints: Sequence[Constraint]) -> Stop:
+        """Stops to try after `u`, or at once, where the plain one is not clear."""
+        dt = self.mission.dt
+        x, time = (now.ahead, now.time) if u is None else (self.mission.model.step(now.ahead, u, dt), now.time + dt)
+        moving = plain.course.stride > 0
+        braking = (moving * np.arange(moving.shape[1])).max(axis=1) * self.forecaster.period
+        flights = np.array([[it.flight] for it in constraints]) * (plain.rooms < 0)
+        return self.stops.others(x, time, braking, flights.max(axis=0))
 
     def _tempered(self, u: np.ndarray, braking: np.ndarray) -> np.ndarray:
         """Inputs between the two. A unicycle first keeps its steering."""
@@ -177,7 +176,7 @@ class StopCheck:
         return np.hstack([steering, inputs[:, :-1]])
 
     def _no_nearer(
-        self, trial: _Trial, inputs: np.ndarray, x: np.ndarray, now: Situation, constraints: Sequence[Constraint]
+        self, trial: Trial, inputs: np.ndarray, x: np.ndarray, now: Situation, constraints: Sequence[Constraint]
     ) -> np.ndarray:
         """For a robot that is already within a margin: the inputs that do no worse than the last, which brakes."""
         belief, course = now.belief, trial.course
@@ -195,17 +194,35 @@ class StopCheck:
         self,
         stop: Stop,
         u: np.ndarray,
-        trial: _Trial,
+        trial: Trial,
         motion: int,
         finding: Finding,
         tempered: bool = False,
         culprit: Constraint | None = None,
     ) -> Ruling:
         self.stop = stop
-        return Ruling(u, finding, tempered, culprit, trial.course.opening(motion, self.forecaster.samples_a_tick + 1))
+        return Ruling(
+            u,
+            finding,
+            tempered,
+            culprit,
+            trial.course.opening(slice(motion, motion + 1), self.forecaster.samples_a_tick + 1),
+        )
 
 
-def _best(stops: list[Stop], trial: _Trial, constraints: Sequence[Constraint]) -> int:
+def _flight(constraints: Sequence[Constraint]) -> float:
+    return max((it.flight for it in constraints), default=0.0)
+
+
+def _judged(course: Course, constraints: Sequence[Constraint]) -> Trial:
+    table = np.empty((2, len(constraints), *course.error.shape))
+    for index, constraint in enumerate(constraints):
+        table[0, index], table[1, index] = constraint.room(course)
+    gaps, rooms = table.min(axis=3)
+    return Trial(course, gaps, rooms, table[0, :, :, 0])
+
+
+def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
     """Clear of the mission's walls above all, then of all that stands still, then of what must be fled."""
 
     def least(chosen: list[bool]) -> np.ndarray:
@@ -213,10 +230,10 @@ def _best(stops: list[Stop], trial: _Trial, constraints: Sequence[Constraint]) -
 
     walls = least([it.drawn and not it.flight for it in constraints])
     standing = least([not it.flight for it in constraints])
-    flees = np.array([it.flees for it in stops])
+    flees = stops.flees
     fled = least([bool(it.flight) for it in constraints])
     if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
         ends = [it.room(trial.course)[1][:, -1] for it in constraints if it.flight]
         fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
-    barred = flees & (standing < 0) & (np.arange(len(stops)) > 0)
+    barred = flees & (standing < 0) & (np.arange(len(flees)) > 0)
     return int(np.lexsort((flees, -fled * (standing >= 0), standing < 0, walls < 0, barred))[0])

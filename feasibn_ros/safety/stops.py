@@ -1,6 +1,7 @@
 """Ways to come to rest, as commands. States are (states, motions), as `Delay.predict` gives them."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +18,25 @@ _FLIGHT_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its spee
 
 
 class Stop(NamedTuple):
-    """Steer for `velocity` until a time, and then brake."""
+    """Steer for `velocity` until a time, and then brake. It is a batch: each field ends in an axis of motions."""
 
     velocity: np.ndarray
-    until: float = -math.inf
-    flees: bool = False  # whether it drives on, to get away from something
+    until: np.ndarray
+    flees: np.ndarray  # whether it drives on, to get away from something
+
+    def pick(self, motions: np.ndarray | list[int] | slice) -> "Stop":
+        return Stop(*(it[..., motions] for it in self))
+
+    @classmethod
+    def joined(cls, *stops: "Stop") -> "Stop":
+        return cls(*(np.concatenate(it, axis=-1) for it in zip(*stops, strict=True)))
 
 
 class Stops:
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
         self.model, self.robot, self.dt = mission.model, mission.robot, mission.dt
-        self.plain = Stop(np.zeros(len(self.model.place)))
+        self.plain = Stop(np.zeros((len(self.model.place), 1)), np.array([-np.inf]), np.array([False]))
         axes = np.eye(len(self.model.place))
         paces = self.model.pace(self.robot.limits, mission.middle, axes).min(axis=1)
         self.top_speed = float(min(paces[0], _FLIGHT_RUN_UP * paces[min(1, len(paces) - 1)]))
@@ -40,27 +48,33 @@ class Stops:
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self.model.chain(x, self.model.place)[0][1]
 
-    def swerves(self, x: np.ndarray, now: float, seconds: float) -> list[Stop]:
-        """Stops that curve, for one state that a plain stop brings to rest in `seconds`."""
-        if self.model.heading:
-            return [Stop(1e-9 * self._flat(x[2, 0] + turn), now + seconds) for turn in _SWERVES]
-        vx, vy = self.velocity(x)[:2, 0]
-        sideways = math.hypot(vx, vy) * self._flat(math.atan2(vy, vx) + np.pi / 2)
-        return [Stop(share * sideways, now + seconds / 2) for share in _SIDESTEPS]
+    def others(self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, flight: np.ndarray) -> Stop:
+        """Stops that curve, and then flights. For n states, the k-th kind is the motions from k·n to (k + 1)·n.
 
-    def flights(self, x: np.ndarray, now: float, longest: float) -> list[Stop]:
-        vx, vy = self.velocity(x)[:2, 0]
-        ahead = x[2, 0] if self.model.heading else math.atan2(vy, vx)
-        velocities = [self.top_speed * self._flat(ahead + turn) for turn in _FLIGHTS]
-        return [Stop(it, now + share * longest, True) for share in _FLIGHT_SHARES for it in velocities]
+        A plain stop brings each state to rest in `braking` seconds, and no flight lasts longer than `flight`.
+        """
+        vx, vy = self.velocity(x)[:2]
+        ahead = np.exp(1j * (x[2] if self.model.heading else np.arctan2(vy, vx)))
+        if self.model.heading:
+            curves = [(1e-9 * ahead * np.exp(1j * turn), braking, False) for turn in _SWERVES]
+        else:
+            curves = [(1j * share * (vx + 1j * vy), braking / 2, False) for share in _SIDESTEPS]
+        flights = [
+            (self.top_speed * ahead * np.exp(1j * turn), share * flight, True)
+            for share, turn in product(_FLIGHT_SHARES, _FLIGHTS)
+            if flight.any()
+        ]
+        velocities, seconds, flees = map(np.array, zip(*curves, *flights, strict=True))
+        velocity = np.array([velocities.real, velocities.imag, 0 * seconds])[: len(self.model.place)]
+        return Stop(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), flees.repeat(x.shape[1]))
 
     def next_input(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
-        return self._inputs(x, previous, stop.velocity[:, None], np.array([now < stop.until]))
+        return self._inputs(x, previous, stop.velocity, now < stop.until)
 
     def braking(self, x: np.ndarray, previous: np.ndarray) -> np.ndarray:
         """(inputs, motions, ticks) of the plain stop, at the weakest gain where the forecast counts on that."""
         if not self.model.velocities:
-            return self.commands([self.plain] * x.shape[1], x, previous, 0.0)
+            return self.commands(self.plain, x, previous, 0.0)
         if self.model.order == 1:
             return np.zeros((*previous.shape, 1))
         # Each input winds one quantity down to zero at a constant rate: a speed, or the turn rate.
@@ -77,12 +91,11 @@ class Stops:
             commands[0] = left[0, :, 1:]
         return commands
 
-    def commands(self, stops: list[Stop], x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
-        """Likewise, of any stops, a motion each."""
-        velocities = np.array([it.velocity for it in stops]).T
-        until = np.array([it.until for it in stops])
-        x = x + np.zeros(len(stops))
-        u = previous + np.zeros(len(stops))
+    def commands(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: np.ndarray | float) -> np.ndarray:
+        """Likewise, of any stops."""
+        velocities, until, _ = stop
+        x = x + np.zeros(len(until))
+        u = previous + np.zeros(len(until))
         commands = []
         for tick in range(math.ceil(MAX_STOP / self.dt)):
             steering = now + tick * self.dt < until
@@ -106,6 +119,3 @@ class Stops:
             u = np.where(steering, self.robot.steer(x, velocities, self.dt), u)
         low, high = self.robot.input_range(previous, self.dt)
         return np.minimum(np.maximum(u, low * weakness), high * weakness)
-
-    def _flat(self, angle: float) -> np.ndarray:
-        return np.array([math.cos(angle), math.sin(angle), 0.0])[: len(self.model.place)]

@@ -27,6 +27,9 @@ class Draw(NamedTuple):
             noise += _wandering(shape, mission.dt, rng) * mission.bias[:, None]
         return cls(starts, noise, rng.uniform(*mission.disturbance.input_gain, (len(mission.model.inputs), runs)))
 
+    def of_run(self, run: int) -> "Draw":
+        return Draw(*(it if it is None else it[..., run : run + 1] for it in self))  # type: ignore[arg-type]
+
 
 def _wandering(shape: tuple[int, ...], dt: float, rng: np.random.Generator) -> np.ndarray:
     """Errors of unit variance along the first axis, that forget their past over BIAS_TIME."""

@@ -29,6 +29,7 @@ class World:
 
     def __init__(self, mission: Mission, remembers: bool = True) -> None:
         self.mission = mission
+        self.walls = self._walls_of(mission)
         self.remembers = remembers
         self.laser = mission.robot.laser or Laser()
         noise = mission.disturbance
@@ -48,6 +49,7 @@ class World:
     def begin(self, mission: Mission, clock: float) -> None:
         """A new run, whose clock starts when the last one's read `clock`."""
         self.mission = mission
+        self.walls = self._walls_of(mission)
         self.tracker.rewind(clock)
         self.sweep = self.sweep and self.sweep.rewound(clock)
         shapes = [it.shape for it in mission.regions.values()]
@@ -65,9 +67,7 @@ class World:
         region = mission.regions[formula.name]
         return isinstance(region.shape, Map) and not isinstance(region.shape, Mask) and region.path is None
 
-    @property
-    def walls(self) -> list[Map]:
-        mission = self.mission
+    def _walls_of(self, mission: Mission) -> list[Map]:
         shapes = [mission.regions[it.name].shape for it in literals(mission.formula) if self.is_wall(mission, it)]  # type: ignore[union-attr]
         return [it for it in shapes if isinstance(it, Map)]
 

@@ -32,10 +32,20 @@ function draw() {
   frame.sets.forEach((outline) => trace(outline, "#e69f00", "#e69f0018"));
   frame.moving.forEach((outline) => trace(outline, "#374151", "#37415166"));
   trace(run.frames.slice(0, index + 1).map((it) => it.robot), "#0072b2");
-  pen.beginPath();
-  pen.arc(...place(frame.robot), Math.max(7, canvas.width * run.radius * run.view.scale[0]), 0, 2 * Math.PI);
-  pen.fillStyle = "#0072b2";
-  pen.fill();
+  pen.setLineDash([8, 6]);
+  trace(frame.route ?? [], "#111827");
+  pen.setLineDash([]);
+  (frame.walkers ?? []).forEach((line) => trace(line, "#9333ea"));
+  pen.fillStyle = "#c2272d";
+  (frame.remembered ?? []).map(place).forEach(([x, y]) => pen.fillRect(x - 2, y - 2, 4, 4));
+  if (frame.outline) {
+    trace(frame.outline, "#0072b2", "#0072b2");
+  } else {
+    pen.beginPath();
+    pen.arc(...place(frame.robot), Math.max(7, canvas.width * run.radius * run.view.scale[0]), 0, 2 * Math.PI);
+    pen.fillStyle = "#0072b2";
+    pen.fill();
+  }
   pen.restore();
   clock.textContent = `${frame.t.toFixed(1)} s, ${frame.status}`;
 }

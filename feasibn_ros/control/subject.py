@@ -1,0 +1,43 @@
+"""What a command or a node is asked to run: a trained policy, or a mission with no training."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from feasibn_ros.control.controller import Controller
+from feasibn_ros.control.policy import Policy
+from feasibn_ros.errors import InputError
+from feasibn_ros.files import BUNDLED, locate
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.reader import load_mission
+
+_MISSION_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    mission: Mission
+    policy: Policy | None = None
+    weights: str | None = None
+
+    @classmethod
+    def load(cls, name: str, weights: str | None = None) -> "Subject":
+        if is_mission(name, weights):
+            return cls(load_mission(name), None, weights)
+        policy = Policy.load(name)
+        if weights:
+            raise InputError(f"{name}: a policy has its own networks; weights go with a mission")
+        return cls(policy.mission, policy)
+
+    def controller(self) -> Controller:
+        return Controller(self.policy) if self.policy else Controller.for_mission(self.mission, self.weights)
+
+
+def is_mission(name: str, weights: str | None = None) -> bool:
+    """A name that is both a bundled policy and a bundled mission means the policy, unless weights are given."""
+    path = Path(os.path.expanduser(name))
+    if os.path.isfile(path) or path.suffix or len(path.parts) > 1:
+        return path.suffix.lower() in _MISSION_SUFFIXES
+    if not weights and name in (it.stem for it in BUNDLED.glob("*.npz")):
+        return False
+    return bool(locate(name, "policy or mission", ".yaml"))

@@ -1,0 +1,67 @@
+"""One run of a `Controller`, as a user's program would make it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from feasibn_ros.control.controller import Controller
+from feasibn_ros.control.step import Step
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.laser import Laser
+from feasibn_ros.simulation.laser import SimulatedLaser
+from feasibn_ros.simulation.scenery import Scenery
+from feasibn_ros.simulation.simulate import Draw
+from feasibn_ros.world.scan import Scan
+
+BEAMS = 360
+
+
+@dataclass(frozen=True)
+class Log:
+    x: np.ndarray  # (states, ticks + 1), the truth
+    u: np.ndarray  # (inputs, ticks)
+    steps: list[Step]
+
+
+class Eyes:
+    """Scans in the mission's frame, which share the measurement's error."""
+
+    def __init__(self, scenery: Scenery, rng: np.random.Generator) -> None:
+        self.model, self.rng = scenery.mission.model, rng
+        self.promised = scenery.mission.robot.laser or Laser()
+        view = self.promised.field_of_view if self.model.heading else 2 * np.pi
+        self.laser = SimulatedLaser(scenery, BEAMS, self.promised.range, view)
+
+    def __call__(self, true: np.ndarray, measured: np.ndarray, t: float) -> Scan:
+        ranges = self.laser.ranges(self._pose(true), t)
+        ranges = np.maximum(ranges + self.promised.noise * self.rng.normal(size=len(ranges)), 1e-3)
+        believed = self._pose(measured)
+        return Scan(believed[:2], believed.yaw + self.laser.angles, ranges, self.laser.reach)
+
+    def _pose(self, x: np.ndarray) -> Pose:
+        return Pose(x[self.model.place[0]], x[self.model.place[1]], x[2] if self.model.heading else 0.0)
+
+
+def drive(
+    controller: Controller,
+    mission: Mission,
+    draw: Draw,
+    eyes: Eyes | None = None,
+    watch: Callable[[float, Step], None] | None = None,
+) -> Log:
+    """`draw` is of one run. Raises what `reset` raises."""
+    states, steps = [draw.starts], list[Step]()
+    acting = [np.zeros_like(draw.gains)] * mission.delay.count
+    controller.reset((draw.starts + draw.noise[0])[:, 0])
+    for tick in range(mission.ticks):
+        t, x = tick * mission.dt, states[-1]
+        measured = (x + draw.noise[tick])[:, 0]
+        steps.append(controller.step(measured, t, scan=eyes(x[:, 0], measured, t) if eyes else None))
+        if watch:
+            watch(t, steps[-1])
+        acting = [*acting, draw.gains * steps[-1].u[:, None]][-mission.delay.count - 1 :]
+        x = mission.delay.advance(x, acting, mission.dt)
+        states.append(x + draw.pushes if draw.pushes is not None and tick == mission.ticks // 2 else x)
+    return Log(np.hstack(states), np.array([it.u for it in steps]).T, steps)

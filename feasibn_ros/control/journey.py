@@ -24,7 +24,7 @@ class Journey:
         """`margin` is how deep the robot must be in a region to be sure of it."""
         self.voyage, self.began, self.margin = voyage, began, margin
         self.mission = voyage.mission
-        self.lanes = [Lane(it.leg) for it in voyage.visits]
+        self.lanes = [Lane(it.leg, voyage.level) for it in voyage.visits]
         self.arrivals: list[float] = []
         self.timeline = voyage.timeline([]) or voyage.itinerary.timeline
         self.current = -1  # the visit whose lane the robot is on; it stays there until the next may begin

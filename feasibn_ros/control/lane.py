@@ -10,7 +10,7 @@ from feasibn_ros.planning.speeds import USAGE, braking_for
 
 _BRAKING = 0.8  # of the leg's acceleration that slowing down counts on; the rest makes up for the lag
 _CREEP = 0.03  # m/s that is allowed anywhere
-_REJOIN = 0.9  # s of travel over which the robot comes back to the path
+_REJOIN = 2.25  # times its response, over which the robot comes back to the path
 _LEAST_REJOIN = 0.15  # m
 _SETTLING = 0.45  # s; the time constant of the last approach
 _SEARCH = (0.5, 2.0)  # m behind and ahead of the last progress, within which the robot is sought
@@ -23,8 +23,9 @@ class Bearing(NamedTuple):
 
 
 class Lane:
-    def __init__(self, leg: Leg) -> None:
-        self.leg = leg
+    def __init__(self, leg: Leg, level: float) -> None:
+        """`level` is the robustness that the plan leaves room for."""
+        self.leg, self.level = leg, level
         self.points = leg.points[0] + 1j * leg.points[1]
         self.along = paths.distances(leg.points)
         self.length = float(self.along[-1])
@@ -58,7 +59,7 @@ class Lane:
         offsets = (places - self.points[index]) * self.tangents[index].conj()
         progress = np.minimum(np.maximum(self.along[index] + offsets.real, 0.0), self.end)
         index, ahead = self.index(progress), self.index(np.minimum(progress + speeds * lead, self.end))
-        rejoin = np.maximum(speeds * _REJOIN, _LEAST_REJOIN + np.abs(offsets.imag))
+        rejoin = np.maximum(speeds * lead * _REJOIN, _LEAST_REJOIN + np.abs(offsets.imag))
         direction = self.tangents[ahead] + (self.points[index] - places) / rejoin
         to_end = self.at(self.end) - places
         distance = np.abs(to_end)

@@ -22,6 +22,7 @@ class Tuning(NamedTuple):
     room_per_speed: float = 0.04  # s: the room that a motion needs for each m/s
     comfort: float = 0.12  # m of room below which a motion is cramped
     cramped: float = 1.0  # for a motion that has no room throughout
+    unrobust: float = 6.0  # for one that has none of the plan's robustness throughout
     touch: float = 14.0  # for a second spent in touch with a person
     crowding: float = 3.0  # for a second spent with none of a person's room
     people_fading: float = 1.6  # s over which both fall off
@@ -55,12 +56,12 @@ class LookAhead:
                 plain = self.steering.along(lane, x, previous)
             else:
                 plain = self.steering.forecast(lane, x, previous, self.library.first(), math.inf)
-            if self._obstacles(plain, time, standing)[1][0] < _HARMLESS:
+            if self._obstacles(lane, plain, time, standing)[1][0] < _HARMLESS:
                 return plain.inputs
         cap = min((self._speed_cap(it, lane, x, time) for it in crowds), default=math.inf)
         forecast = self.steering.forecast(lane, x, previous, self.library, cap)
         passable, costs = self._obstacles(
-            forecast, time, standing, [it for it in constraints if isinstance(it, Unseen)]
+            lane, forecast, time, standing, [it for it in constraints if isinstance(it, Unseen)]
         )
         costs += self._lateness(lane, forecast, passable) + self._effort(forecast, previous)
         for crowd in crowds:
@@ -80,14 +81,16 @@ class LookAhead:
         return self.margins.own if seen else self.margins.drawn
 
     def _obstacles(
-        self, forecast: Forecast, time: float, standing: Sequence[Constraint], unseen: Sequence[Constraint] = ()
+        self, lane: Lane, forecast: Forecast, time: float, standing: Sequence[Constraint], unseen: Sequence[Constraint] = ()
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which samples each motion gets to, and its cost for those that it does not, or that are cramped."""
         tuning, times = self.tuning, time + forecast.ahead
-        room = np.full(forecast.speeds.shape, np.inf)
+        room = kept = np.full(forecast.speeds.shape, np.inf)
         for constraint in standing:
             if not isinstance(constraint, KeepOut) or constraint.spatial:  # The lane keeps to speed limits.
-                room = np.minimum(room, constraint.rough_gaps(forecast.x, times) - self._margin(constraint))
+                gaps = constraint.rough_gaps(forecast.x, times)
+                room = np.minimum(room, gaps - self._margin(constraint))
+                kept = np.minimum(kept, gaps) if isinstance(constraint, Mapped) else kept
         needed = np.minimum(tuning.room_per_speed * np.abs(forecast.speeds), room[:, :1] - _NO_NEARER)
         short = room < needed
         if (reverses := forecast.speeds.min(axis=1) < 0).any():
@@ -99,7 +102,8 @@ class LookAhead:
         passable = ~np.logical_or.accumulate(short, axis=1)
         blocked = (~passable * np.exp(-forecast.ahead / tuning.blocked_fading)).max(axis=1)
         cramped = (np.clip(1 - room / tuning.comfort, 0.0, 2.0) ** 2).mean(axis=1)
-        return passable, tuning.blocked * blocked + tuning.cramped * cramped
+        unrobust = (np.clip(1 - kept / lane.level, 0.0, 1.0) ** 2).mean(axis=1)
+        return passable, tuning.blocked * blocked + tuning.cramped * cramped + tuning.unrobust * unrobust
 
     def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray) -> np.ndarray:
         """The time still to drive, averaged over the later samples. A motion gains nothing once it is blocked."""

@@ -73,7 +73,10 @@ class Steering:
         """The input that makes for a velocity. A unicycle drives as far as it faces that way."""
         if not self.model.heading:
             velocity = direction * speed
-            return self.model.steer(x, np.array([velocity.real, velocity.imag]), self.response)
+            u = self.model.steer(x, np.array([velocity.real, velocity.imag]), self.response)
+            low, high = self.robot.input_limits[:, :, None]
+            excess = np.where(u > 0, u / np.maximum(high, 1e-9), u / np.minimum(low, -1e-9)).max(axis=0)
+            return u / np.maximum(excess, 1.0)  # Clipping each axis alone would bend the motion.
         facing = direction * np.exp(-1j * x[2])
         omega = self.robot.turn_rate(np.angle(facing), self.lead)
         speed = np.minimum(speed * np.maximum(facing.real, 0.0) ** 2, self.robot.top_speed(omega))

@@ -14,11 +14,14 @@ from feasibn_ros.control.methods import METHODS
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
-from feasibn_ros.planning.planner import check_plannable, optimise, terrain_of
+from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, optimise, terrain_of
+from feasibn_ros.planning.speeds import USAGE
+from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.voyage import STRETCHES, Voyage, plan_voyage
 from feasibn_ros.planning.work import Job, Work
 from feasibn_ros.safety.barriernet import BarrierNet
+from feasibn_ros.safety.barriers import LOGITS
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.safety.sensed import People
@@ -28,6 +31,7 @@ from feasibn_ros.world.world import World
 
 WORK_A_TICK = 12.0  # ms of planning, by the planner's own estimates
 _TIMED_STRETCH = 1.3  # the most of its need that a timed leg takes, so that the robot still goes early
+_BOLD = 1.5  # added to each multiplier's logit: with the stop check behind them, barriers can let the route be
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _ASTRAY = 1.0  # m from the lane
 _BEHIND = 2.0  # s behind a timed route
@@ -202,9 +206,15 @@ class Navigator(Guide):
         """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""
         check_plannable(mission)
         disc = mission.as_disc(mission.robot.radius)
-        proposals = yield from optimise(Terrain(disc, self.world, self.margins, self._obstacles()), _TIMED_STRETCH)
+        # The route begins where the robot is, so only a disturbance needs any of the limits left for feedback.
+        usage = FULL_USAGE if mission.disturbance == Disturbance() else USAGE
+        terrain = Terrain(disc, self.world, self.margins, self._obstacles())
+        proposals = yield from optimise(terrain, _TIMED_STRETCH, usage)
         if not (proposals and proposals[0].meets_mission):
             return None
         law = Law(disc, proposals[0].plan, METHODS["bn-fixedp"])
         weights = {name: np.zeros(shape) for name, shape in law.weight_shapes().items()}
+        for index, family in enumerate(law.families):  # InitNet's last bias sets each barrier.
+            settings = weights[f"init{index}.2.bias"].reshape(-1, len(family.tasks))
+            settings[LOGITS:] = _BOLD
         return Follower(law, weights, self.world, mission.middle[:, None], time)

@@ -100,13 +100,20 @@ def order_stops(
             longer = []
             for partial in beam:
                 longer += yield from _extensions(pathfinder, partial, stops, stretch)
-            best: dict[tuple[frozenset[Obligation], Site], Itinerary] = {}
+            best: dict[tuple[object, ...], Itinerary] = {}
             for it in sorted(longer, key=_lateness):
-                best.setdefault((frozenset(visit.obligation for visit in it.visits), it.visits[-1].site), it)
+                best.setdefault(_prospects(it, stops), it)
             beam = list(best.values())[:_BEAM]
         if beam:
             return beam[0], stretch
     return None, 0.0
+
+
+def _prospects(itinerary: Itinerary, stops: Stops) -> tuple[object, ...]:
+    """Where it ends, and what is due by when. Of two that agree in these, the later is of no use."""
+    visited = [visit.obligation for visit in itinerary.visits]
+    deadlines = [(it, round(itinerary.timeline.latest(it.start), 3)) for it in stops if it not in visited]
+    return itinerary.visits[-1].site, *deadlines
 
 
 def _lateness(itinerary: Itinerary) -> tuple[int, float, float]:

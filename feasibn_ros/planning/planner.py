@@ -29,7 +29,7 @@ MAX_PLANNED_TICKS = 20_000
 _MAX_REFINEMENTS = 6
 _STRETCHES = (1.8, 1.3, 1.0, 0.8, 0.6, 0.4, 0.2)  # of the legs' least durations; below 1, stops are not rested at
 _TRAINING_STRETCH = 2.0  # A policy keeps to its timetable, so each leg gets time to catch up in.
-_FULL_USAGE = 0.99
+FULL_USAGE = 0.99
 _MS_A_TIMETABLE = 15.0
 
 
@@ -69,7 +69,7 @@ def terrain_of(mission: Mission, world: World, radius: float) -> Terrain:
     return Terrain(mission.as_disc(radius), world, Margins.of(mission), np.empty((len(mission.model.place), 0)))
 
 
-def optimise(terrain: Terrain, most_stretch: float) -> Work[list[Proposal]]:
+def optimise(terrain: Terrain, most_stretch: float, planned_usage: float = USAGE) -> Work[list[Proposal]]:
     """Best first. No leg takes more than `most_stretch` times what it needs."""
     options: dict[float, tuple[Candidate, Timetable]] = {}
     for candidate in (yield from Search(terrain, _STRETCHES).candidates()):
@@ -79,9 +79,10 @@ def optimise(terrain: Terrain, most_stretch: float) -> Work[list[Proposal]]:
             options.setdefault(round(promise, 6), (candidate, timetable))  # Equal promise means the same journey.
     best = [options[promise] for promise in sorted(options, reverse=True)][: _MAX_REFINEMENTS - 1]
     proposals: list[Proposal] = []
+    last_resort = [(it, FULL_USAGE) for it in best[:1] if planned_usage < FULL_USAGE]
     # Later candidates are refined only if they might do clearly better; the last resort leaves nothing for feedback.
-    for (candidate, timetable), usage in [(it, USAGE) for it in best] + [(it, _FULL_USAGE) for it in best[:1]]:
-        if proposals and _merit(proposals[0]) > (0.7 if usage == USAGE else 0.45) * candidate.level:
+    for (candidate, timetable), usage in [(it, planned_usage) for it in best] + last_resort:
+        if proposals and _merit(proposals[0]) > (0.7 if usage == planned_usage else 0.45) * candidate.level:
             continue
         proposals.append((yield from _refine(terrain, candidate, timetable, usage)))
         proposals.sort(key=_merit, reverse=True)

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.lattice import Lattice, workspace
+from feasibn_ros.safety.keep_out import position_limits
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import Compare, Formula, InRegion, Junction, literals, split
 from feasibn_ros.world.world import World
@@ -35,6 +36,7 @@ class Terrain:
         self.mission, self.world, self.margins, self.sensed = mission, world, margins, sensed
         self.envelope = Envelope(mission)
         self.place = list(mission.model.place)
+        self._limits = position_limits(mission)
         low, high, self.complete, resolution = workspace(mission, self.envelope, sensed)
         if "lattice" not in world.atlas or not world.atlas["lattice"].serves(low, high):
             world.atlas.clear()
@@ -90,6 +92,8 @@ class Terrain:
 
     def clearance(self, keep: tuple[Formula, ...], points: np.ndarray, sensing: bool = True) -> Clearance:
         value = drawn = np.full(points.shape[1], np.inf)
+        for limit in self._limits:
+            drawn = np.minimum(drawn, self.values(limit, points) - self.margins.drawn)
         for part in (part for formula in keep for part in split(True, formula)):
             if all(map(self.mission.is_spatial, literals(part))):
                 own = self.values(part, points)

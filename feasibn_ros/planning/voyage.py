@@ -62,12 +62,8 @@ def plan_voyage(terrain: Terrain) -> Work[Voyage | None]:
         voyages.append(_timed(terrain, candidate))
     if not voyages:
         return None
-
-    def standing(voyage: Voyage, candidate: Candidate) -> tuple[bool, float]:
-        return voyage.sound, min(candidate.stretch, 1.0 + voyage.haste)
-
-    ranked = [(standing(it, candidate), it, end) for (it, end), candidate in zip(voyages, candidates, strict=True)]
-    best = [(voyage, end) for rank, voyage, end in ranked if rank == max(it[0] for it in ranked)]
+    standing = max((it.sound, it.haste) for it, _ in voyages)
+    best = [(it, end) for it, end in voyages if (it.sound, it.haste) == standing]
     level = max(voyage.level for voyage, _ in best)
     return min((it for it in best if it[0].level >= _ENOUGH_LEVEL * level), key=lambda it: it[1])[0]
 

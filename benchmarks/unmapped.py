@@ -6,10 +6,12 @@ import numpy as np
 
 from feasibn_ros import Controller
 from feasibn_ros.control.policy import Policy
-from feasibn_ros.deployment.simulated_base import Laser
 from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.geometry.shapes import Circle
 from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.planning.lattice import invariants
+from feasibn_ros.simulation.laser import SimulatedLaser
+from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw, between_ticks
 
 BIN_RADIUS = 0.3
@@ -32,14 +34,15 @@ def open_places(policy: Policy) -> np.ndarray:
 
 def drive(policy: Policy, discs: np.ndarray, rng: np.random.Generator) -> tuple[float, float, np.ndarray]:
     """The mission's robustness, the least gap to a disc or a wall, and the states."""
-    mission, controller, laser = policy.mission, Controller(policy), Laser(policy, discs, 360, 8.0)
+    mission, controller = policy.mission, Controller(policy)
+    laser = SimulatedLaser(Scenery(mission, rng, 0j, [Circle(it[:2], it[2]) for it in discs]), 360, 8.0)
     draw = Draw.random(mission, 1, rng)
     states, sent = [draw.starts], [np.zeros_like(draw.gains)] * policy.law.delay.count
     controller.reset((draw.starts + draw.noise[0])[:, 0])
     for tick in range(mission.ticks):
         true, measured = states[-1][:, 0], (states[-1] + draw.noise[tick])[:, 0]
         poses = [Pose(*it[:3]) if mission.model.heading else Pose(*it[:2]) for it in (true, measured)]
-        ranges = laser.ranges(poses[0])
+        ranges = laser.ranges(poses[0], 0.0)
         seen = np.isfinite(ranges)
         points = poses[1].apply(ranges[seen] * np.array([np.cos(laser.angles[seen]), np.sin(laser.angles[seen])]))
         sent.append(controller.step(measured, tick * mission.dt, points.T).u[:, None])

@@ -4,13 +4,14 @@
     stamped: true       # false for a base that takes Twist
     autostart: false
 
-    # Where the robot is in the mission's frame. With neither of these, odom is the mission's frame.
+    # Where the robot is in the mission's frame. With neither of these, TF says; with a policy, odom is that frame.
     # start_pose: [0.0, 0.0, 0.0]     # x, y and yaw at which it stands when `start` is called
     # localization_topic: amcl_pose   # or slam_toolbox's "pose"
 
-    # The laser is used as soon as it publishes.
+    # The laser is used as soon as it publishes, and TF places it on the robot.
     require_scan: false               # true refuses to start without it
-    scan_pose: [0.0, 0.0, 0.0]        # x, y and yaw of the laser on the robot
+    # scan_sweep: 0.2                 # s that a turn of the laser takes, if its driver gives no time_increment
+    # scan_stamp: last                # if the driver stamps the end of the sweep
 
     odom_timeout: 0.5
     scan_timeout: 0.7

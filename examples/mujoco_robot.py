@@ -1,9 +1,11 @@
-"""A differential-drive robot in MuJoCo, with wheels, motors and friction. It knows only `cmd_vel` and `odom`.
+"""A differential-drive robot in MuJoCo, with wheels, motors and friction. It knows only `cmd_vel`, `odom` and `scan`.
 
     python examples/mujoco_robot.py turtlebot3 --runs 5     # in this process, faster than real time
     python examples/mujoco_robot.py turtlebot3 --ros        # as a ROS 2 node, for the real controller to drive
 
-Its size is a TurtleBot3 Burger's. It truncates commands to 0.01 and reports a speed averaged over ten samples.
+It takes a policy or a mission. With `robot.laser` it has MuJoCo's rays for a laser, and the mission's rehearsed
+obstacles stand in its way throughout. Its size is a TurtleBot3 Burger's. It truncates commands to 0.01 and reports a
+speed averaged over ten samples. Its odometry is in the mission's frame, so give the controller `global_frame:=odom`.
 """
 
 import argparse
@@ -16,15 +18,18 @@ from types import SimpleNamespace
 import mujoco
 import numpy as np
 
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.unmapped import keep_outs
+from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.pilot import Pilot
-from feasibn_ros.deployment.senses import Settings
-from feasibn_ros.geometry.shapes import Edged
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.simulation.laser import edges_of
+from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.stl.robustness import score
 
 WHEEL_RADIUS, TRACK = 0.033, 0.16
-ODOMETRY_PERIOD = 0.02
+ODOMETRY_PERIOD, SCAN_PERIOD = 0.02, 0.2
+BEAMS = 360
+LASER_HEIGHT = 0.2  # above the robot's body, and below the walls' tops
 
 WORLD = """
 <mujoco>
@@ -50,24 +55,22 @@ WORLD = """
 WHEEL = f'<geom type="ellipsoid" size="{WHEEL_RADIUS} 0.009 {WHEEL_RADIUS}" mass="0.03" friction="0.9"/>'
 
 
-def walls(policy: Policy) -> str:
+def walls(mission: Mission, rng: np.random.Generator) -> str:
     """A thin box just inside each edge of what the robot must avoid."""
-    shapes = [policy.mission.regions[it.name].shape for it in keep_outs(policy.mission, policy.plan)]
+    shapes = tuple(it.shape for it in Scenery(mission, rng, 0j).obstacles)
     return "".join(
         f'<geom type="box" size="{length / 2} 0.01 0.15" contype="0" conaffinity="1" '
         f'pos="{x + dx * length / 2 - dy * 0.01} {y + dy * length / 2 + dx * 0.01} 0.15" xyaxes="{dx} {dy} 0 '
         f'{-dy} {dx} 0"/>'
-        for shape in shapes
-        if isinstance(shape, Edged)
-        for x, y, dx, dy, length in shape.edges.T
+        for x, y, dx, dy, length in edges_of(shapes).T
     )
 
 
 class Robot:
-    def __init__(self, policy: Policy, rng: np.random.Generator) -> None:
-        self.mission, self.rng = policy.mission, rng
+    def __init__(self, mission: Mission, rng: np.random.Generator) -> None:
+        self.mission, self.rng = mission, rng
         self.model = mujoco.MjModel.from_xml_string(
-            WORLD.format(walls=walls(policy), r=WHEEL_RADIUS, half=TRACK / 2, wheel=WHEEL)
+            WORLD.format(walls=walls(mission, rng), r=WHEEL_RADIUS, half=TRACK / 2, wheel=WHEEL)
         )
         self.data = mujoco.MjData(self.model)
         x, y, yaw, _ = self.mission.draw_starts(1, rng)[:, 0]
@@ -103,11 +106,26 @@ class Robot:
         pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
         return odometry
 
+    def fill_scan(self, scan: SimpleNamespace, stamp: float) -> SimpleNamespace:
+        laser, (x, y, yaw) = self.mission.robot.laser, self.true_pose()
+        scan.header.stamp.sec, scan.header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
+        scan.angle_min, scan.angle_increment, scan.time_increment = 0.0, math.tau / BEAMS, 0.0
+        scan.range_min, scan.range_max = 0.05, laser.range
+        origin, struck = np.array([x, y, LASER_HEIGHT]), np.zeros(1, dtype=np.int32)
+        directions = (np.array([math.cos(it), math.sin(it), 0]) for it in yaw + np.arange(BEAMS) * scan.angle_increment)
+        ranges = np.array([mujoco.mj_ray(self.model, self.data, origin, it, None, 1, -1, struck) for it in directions])
+        scan.ranges = np.where(ranges < 0, np.inf, ranges + laser.noise * self.rng.normal(size=BEAMS)).tolist()
+        return scan
+
     def judge(self, began: float = 0.0) -> dict[str, object]:
         """By MuJoCo's true pose."""
         times, *x = np.array([sample for sample in self.track if sample[0] >= began - 1e-9]).T
         bounds = score(self.mission.formula, times, self.mission.signals(np.array(x), times - began))
         return {"verdict": bounds.verdict, "robustness": bounds.robustness, "contact": self.touched}
+
+
+def blank_header() -> SimpleNamespace:
+    return SimpleNamespace(stamp=SimpleNamespace(), frame_id="")
 
 
 def blank_odometry() -> SimpleNamespace:
@@ -119,35 +137,39 @@ def blank_odometry() -> SimpleNamespace:
         SimpleNamespace(linear=vector(), angular=vector()),
     )
     return SimpleNamespace(
-        header=SimpleNamespace(stamp=SimpleNamespace()),
+        header=blank_header(),
+        child_frame_id="",
         pose=SimpleNamespace(pose=pose),
         twist=SimpleNamespace(twist=twist),
     )
 
 
-def run_in_process(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
+def run_in_process(subject: Subject, rng: np.random.Generator) -> dict[str, object]:
     """Pilot is the controller node without its ROS shell."""
-    robot, pilot = Robot(policy, rng), Pilot(policy, Settings())
-    for index in range(round((policy.mission.horizon + 0.5) / ODOMETRY_PERIOD)):
+    robot, pilot = Robot(subject.mission, rng), Pilot(subject, Settings())
+    for index in range(round((subject.mission.horizon + 0.5) / ODOMETRY_PERIOD)):
         now = 1 + index * ODOMETRY_PERIOD
         if fault := pilot.senses.on_odometry(robot.fill(blank_odometry(), now), now):
             pilot.stop(fault)
+        if subject.mission.robot.laser and index % round(SCAN_PERIOD / ODOMETRY_PERIOD) == 0:
+            pilot.senses.on_scan(robot.fill_scan(SimpleNamespace(header=blank_header()), now), now)
         if not index:
             pilot.start(now)
-        if index % round(policy.mission.dt / ODOMETRY_PERIOD) == 0 and (command := pilot.tick(now)):
+        if index % round(subject.mission.dt / ODOMETRY_PERIOD) == 0 and (command := pilot.tick(now)):
             robot.command(command.vx, command.omega)
         robot.advance()
     return robot.judge()
 
 
-def run_as_node(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
+def run_as_node(subject: Subject, rng: np.random.Generator) -> dict[str, object]:
     """Ends a second after the horizon, which counts from the first command."""
     import rclpy
     from geometry_msgs.msg import TwistStamped
     from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import LaserScan
 
     rclpy.init()
-    node, robot, began = rclpy.create_node("mujoco_robot"), Robot(policy, rng), list[float]()
+    node, robot, began = rclpy.create_node("mujoco_robot"), Robot(subject.mission, rng), list[float]()
     publisher, epoch = node.create_publisher(Odometry, "odom", 10), node.get_clock().now().nanoseconds * 1e-9
 
     def on_command(message: TwistStamped) -> None:
@@ -161,7 +183,10 @@ def run_as_node(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
 
     node.create_subscription(TwistStamped, "cmd_vel", on_command, 10)
     node.create_timer(ODOMETRY_PERIOD, on_timer)
-    while not began or robot.data.time < began[0] + policy.mission.horizon + 1:
+    if subject.mission.robot.laser:
+        scans = node.create_publisher(LaserScan, "scan", 10)
+        node.create_timer(SCAN_PERIOD, lambda: scans.publish(robot.fill_scan(LaserScan(), epoch + robot.data.time)))
+    while not began or robot.data.time < began[0] + subject.mission.horizon + 1:
         rclpy.spin_once(node, timeout_sec=0.1)
     rclpy.shutdown()
     return robot.judge(began[0])
@@ -169,14 +194,14 @@ def run_as_node(policy: Policy, rng: np.random.Generator) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("policy")
+    parser.add_argument("policy", metavar="POLICY_OR_MISSION")
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--ros", action="store_true")
     arguments, _ = parser.parse_known_args()
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    policy, rng = Policy.load(arguments.policy), np.random.default_rng(0)
+    subject, rng = Subject.load(arguments.policy), np.random.default_rng(0)
     for _ in range(arguments.runs):
-        print(json.dumps((run_as_node if arguments.ros else run_in_process)(policy, rng)), flush=True)
+        print(json.dumps((run_as_node if arguments.ros else run_in_process)(subject, rng)), flush=True)
 
 
 if __name__ == "__main__":

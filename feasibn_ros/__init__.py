@@ -1,11 +1,16 @@
 """Barrier-certified feedback controllers for missions in Signal Temporal Logic."""
 
-from feasibn_ros.control.controller import Controller
-from feasibn_ros.control.step import Status, Step
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from feasibn_ros.errors import FeasibnError, ImpossibleMission, InputError, UnsafeStart
-from feasibn_ros.robots.symbolic import Model
-from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.world.scan import Scan
+
+if TYPE_CHECKING:
+    from feasibn_ros.control.controller import Controller
+    from feasibn_ros.control.step import Status, Step
+    from feasibn_ros.robots.symbolic import Model
+    from feasibn_ros.safety.constraint import Constraint
+    from feasibn_ros.world.scan import Scan
 
 __version__ = "1.1.0"
 __all__ = [
@@ -20,3 +25,22 @@ __all__ = [
     "Step",
     "UnsafeStart",
 ]
+_HOMES = {
+    "Constraint": "safety.constraint",
+    "Controller": "control.controller",
+    "Model": "robots.symbolic",
+    "Scan": "world.scan",
+    "Status": "control.step",
+    "Step": "control.step",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """These are imported on first use, so that a node or the command can explain a missing NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Runs a policy on a real robot: controller, monitor and RViz. Nothing moves until `start` is called."""
+"""Runs on a real robot: controller, monitor and RViz. Nothing moves until a goal comes or `start` is called."""
 
 from launch import LaunchDescription
 

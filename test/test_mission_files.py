@@ -14,7 +14,8 @@ from feasibn_ros import InputError
 from feasibn_ros.files import BUNDLED
 from feasibn_ros.geometry.shapes import SHAPES
 from feasibn_ros.mission import reader
-from feasibn_ros.mission.options import Disturbance, Training
+from feasibn_ros.mission.options import People, Training
+from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.robots import robot
 

@@ -150,7 +150,7 @@ def test_an_exception_in_the_policy_ends_in_a_zero(bench, errand, tmp_path, monk
     (tmp_path / "sitecustomize.py").write_text(
         "from feasibn_ros import Controller\n"
         "step = Controller.step\n"
-        "Controller.step = lambda self, x, t, points: step(self, x, t, points) if t < 2 else 1 / 0\n"
+        "Controller.step = lambda self, x, t, **more: step(self, x, t, **more) if t < 2 else 1 / 0\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     base, _ = under_way(bench, errand)

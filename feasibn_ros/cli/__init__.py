@@ -8,13 +8,16 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from feasibn_ros.cli.arguments import build_parser
 from feasibn_ros.cli.result import Result
 from feasibn_ros.errors import FeasibnError, ImpossibleMission, missing_dependency
 from feasibn_ros.plugins import import_file
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        from feasibn_ros.cli.arguments import build_parser
+    except ImportError as error:
+        return _fail(False, 2, f"error: {missing_dependency(error)}")
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     for number in (signal.SIGINT, signal.SIGTERM):  # A shell's background job would otherwise ignore the first.

@@ -8,33 +8,37 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from feasibn_ros.cli.result import Result
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.processes import local_environment, node_process
-from feasibn_ros.errors import FeasibnError
+from feasibn_ros.errors import FeasibnError, InputError
 from feasibn_ros.files import locate
 
 _PATIENCE = 45.0  # s beyond the horizon, for start-up and discovery
 
 
 def run(arguments: Namespace) -> Result:
-    path = locate(arguments.policy, "policy", ".npz").resolve()
-    mission = Policy.load(path).mission
+    subject = Subject.load(arguments.policy, arguments.weights)
+    mission = subject.mission
     check_drivable(mission)
     if find_spec("rclpy") is None:
         raise ImportError(name="rclpy")
+    kind, suffix = ("policy", ".npz") if subject.policy else ("mission", ".yaml")
+    common = {kind: str(locate(arguments.policy, kind, suffix).resolve()), "weights": arguments.weights or ""}
     nodes: dict[str, dict[str, object]] = {
-        "simulator": {"seed": arguments.seed},
+        "simulator": {"seed": arguments.seed} | _placing(subject, arguments.start, arguments.seed),
         "monitor": {"exit_when_done": True},
         # Nothing real can be reached from here, so an unverified policy may show what it does.
-        "controller": {"autostart": True, "monitor_wait": _PATIENCE, "allow_unverified": True},
+        "controller": {"autostart": True, "monitor_wait": _PATIENCE, "allow_unverified": True, "allow_outside_start_set": True},
     }
     environment, deadline = local_environment(), time.monotonic() + mission.horizon + _PATIENCE
     with ExitStack() as stack:
         processes = {
             name: stack.enter_context(
-                node_process(name, f"sim{os.getpid()}", {"policy": str(path)} | parameters, environment)
+                node_process(name, f"sim{os.getpid()}", common | parameters, environment)
             )
             for name, parameters in nodes.items()
         }
@@ -50,3 +54,17 @@ def run(arguments: Namespace) -> Result:
         [] if data["robustness"] is None else [f"robustness {data['robustness']:.3f} m, at the odometry's samples"]
     )
     return Result(data["verdict"] == "satisfied", data, [*measured, data["verdict"]])
+
+
+def _placing(subject: Subject, given: list[float] | None, seed: int) -> dict[str, object]:
+    """The simulator's parameters for the start. One that would be refused is refused here, before any node is up."""
+    mission, placing = subject.mission, dict[str, object]()
+    start = mission.draw_starts(1, np.random.default_rng(seed))[:, 0]
+    if given is not None:
+        if len(given) not in (2, 3):
+            raise InputError(f"--start takes X,Y,THETA, not {len(given)} numbers")
+        pose = [*given, 0.0][: 3 if mission.model.heading else 2]
+        start = np.pad(pose, (0, len(start) - len(pose)))
+        placing = {"start": start.tolist(), "yaw": [*given, 0.0][2]}
+    subject.controller().reset(start)
+    return placing

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from feasibn_ros.control.base_check import BaseCheck
 from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.ledger import Ledger
 from feasibn_ros.control.step import Status, Step
@@ -47,6 +48,18 @@ class Attempt:
         coasting[0] = turn_rate
         self.sent = [coasting] * (mission.delay.count + 1)  # the commands that still matter, the last one last
         self.time = 0.0
+        self.base_check = BaseCheck(mission)
+        self.pace = 1.0  # the share of its speeds that the robot may use
+        self.cancelled = False  # If so, it comes to rest.
+
+    @property
+    def may_rest(self) -> bool:
+        """Whether nothing that it keeps out of can come to a robot that stands still."""
+        return not any(it.flight for it in self.surroundings.drawn(self.ledger.keep_outs, self.time))
+
+    def amend(self, u: np.ndarray) -> None:
+        """This is what the base was really sent in the last tick."""
+        self.sent = [*self.sent[:-1], u[:, None]]
 
     def objection(self) -> str | None:
         """Why the stop check can promise nothing from the start."""
@@ -60,6 +73,7 @@ class Attempt:
         usable = bool(np.abs(measured).max() < LARGEST_STATE)
         if usable:
             belief = self.estimator.update(measured, self.sent, elapsed)
+            self.base_check.update(measured[:, 0], self.sent[-1][:, 0], elapsed)
             world.observe(scan, points, measured[:, 0], t, max(elapsed, 0.0))
         else:
             belief = self.estimator.coast(self.sent, mission.dt)
@@ -68,7 +82,10 @@ class Attempt:
 
         over = t >= mission.horizon - EPSILON
         blind = world.is_blind(t)
-        advice = self.guide.advise(measured, now, constraints, over or blind) if usable else None
+        resting = over or blind or self.cancelled
+        # A policy keeps to the timetable that it was verified on.
+        self.guide.pace = min(self.pace, self.base_check.pace if world.remembers else 1.0)
+        advice = self.guide.advise(measured, now, constraints, resting) if usable else None
         filtered = advice and self.filter(advice.request, now, constraints)
         ruling = filtered.ruling if filtered and not blind else self.filter.check.fall_back(now, constraints)
         u = np.clip(np.nan_to_num(ruling.u), *mission.robot.input_range(now.previous, mission.dt))
@@ -87,6 +104,9 @@ class Attempt:
 
     def _status(self, advice: Advice, filtered: Filtered, now: Situation, over: bool) -> tuple[Status, str]:
         status, reason = self._trouble(advice, filtered, now)
+        if mismatch := self.base_check.mismatch:
+            status = Status.RELAXED if status == Status.OK else status
+            reason = "; ".join(filter(None, (mismatch.reason, reason)))
         if over:
             return Status.DONE, reason or "the mission's time is over"
         return status, reason
@@ -119,7 +139,7 @@ class Attempt:
         return min([planned, *(it.missed_at - self.time - self.mission.dt for it in self.ledger.missed)])
 
     def _is_finished(self, advice: Advice, now: Situation) -> bool:
-        abandoned = self.ledger.missed and not self.mission.carries_on
+        abandoned = self.cancelled or (self.ledger.missed and not self.mission.carries_on)
         if advice.busy or not (abandoned or self.ledger.is_complete(now.time)):
             return False
         model, belief = self.mission.model, now.belief

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from feasibn_ros.control.attempt import LARGEST_STATE, Attempt
 from feasibn_ros.control.follower import Follower
+from feasibn_ros.control.ledger import Ledger
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.step import Status, Step
 from feasibn_ros.errors import InputError, UnsafeStart, brief
@@ -22,6 +23,8 @@ from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
 from feasibn_ros.planning.plan import EPSILON
 from feasibn_ros.planning.work import Work, finish
 from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.stops import Stops
+from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.world.scan import Scan
 from feasibn_ros.world.world import World
 
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
     from feasibn_ros.control.look_ahead import Tuning
 
 __all__ = ["Controller", "Status", "Step"]
+
+_LONGEST_ROUTE = 30_000  # ticks
 
 
 class Controller:
@@ -130,6 +135,17 @@ class Controller:
             navigator.final_heading = heading
             yield from navigator.begin(x)
         return attempt
+
+    def _route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
+        """The seconds that it takes to drive to the one region, or a guess if no way is found."""
+        from feasibn_ros.control.navigator import Navigator
+
+        assert self._tuning
+        (name,), x = regions, self._state(x0)
+        mission = self._mission(f"F[0,{_LONGEST_ROUTE * self.dt:g}] {name}", regions)
+        found = yield from Navigator(mission, self._world, Ledger(mission), self._tuning).route_time(x)
+        distance = -mission.value(InRegion(name), x, 0.0)[0]
+        return max(distance, 0.0) / Stops(mission).top_speed if found is None else found
 
     def _adopt(self, attempt: Attempt) -> None:
         self._world.begin(attempt.mission, self._attempt.time + self.dt if self._attempt else 0.0)

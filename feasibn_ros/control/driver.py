@@ -24,6 +24,7 @@ from feasibn_ros.stl.formula import Formula, split
 _STANDOFF = 0.45  # m short of a blockage at which the robot waits, with a view of it
 _NOISE = 0.025  # m by which a lane's room may fall without anything having changed
 _SPOILT = 0.5  # of its planned room, below which a lane is worth planning again
+_LEAST_TURN_RATE = 0.3  # rad/s, which is past a motor's dead band
 _FACING = 0.08  # rad from the final heading at which the turn ends
 
 
@@ -96,6 +97,7 @@ class Driver(Guide):
         self.also_kept = self._also_kept(now.time, constraints)
         if lane:
             lane.end = max(min(lane.end, self._stop), 0.0)
+            lane.pace = self.pace
         u = mission.model.brake(x, mission.dt)
         if lane and not (resting or journey.settled or self.is_held(lane)):
             time = now.time + mission.delay.seconds
@@ -103,8 +105,9 @@ class Driver(Guide):
         elif not (resting or busy) and self.final_heading is not None and not self._turned:
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
-            u[0], busy = mission.robot.turn_rate(np.array(angle), self.look_ahead.steering.lead), True
-        slack = journey.slack(now.belief.x, now.time)
+            rate = mission.robot.turn_rate(np.array(abs(angle)), self.look_ahead.steering.lead)
+            u[0], busy = math.copysign(max(rate, _LEAST_TURN_RATE), angle) * (not self._turned), True
+        slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         wish = request(mission, self.net, u, now, constraints)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
 

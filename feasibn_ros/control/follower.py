@@ -105,7 +105,7 @@ class Follower(Guide):
         """Route round what was sensed, and return the points that are near enough to need a row."""
         mission, schedule = self.law.mission, self.run.schedule
         points = self.world.obstacles() if self.world.remembers else self.world.points()
-        schedule.pace = 1.0
+        schedule.pace = self.pace
         if not points.size:
             return points
         here, reach = x.take(mission.model.place, 0), self.law.plan.scales.reach
@@ -113,7 +113,7 @@ class Follower(Guide):
         points = points[:, np.linalg.norm(points - here, axis=0) < sight]
         points = unmapped.unexplained(mission, self._walls, here, points)
         if self._detour:
-            schedule.pace = self._detour.update(schedule.route_time(mission.dt)[0], points)
+            schedule.pace *= self._detour.update(schedule.route_time(mission.dt)[0], points)
             schedule.route = self._detour.route
         return points[:, np.linalg.norm(points - here, axis=0) < _ROWS_REACH * reach]
 

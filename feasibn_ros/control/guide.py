@@ -22,6 +22,7 @@ class Advice(NamedTuple):
 
 class Guide(ABC):
     plans = 1  # made so far
+    pace = 1.0  # the share of its speeds that it may use
 
     @abstractmethod
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:

@@ -34,9 +34,13 @@ class Lane:
         self.deceleration = min(_BRAKING * leg.acceleration, 1e6)
         limits = np.minimum(np.maximum(leg.limits / USAGE, _CREEP), 1e3)
         # Where the lane ends is decided tick by tick, so the end is put out of the way here.
-        self.limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
+        self._limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
+        self.pace = 1.0  # the share of those that the robot may use
         self.progress = 0.0  # m that the robot has come
         self.end = self.length  # m at which it is to stop, for now
+
+    def limit(self, index: np.ndarray) -> np.ndarray:
+        return self.pace * self._limits[index]
 
     def index(self, progress: np.ndarray | float) -> np.ndarray:
         return np.minimum(progress / self.spacing + 0.5, len(self.points) - 1).astype(int)
@@ -68,5 +72,5 @@ class Lane:
         stopping = np.minimum(
             np.sqrt(2 * self.deceleration * np.maximum(left - speeds * lead / 2, left / 2)), left / _SETTLING
         )
-        speed = np.minimum(np.minimum(self.limits[index], self.limits[ahead]), stopping)
+        speed = np.minimum(np.minimum(self.limit(index), self.limit(ahead)), stopping)
         return Bearing(direction / (np.abs(direction) + 1e-12), speed, progress)

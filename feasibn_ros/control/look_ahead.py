@@ -108,7 +108,7 @@ class LookAhead:
     def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray) -> np.ndarray:
         """The time still to drive, averaged over the later samples. A motion gains nothing once it is blocked."""
         index = lane.index(forecast.progress)
-        limits = lane.limits[index]
+        limits = lane.limit(index)
         astray = np.abs(forecast.x[0] + 1j * forecast.x[1] - lane.points[index])
         left = lane.seconds_to(lane.end, forecast.progress) + self.tuning.straying * astray / limits.max()
         if self.mission.model.heading:

@@ -109,7 +109,7 @@ class Steering:
             progresses.append(progress)
             if not time:
                 held = np.where(options.own, np.exp(1j * x[2 % len(x)]), direction) * np.exp(1j * options.turn)
-                limit = lane.limits[lane.index(progress)]
+                limit = lane.limit(lane.index(progress))
             holding = time < options.hold
             direction = np.where(holding & ~options.keeps_lane, held, direction)
             speed = np.where(holding, options.pace * np.where(options.keeps_lane, speed, limit), speed)

@@ -78,12 +78,18 @@ class Navigator(Guide):
             raise refusals.no_route(terrain_of(mission, self.world, mission.robot.radius))
         self._adopt(guide, 0.0)
 
+    def route_time(self, x: np.ndarray) -> Work[float | None]:
+        """The seconds of driving that the mission takes from the (states, 1) state `x`, if a way is found."""
+        voyage = yield from self._voyage(self.mission.resumed(self.mission.formula, x[:, 0], 0.0))
+        return sum(voyage.durations) if voyage else None
+
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
         missed = self.ledger.missed
         resting |= bool(missed) and not self.mission.carries_on
         if not resting:
             self._supervise(now, constraints)
         if self.guide:
+            self.guide.pace = self.pace
             return self.guide.advise(now.belief.x, now, constraints, resting)
         wish = braking(self.mission, self.net, now, constraints)
         if resting or not self.ledger.open:

@@ -22,5 +22,9 @@ def picture_of(controller: Controller) -> Picture:
     assert attempt
     guide, world = attempt.guide, attempt.world
     walkers = np.reshape([(it.position, it.velocity) for it in world.walkers(attempt.time)], (-1, 2)).T
-    telemetry = guide.telemetry() if isinstance(guide, Follower) else None
-    return Picture(guide.route, guide.plans, world.obstacles(), walkers, telemetry)
+    return Picture(guide.route, guide.plans, world.obstacles(), walkers, telemetry_of(controller))
+
+
+def telemetry_of(controller: Controller) -> Telemetry | None:
+    guide = controller._attempt and controller._attempt.guide
+    return guide.telemetry() if isinstance(guide, Follower) else None

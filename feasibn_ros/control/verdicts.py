@@ -8,6 +8,7 @@ import numpy as np
 
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.referee import Referee
+from feasibn_ros.stl.robustness import Bounds, score
 
 
 class Verdicts:
@@ -23,6 +24,14 @@ class Verdicts:
             self._samples.append((t, x))
             self._last = t
         return partial(self._verdict, len(self._samples))
+
+    def if_it_stays(self) -> Bounds:
+        """Of the whole mission, for a robot that stays where it was last measured."""
+        mission = self._referee.mission
+        rest = np.arange(self._last, mission.horizon + mission.dt, mission.dt)[1:]
+        times = np.concatenate([[it[0] for it in self._samples], rest])
+        x = np.array([it[1] for it in self._samples] + [self._samples[-1][1]] * len(rest)).T
+        return score(mission.formula, times, mission.signals(x, times))
 
     def _verdict(self, count: int) -> str:
         for t, x in self._samples[len(self._found) - 1 : count]:

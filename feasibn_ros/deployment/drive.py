@@ -8,7 +8,11 @@ import numpy as np
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.delay import LAGS_REMEMBERED, step_integral
 from feasibn_ros.robots.models import DoubleIntegrator, SingleIntegrator, Unicycle
+
+_RECENT_SAMPLES = 12  # of the commanded speed, over the time by which a base may report it late
+_SLIP = 0.2  # of its speed, by which a base may fall short without being held back
 
 
 class Command(NamedTuple):
@@ -41,54 +45,89 @@ class Drive:
 
     def __init__(self, mission: Mission, x0: np.ndarray, speed_lag: float) -> None:
         self.mission, self.indices = mission, velocity_states(mission)
+        self.direct = len(mission.model.inputs) - len(self.indices)  # inputs that are velocities themselves
         self.speeds = mission.robot.state_limits[:, self.indices]
-        self.accelerations = mission.robot.input_limits[:, len(mission.model.inputs) - len(self.indices) :]
-        self.delay, self.memory = mission.disturbance.delay, speed_lag + mission.disturbance.delay + mission.dt
+        self.accelerations = mission.robot.input_limits[:, self.direct :]
+        self.speed_lag = speed_lag
+        self.memory = speed_lag + mission.disturbance.lateness + mission.dt
         self.velocity = x0[self.indices]
-        self.history = deque([(-np.inf, self.velocity, np.zeros(len(mission.model.inputs)))])  # when, from what, input
+        self.sent = np.zeros(len(mission.model.inputs))
+        self._history: deque[tuple[float, np.ndarray]] = deque()  # when each input was sent
+
+    @property
+    def can_halt(self) -> bool:
+        """Whether a zero command, in place of the last, would be within the limits."""
+        robot, dt = self.mission.robot, self.mission.dt
+        before = self.velocity - self.sent[self.direct :] * dt
+        slow = (np.abs(before) <= np.abs(self.accelerations).min(axis=0) * dt + 1e-9).all()
+        turning = self._history[-2][1][0] if len(self._history) > 1 else 0.0
+        return bool(slow and abs(turning) <= robot.alpha * dt + 1e-9)
 
     def estimate(self, x: np.ndarray, now: float, age: float) -> np.ndarray:
-        """The state at `now`, from one measured `age` seconds ago.
+        """The state at `now`, from one measured `age` seconds ago, by replaying the commands that acted since.
 
         The speed is the one commanded, corrected by as much of the measurement as no recent command explains.
         """
-        while len(self.history) > 1 and self.history[1][0] < now - age - self.memory:
-            self.history.popleft()
-        acting = [entry for entry in self.history if entry[0] <= now - self.delay - 0.3 * self.mission.dt] or [
-            self.history[0]
-        ]
-        _, before, u = acting[-1]
-        commanded = before + u[len(u) - len(before) :] * self.mission.dt
-        recent = np.array([commanded, *(entry[1] for entry in acting)])
-        speed = commanded + x[self.indices] - x[self.indices].clip(recent.min(axis=0), recent.max(axis=0))
+        settled = now - age - self.memory - LAGS_REMEMBERED * self.mission.disturbance.lag
+        while len(self._history) > 2 and self._history[1][0] < settled:
+            self._history.popleft()
+        recent = self._commanded(np.linspace(now - age - self.speed_lag, now, _RECENT_SAMPLES))[self.direct :]
+        reported = x[self.indices]
+        unexplained = reported - reported.clip(recent.min(axis=1), recent.max(axis=1))
+        pieces = 1 + int(2 * age / self.mission.dt)
+        commanded = self._commanded(np.linspace(now - age, now, pieces + 1))
         x = x.copy()
-        x[self.indices] = speed - u[len(u) - len(before) :] * age
-        return self.mission.model.step(x, u, age)
+        x[self.indices] = commanded[self.direct :, 0] + unexplained
+        for change in np.diff(commanded).T if age > 1e-6 else ():
+            x = self.mission.model.step(x, change * pieces / age, age / pieces)
+        return x
+
+    def _commanded(self, times: np.ndarray) -> np.ndarray:
+        """(inputs, times): the integral of each input, through the delay and the lag. An acceleration's is the speed."""
+        disturbance, dt = self.mission.disturbance, self.mission.dt
+        sent_at = np.array([it[0] for it in self._history])[:, None]
+        inputs = np.reshape([it[1] for it in self._history], (-1, len(self.sent))).T
+
+        def delivered(since: np.ndarray) -> np.ndarray:
+            return step_integral(times - since - disturbance.delay, disturbance.lag)
+
+        # A velocity is held until the next command. An acceleration is one tick's worth, however long that takes.
+        held = np.diff(inputs[: self.direct], prepend=0.0) @ delivered(sent_at)
+        still_to_come = dt - delivered(sent_at) + delivered(sent_at + dt)
+        return np.vstack([held, self.velocity[:, None] - inputs[self.direct :] @ still_to_come])
 
     def command(self, u: np.ndarray, measured: np.ndarray, yaw: float, now: float) -> Command:
         mission, before = self.mission, self.velocity
+        direct, acceleration = u[: self.direct], u[self.direct :]
+        if self.indices:
+            self.velocity = self._next_velocity(u, measured[self.indices])
+        if mission.model.heading:
+            direct = self._turn_rate(u[:1])
+        self.sent = np.concatenate([direct, (self.velocity - before) / mission.dt])
+        self._history.append((now, self.sent))
+        if mission.model.heading:
+            return Command(vx=self.velocity[0], omega=direct[0], ax=acceleration[0])
         if not self.indices:
-            self.history.append((now, before, u))
             return Command(*(rotation(-yaw) @ u).tolist())
-        acceleration, top = u[len(u) - len(before) :], self.speeds.copy()
-        if mission.robot.track:
-            top = top.clip(*(np.array([-1, 1]) * (top[1, 0] - 0.5 * mission.robot.track * abs(u[0]))))
+        (vx, vy), (ax, ay) = rotation(-yaw) @ self.velocity, rotation(-yaw) @ acceleration
+        return Command(vx, vy, 0.0, ax, ay)
+
+    def _next_velocity(self, u: np.ndarray, reported: np.ndarray) -> np.ndarray:
+        robot, dt, before = self.mission.robot, self.mission.dt, self.velocity
         # A base that is held back must not be sent ever faster commands.
-        leeway = np.abs(self.accelerations).max(axis=0) * 2 * self.memory + 0.2 * np.abs(before)
-        speed = measured[self.indices]
-        wanted = (before + acceleration * mission.dt).clip(np.minimum(speed - leeway, 0), np.maximum(speed + leeway, 0))
-        self.velocity = wanted.clip(*top).clip(*(before + self.accelerations * mission.dt))
-        sent = np.concatenate([u[: len(u) - len(before)], (self.velocity - before) / mission.dt])
-        self.history.append((now, before, sent))
-        if not mission.model.heading:
-            (vx, vy), (ax, ay) = (rotation(-yaw) @ [self.velocity, acceleration][i] for i in (0, 1))
-            return Command(vx, vy, 0.0, ax, ay)
-        spare = (
-            max(self.speeds[1, 0] - abs(self.velocity[0]), 0.0) / (0.5 * mission.robot.track)
-            if mission.robot.track
-            else np.inf
-        )
-        return Command(self.velocity[0], 0.0, float(np.clip(u[0], -spare, spare)), acceleration[0])
+        leeway = np.abs(self.accelerations).max(axis=0) * 2 * self.memory + _SLIP * np.abs(before)
+        wanted = before + u[self.direct :] * dt
+        wanted = wanted.clip(np.minimum(reported - leeway, 0), np.maximum(reported + leeway, 0)).clip(*self.speeds)
+        if robot.track:
+            wanted = wanted.clip(-robot.top_speed(u[0]), robot.top_speed(u[0]))
+        return wanted.clip(*(before + self.accelerations * dt))
+
+    def _turn_rate(self, wanted: np.ndarray) -> np.ndarray:
+        robot, change = self.mission.robot, self.mission.robot.alpha * self.mission.dt
+        if robot.track:
+            spare = max(self.speeds[1, 0] - abs(self.velocity[0]), 0.0) / (0.5 * robot.track)
+            wanted = wanted.clip(-spare, spare)
+        return wanted.clip(self.sent[0] - change, self.sent[0] + change)
 
     def halt(self, yaw: float) -> Command:
         """Zero velocity at once, and for a base that takes accelerations, the braking that gets there."""

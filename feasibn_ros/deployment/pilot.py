@@ -1,69 +1,109 @@
-"""When the robot may move, and the command of each tick."""
+"""When the robot may move, and on which order."""
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.control.controller import Controller, Status, Step
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.attempt import Attempt
+from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.drive import Command, Drive, check_drivable
-from feasibn_ros.deployment.senses import Senses, Settings
+from feasibn_ros.deployment.orders import Order, Outcome
+from feasibn_ros.deployment.senses import Senses
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.trip import Trip
 from feasibn_ros.errors import FeasibnError, UnsafeStart
-from feasibn_ros.geometry.frames import wrapped
+from feasibn_ros.geometry.frames import unwrapped_state
+from feasibn_ros.planning.work import Job, Work
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise
+_START_SIGMAS = 4
+_PLANNING_STEP = 2.0  # ms between looks at the clock
+_MISSED_TICKS = 3  # that make a stall, however short odom_timeout is
+
+
+class _Pending(NamedTuple):
+    order: Order
+    job: Job[Attempt]
 
 
 class Pilot:
-    """A run lasts from `start` until it is done or stopped. Every fault stops it, and it never resumes by itself."""
+    """A run lasts until it is over, replaced or stopped. Every fault stops it, and it never resumes by itself."""
 
-    def __init__(self, policy: Policy, settings: Settings) -> None:
-        check_drivable(policy.mission)
-        self.policy, self.mission, self.settings = policy, policy.mission, settings
-        self.controller, self.senses = Controller(policy), Senses(policy.mission, settings)
-        self.running = False
+    def __init__(self, subject: Subject, settings: Settings) -> None:
+        check_drivable(subject.mission)
+        self.subject, self.site, self.settings = subject, subject.mission, settings
+        self.controller = subject.controller()
+        self.senses = Senses(self.site, settings, lenient=bool(subject.policy))
+        self.trip: Trip | None = None
         self.fault: str | None = None  # what ended the last run
-        self.step: Step | None = None
-        self.began, self.solve_time = 0.0, 0.0
+        self._pending: _Pending | None = None
         self._drive: Drive | None = None
-        self._zeros, self._now, self._yaw = 0, -math.inf, 0.0
+        self._zeros = 0
+        self._now = self._ticked = -math.inf
+        self._yaw = 0.0
+        self._last_origin = self.senses.locator.origin  # with which the controller's memory was made
 
     @property
     def silent(self) -> bool:
-        return not self.running and not self._zeros
+        return not self.trip and not self._zeros
 
-    def start(self, now: float) -> None:
-        """Raises FeasibnError, with the reason, if the robot may not go."""
-        if self.running:
+    def start(self, now: float) -> Order:
+        """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""
+        if self.trip:
             raise FeasibnError("a run is under way; call stop first")
-        if complaint := self.senses.complaint(now):
+        self.check_senses(now)
+        self.senses.locator.anchor(at_start_pose=True)
+        self._check_start_set()
+        self.request(order := Order(), now)
+        self.plan()
+        if order.outcome:
+            raise FeasibnError(order.outcome.reason)
+        return order
+
+    def check_senses(self, now: float) -> None:
+        if complaint := self.senses.complaint(now) or self.senses.odometer.too_late():
             raise FeasibnError(complaint)
-        self.senses.anchor()
-        x = self._near_start(self.senses.state())
-        if not (self.policy.verified or self.settings.allow_unverified):
-            raise FeasibnError(
-                f"the policy is unverified (robot at {self.mission.describe(x)}); allow_unverified:=true overrides"
-            )
-        slack = _START_TOLERANCE + 4 * self.mission.noise
-        outside = np.flatnonzero((x < self.mission.start[0] - slack) | (x > self.mission.start[1] + slack))
-        if len(outside) and not self.settings.allow_outside_start_set:
-            name, (low, high) = self.mission.model.states[outside[0]], self.mission.start[:, outside[0]]
-            raise UnsafeStart(
-                f"the pose {self.mission.describe(x)} is outside the trained start set, which has {name} in "
-                f"[{low:.10g}, {high:.10g}]; move the robot, or set start_pose or allow_outside_start_set"
-            )
-        self.controller.reset(x)
-        self._drive, self._last = Drive(self.mission, x, self.settings.speed_lag), x
-        self.running, self.fault, self.began, self._zeros = True, None, now, 0
+        if not self.trip:
+            self._anchor()
+
+    def request(self, order: Order, now: float) -> None:
+        """Once `plan` has planned it, it replaces the running order. If it is refused, that one goes on."""
+        self.check_senses(now)
+        locator = self.senses.locator
+        moved = locator.pose.gap(self._last_origin.inverse().then(self.senses.odometer.latest.pose))
+        if self._drive and not self.trip and max(moved) > self.settings.max_correction:
+            self.controller = self.subject.controller()  # It has been placed anew, so what it remembers is misplaced.
+        self._drop_pending("a newer goal replaced it")
+        self._pending = _Pending(order, Job(self._prepare(order, self._state())))
+
+    def plan(self, seconds: float = math.inf) -> None:
+        deadline = time.perf_counter() + seconds
+        try:
+            while self._pending and not self._pending.job.done and time.perf_counter() < deadline:
+                self._pending.job.advance(_PLANNING_STEP)
+        except FeasibnError as error:
+            self._drop_pending(str(error))
+        except Exception as error:  # A fault in planning must not cost the running mission.
+            self._drop_pending(f"planning raised {type(error).__name__}: {error}")
+
+    def cancel(self, order: Order) -> None:
+        """Unlike `stop`, it keeps to the robot's limits."""
+        if self._pending and self._pending.order is order:
+            self._drop_pending("it was cancelled")
+        if self.trip and self.trip.order is order:
+            self.trip.attempt.cancelled = True
 
     def stop(self, fault: str | None = None) -> None:
-        if self.running:
-            self.running, self.fault, self.step, self._zeros = False, fault, None, _ZERO_COMMANDS
+        self._drop_pending(fault or "stop was called")
+        if self.trip:
+            self._end(Outcome(False, fault or "stop was called"))
+            self.fault = fault
 
     def watch_clock(self, now: float) -> None:
-        if now < self._now - self.mission.dt:
+        if now < self._now - self.site.dt:
             self.stop("the clock jumped back")
             self.senses.forget()
         self._now = now
@@ -71,51 +111,89 @@ class Pilot:
     def tick(self, now: float) -> Command | None:
         """None means that nothing is to be sent."""
         self.watch_clock(now)
-        if self.running and (complaint := self.senses.complaint(now)):
+        ready = self._pending if self._pending and self._pending.job.done else None
+        if (self.trip or ready) and (complaint := self._complaint(now)):
             self.stop(complaint)
-        if self.running:
-            try:
-                if command := self._steer(now):
-                    return command
-            except Exception as error:  # Whatever went wrong, the robot must get its zero.
-                self.stop(f"the policy raised {type(error).__name__}: {error}")
+        elif ready:
+            self._begin(ready, now)
+        self._ticked = now
+        if self.trip and (command := self._steer(self.trip, now)):
+            return command
         if not self._zeros or self._drive is None:
-            self.senses.anchor()
+            self._anchor()
             return None
         command = self._drive.halt(self._yaw)
         self._zeros -= not (abs(command.ax) + abs(command.ay) > 1e-9)
         return command
 
-    def _steer(self, now: float) -> Command | None:
-        assert self._drive is not None
-        self.senses.absorb()
-        mission, began, self._yaw = self.mission, time.perf_counter(), self.senses.pose.yaw
-        measured = self._last = self._unwrapped(self.senses.state(), self._last)
-        x = self._drive.estimate(measured, now, self.senses.age(now))
-        t = max(now - self.began, 0.0)
-        tick = mission.dt * round(t / mission.dt)  # The timer's jitter must not move a deadline to the next tick.
-        self.step = self.controller.step(x, tick if abs(t - tick) < 0.3 * mission.dt else t, self.senses.obstacles())
-        self.senses.turn_rate = max(
-            abs(self.step.u[0]) * bool(mission.model.heading), self.senses.turn_rate * 0.1**mission.dt
-        )
-        self.solve_time = time.perf_counter() - began
-        if self.step.status == Status.FAULT:
-            self.stop("the policy could not use the state")
-        elif self.step.status == Status.DONE and self._has_come_to_rest(self._drive, t):
-            self.stop()
-        return self._drive.command(self.step.u, measured, self._yaw, now) if self.running else None
+    def _complaint(self, now: float) -> str | None:
+        if not self.trip:
+            return self.senses.complaint(now)
+        if now - self._ticked > max(self.settings.odom_timeout, _MISSED_TICKS * self.site.dt):
+            return f"the controller itself stalled for {now - self._ticked:.1f} s, or its clock jumped"
+        return self.senses.complaint(now) or self.senses.locator.jump()
 
-    def _has_come_to_rest(self, drive: Drive, t: float) -> bool:
-        """Whether a zero command is now within the acceleration limit, or overdue."""
-        weakest = np.abs(drive.accelerations).min(axis=0)
-        patience = 2 + 3 * self.policy.plan.scales.speed / weakest.min(initial=np.inf)
-        return bool((np.abs(drive.velocity) <= weakest * self.mission.dt).all() or t > self.mission.horizon + patience)
+    def _prepare(self, order: Order, x: np.ndarray) -> Work[Attempt]:
+        heading = order.goal.yaw if order.goal and self.site.model.heading else None
+        if order.goal:
+            order.allow((yield from self.controller._route_time(x, order.regions)))
+        return (yield from self.controller._prepare(x, order.spec, order.regions, 0.0, heading))
 
-    def _near_start(self, x: np.ndarray) -> np.ndarray:
-        return self._unwrapped(x, self.mission.middle)
+    def _begin(self, ready: _Pending, now: float) -> None:
+        attempt, self._pending = ready.job.result, None
+        if self.trip:
+            attempt.sent = self.trip.attempt.sent
+            self.trip.order.end(Outcome(False, "a newer goal replaced it"))
+        else:
+            self._anchor()
+            self._drive = Drive(self.site, self._state(), self.settings.speed_lag)
+        assert self._drive
+        self.controller._adopt(attempt)
+        self.trip = Trip(ready.order, self.controller, attempt, self.senses, self._drive, now)
+        self.fault, self._zeros, ready.order.began = None, 0, True
 
-    def _unwrapped(self, x: np.ndarray, near: np.ndarray) -> np.ndarray:
-        if heading := self.mission.model.heading:
-            index = self.mission.model.states.index(heading)
-            x[index] = near[index] + wrapped(x[index] - near[index])
-        return x
+    def _steer(self, trip: Trip, now: float) -> Command | None:
+        self._yaw = self.senses.locator.pose.yaw
+        try:
+            command = trip.steer(now)
+            if not trip.is_over(early=not self.subject.policy):
+                return command
+            self._end(trip.outcome())
+        except FeasibnError as error:
+            self.stop(str(error))
+        except Exception as error:  # Whatever went wrong, the robot must get its zero.
+            self.stop(f"the {'policy' if self.subject.policy else 'controller'} raised {type(error).__name__}: {error}")
+        return None
+
+    def _end(self, outcome: Outcome) -> None:
+        assert self.trip
+        self.trip.order.end(outcome)
+        self.trip, self._zeros = None, _ZERO_COMMANDS
+        self._last_origin = self.senses.locator.origin
+
+    def _drop_pending(self, reason: str) -> None:
+        if self._pending:
+            self._pending.order.end(Outcome(False, reason))
+        self._pending = None
+
+    def _anchor(self) -> None:
+        """Once the robot has run, only `start` puts it back at its start pose."""
+        self.senses.locator.anchor(at_start_pose=self._drive is None)
+
+    def _state(self) -> np.ndarray:
+        return unwrapped_state(self.site.model, self.senses.state(), self.site.middle)
+
+    def _check_start_set(self) -> None:
+        policy, site, x = self.subject.policy, self.site, self._state()
+        if not policy:
+            return
+        if not (policy.verified or self.settings.allow_unverified):
+            raise FeasibnError(f"the policy is unverified (robot at {site.describe(x)}); allow_unverified:=true overrides")
+        slack = _START_TOLERANCE + _START_SIGMAS * np.hypot(site.noise, site.bias)
+        outside = np.flatnonzero((x < site.start[0] - slack) | (x > site.start[1] + slack))
+        if len(outside) and not self.settings.allow_outside_start_set:
+            name, (low, high) = site.model.states[outside[0]], site.start[:, outside[0]]
+            raise UnsafeStart(
+                f"the pose {site.describe(x)} is outside the trained start set, which has {name} in "
+                f"[{low:.10g}, {high:.10g}]; move the robot, or set start_pose or allow_outside_start_set"
+            )

@@ -1,4 +1,4 @@
-"""A base that obeys commands under the mission's disturbance, and a laser that sees its surroundings."""
+"""A base that obeys commands under the mission's disturbance."""
 
 import math
 from collections import deque
@@ -6,15 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.unmapped import keep_outs
 from feasibn_ros.deployment.drive import Command, check_drivable, velocity_states
-from feasibn_ros.geometry import edges
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.occupancy import rotation
-from feasibn_ros.geometry.shapes import Circle, Edged
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.disturbance import BIAS_TIME
 
+_TRAIL = 400  # steps for which poses are kept, for a laser that sweeps
 _STEP = 0.005  # s
 
 
@@ -38,6 +36,13 @@ class SimulatedBase:
         self._time: float | None = None
         self._queue: deque[tuple[float, dict[str, float]]] = deque()
         self._command, self._commanded_at = Command(), math.inf
+        self._lagged = np.zeros(len(self._command))
+        self._bias = mission.bias * rng.normal(size=len(self.x)) if mission.bias.any() else mission.bias
+        self._trail: deque[tuple[float, Pose]] = deque(maxlen=_TRAIL)
+        self.began = math.inf  # when the first command came
+
+    def pose_at(self, time: float) -> Pose:
+        return next((pose for stamp, pose in self._trail if stamp >= time), self.pose)
 
     @property
     def pose(self) -> Pose:
@@ -46,6 +51,7 @@ class SimulatedBase:
     def receive(self, now: float, **fields: float) -> None:
         """Some fields of a Command. As on a real base, NaN does not stop it."""
         if np.isfinite(list(fields.values())).all():
+            self.began = min(self.began, now)
             self._time = now if self._time is None else self._time
             self._queue.append((now + self.mission.disturbance.delay, fields))
 
@@ -55,18 +61,26 @@ class SimulatedBase:
                 self._commanded_at, fields = self._queue.popleft()
                 self._command = self._command._replace(**fields)
             step = min(_STEP, now - self._time, self._queue[0][0] - self._time if self._queue else _STEP)
-            self.u = self._input(abandoned=0 < self.timeout < self._time - self._commanded_at)
+            self._trail.append((self._time, self.pose))
+            self.u = self._input(step, abandoned=0 < self.timeout < self._time - self._commanded_at)
             self.x, self._time = self.mission.model.step(self.x, self.u, step), self._time + step
+            if self._bias.any():
+                kept = math.exp(-step / BIAS_TIME)
+                wander = math.sqrt(1 - kept**2) * self.mission.bias * self.rng.normal(size=len(self.x))
+                self._bias = kept * self._bias + wander
 
     def measure(self) -> tuple[Pose, Command]:
         """The pose and the body-frame twist, with noise."""
-        x = self.x + self.mission.noise * self.rng.normal(size=len(self.x))
+        x = self.x + self._bias + self.mission.noise * self.rng.normal(size=len(self.x))
         if self.mission.model.heading:
             return Pose(*x[:3]), Command(x[3], 0.0, self.u[0])
         return Pose(x[0], x[1], self.yaw), Command(*rotation(-self.yaw) @ (x[self.indices] if self.indices else self.u))
 
-    def _input(self, abandoned: bool) -> np.ndarray:
-        command, robot = Command() if abandoned else self._command, self.mission.robot
+    def _input(self, step: float, abandoned: bool) -> np.ndarray:
+        robot, lag = self.mission.robot, self.mission.disturbance.lag
+        wanted = np.array(Command() if abandoned else self._command)
+        self._lagged = wanted + (self._lagged - wanted) * (math.exp(-step / lag) if lag else 0.0)
+        command = Command(*self._lagged)
         if self.mission.model.heading:
             direct, velocity, acceleration = [command.omega], np.array([command.vx]), np.array([command.ax])
         else:
@@ -74,33 +88,4 @@ class SimulatedBase:
             direct = [] if self.indices else list(velocity)
         if self.indices and (abandoned or (self.by_velocity and math.isfinite(self._commanded_at))):
             acceleration = (velocity - self.x[self.indices]) / (2 * _STEP)
-        return self.gains * np.clip([*direct, *acceleration[: len(self.indices)]], *robot.input_limits)
-
-
-class Laser:
-    """Sees the regions that the robot keeps out of, and unmapped discs given as (x, y, radius)."""
-
-    def __init__(self, policy: Policy, discs: np.ndarray, beams: int, reach: float) -> None:
-        shapes = [policy.mission.regions[it.name].shape for it in keep_outs(policy.mission, policy.plan)]
-        shapes += [Circle(disc[:2], disc[2]) for disc in discs]
-        tables = [
-            it.edges if isinstance(it, Edged) else edges.edge_table(it.outline(), np.roll(it.outline(), -1, 1))
-            for it in shapes
-        ]
-        self.edges, self.reach = np.concatenate([np.empty((5, 0)), *tables], axis=1), reach
-        self.angles = np.linspace(-np.pi, np.pi, beams, endpoint=False)
-
-    def ranges(self, pose: Pose) -> np.ndarray:
-        """Infinite where nothing is within reach."""
-        _, past, beside = edges.project(self.edges, np.array(pose[:2]))
-        x, y, dx, dy, length = self.edges[:, (np.hypot(past, beside) < self.reach) & (beside > 1e-9)]
-        x, y, step = x - pose.x, y - pose.y, 2 * np.pi / len(self.angles)
-        # Seen from outside, an edge runs clockwise. Each is paired with only the beams that it spans.
-        begins, ends = ((np.arctan2(y + dy * at, x + dx * at) - pose.yaw + np.pi) / step for at in (length, 0))
-        first = np.ceil(begins - 1e-9).astype(int)
-        counts = np.floor(begins + (ends - begins) % len(self.angles) + 1e-9).astype(int) - first + 1
-        edge = np.repeat(np.arange(len(x)), counts)
-        beam = (first[edge] + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) % len(self.angles)
-        angle, ranges = pose.yaw + self.angles[beam], np.full(len(self.angles), np.inf)
-        np.minimum.at(ranges, beam, (x * dy - y * dx)[edge] / (np.cos(angle) * dy[edge] - np.sin(angle) * dx[edge]))
-        return np.where(ranges < self.reach, ranges, np.inf)
+        return self.gains * np.clip([*direct, *acceleration[: len(self.indices)]], *robot.input_range(self.u / self.gains, step))

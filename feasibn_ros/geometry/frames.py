@@ -23,15 +23,37 @@ class Pose(NamedTuple):
 
     def then(self, other: "Pose") -> "Pose":
         """`other`, given in this pose's frame, in its parent's."""
-        x, y = self.apply(np.array([[other.x], [other.y]]))[:, 0].tolist()
-        return Pose(x, y, wrapped(self.yaw + other.yaw))
+        place = complex(self.x, self.y) + complex(other.x, other.y) * complex(math.cos(self.yaw), math.sin(self.yaw))
+        return Pose(place.real, place.imag, wrapped(self.yaw + other.yaw))
 
     def inverse(self) -> "Pose":
         return Pose(yaw=-self.yaw).then(Pose(-self.x, -self.y))
 
+    def gap(self, other: "Pose") -> tuple[float, float]:
+        """The distance and the angle between the two."""
+        return math.dist(self[:2], other[:2]), abs(wrapped(self.yaw - other.yaw))
+
 
 def wrapped(angle: float) -> float:
     return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+def unwrapped_state(model: Dynamics, x: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """With its heading counted on from that of another state."""
+    x = x.copy()
+    if model.heading:
+        index = model.states.index(model.heading)
+        x[index] = near[index] + wrapped(x[index] - near[index])
+    return x
+
+
+def seconds_of(stamp: Any) -> float:
+    return float(stamp.sec + 1e-9 * stamp.nanosec)
+
+
+def stamp_of(message: Any, now: float) -> float:
+    """A driver that leaves its stamps at zero is taken to mean now."""
+    return seconds_of(message.header.stamp) or now
 
 
 def planar_pose(pose: Any) -> Pose:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from feasibn_ros.geometry.frames import wrapped
+from feasibn_ros.geometry.frames import unwrapped_state
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.stl.formula import Formula, deadlines
 from feasibn_ros.stl.robustness import Bounds
 from feasibn_ros.stl.running import RunningRobustness
 
@@ -24,6 +25,17 @@ class Referee:
         return "undecided" if self.blind and self.bounds.verdict == "satisfied" else self.bounds.verdict
 
     @property
+    def parts(self) -> list[tuple[Formula, Bounds]]:
+        """Each conjunct, as it stands."""
+        return self._running.conjuncts
+
+    @property
+    def next_deadline(self) -> float | None:
+        """Of the goals that are still open."""
+        goals = (it for part, bounds in self.parts if bounds.verdict == "undecided" for it in deadlines(part))
+        return min((time for goal, time in goals if time > self.time and self.mission.attracts(goal)), default=None)
+
+    @property
     def robustness(self) -> float | None:
         """The most that the run can still reach; or, while nothing caps that, the least that it has secured."""
         return next((bound for bound in reversed(self.bounds) if math.isfinite(bound)), None)
@@ -32,9 +44,7 @@ class Referee:
         """Samples are also interpolated at the ticks, so that a window between two stamps is never empty."""
         if t <= self.time or not np.isfinite(x).all():
             return
-        if heading := self.mission.model.heading:
-            x, index = x.copy(), self.mission.model.states.index(heading)
-            x[index] = self._x[index] + wrapped(x[index] - self._x[index])
+        x = unwrapped_state(self.mission.model, x, self._x)
         if t >= 0 and self.bounds.robustness is None and self.time <= self.mission.horizon:
             self.blind |= t - max(self.time, 0.0) > max(MAX_GAP, 3 * self.mission.dt)
             while (tick := self._next_tick * self.mission.dt) < t + 1e-4 and self._next_tick <= self.mission.ticks:

@@ -8,6 +8,7 @@ from feasibn_ros.errors import missing_dependency
 # Every way to start a node passes through here, so this is where a missing dependency is explained.
 try:
     for _package in (
+        "numpy",
         "rclpy",
         "std_srvs.srv",
         *(f"{it}_msgs.msg" for it in ("diagnostic", "nav", "sensor", "visualization")),

@@ -1,169 +1,209 @@
-"""The controller node: odometry in, velocity and acceleration commands out."""
+"""The controller node: odometry, TF and scans in, velocity and acceleration commands out."""
 
-import math
 import time
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Accel, AccelStamped, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import LaserScan
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from feasibn_ros.control.controller import Status, telemetry
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.picture import telemetry_of
 from feasibn_ros.deployment.drive import Command
+from feasibn_ros.deployment.orders import Order
 from feasibn_ros.deployment.pilot import Pilot
-from feasibn_ros.deployment.senses import Settings
-from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.deployment.report import Report, announcement
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.sites import assumptions
+from feasibn_ros.deployment.trip import Trip
+from feasibn_ros.errors import FeasibnError
 from feasibn_ros.nodes import messages
-from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
-from feasibn_ros.nodes.shell import Shell, required, spin
+from feasibn_ros.nodes.health import Health
+from feasibn_ros.nodes.messages import LATCHED, SENSOR, STATIC_TF, STREAM, VelocityTopic
+from feasibn_ros.nodes.shell import Shell, spin
 
-_DISCOVERY = 4.0  # s for which a missing peer is no cause for a warning in the log
+_PLANNING_SHARE = 0.4  # of a tick, that a new mission may take while another runs
+_REPORT_PERIOD = 0.25  # s
+_RETRY = 5  # times as long as a refused automatic start took, before the next
 
 
 class ControllerNode(Shell):
     def __init__(self) -> None:
         super().__init__("controller")
-        policy = Policy.load(required("policy", self.setting("policy", "")))
-        settings = Settings(**{it.name: self.setting(it.name, it.default) for it in fields(Settings)})  # type: ignore[arg-type]
-        if len(settings.start_pose) not in (0, 3) or len(settings.scan_pose) != 3:
-            raise InputError("the parameters start_pose and scan_pose are each [x, y, yaw]")
-        if settings.start_pose and settings.localization_topic:
-            raise InputError("give start_pose or localization_topic, not both: each says where the robot is")
-        self.pilot, self.born = Pilot(policy, settings), time.monotonic()
-        self.autostart, self.monitor_wait = self.setting("autostart", False), self.setting("monitor_wait", 3.0)
-        self.refusal: str | None = None
-        self.logged: set[str] = set()
-        self.announced: tuple[Any, ...] = ()
-        if not policy.method.barriers:
-            self.get_logger().warning(
-                f"this {policy.method.label} policy has no barriers: nothing guarantees its safety"
-            )
+        self.subject = subject = self.read_subject()
+        given: dict[str, Any] = {it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"}
+        self.pilot = Pilot(subject, Settings(global_frame=self.read_global_frame(subject), **given))
+        self.autostart = self.setting("autostart", False) and bool(subject.mission.spec)
+        self.monitor_wait = self.setting("monitor_wait", 3.0)
+        self.refusal: str | None = None  # of the last automatic start
+        self._retry_at = 0.0
+        self._announced: tuple[Any, ...] = (None, None)
+        self._introduce()
 
         self.velocity = VelocityTopic(self, self.setting("stamped", True)).advertise()
         self.acceleration = self.create_publisher(AccelStamped, "cmd_accel", 10)
+        self.running_mission = self.create_publisher(String, "running_mission", LATCHED)
         self.mission_start = self.create_publisher(PoseStamped, "mission_start", LATCHED)
         self.barriers = self.create_publisher(Float64MultiArray, "barriers", 10)
-        self.diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_subscription(Odometry, "odom", lambda it: self.sense(self.pilot.senses.on_odometry, it), SENSOR)
-        self.create_subscription(LaserScan, "scan", lambda it: self.sense(self.pilot.senses.on_scan, it), SENSOR)
-        for qos in (LATCHED, SENSOR) if settings.localization_topic else ():  # AMCL latches; slam_toolbox does not.
-            self.create_subscription(
-                PoseWithCovarianceStamped,
-                settings.localization_topic,
-                lambda it: self.sense(self.pilot.senses.on_localization, it),
-                qos,
-            )
+        self.reports = self.create_publisher(String, "report", 1)
+        self._listen()
+        self._sensors = list(self.subscriptions)  # The clock's is among them.
+        self.health = Health(self, self.pilot)
+        self.goals = None
+        if not subject.policy:
+            from feasibn_ros.nodes.goals import Goals  # It needs SciPy and PyYAML, which a policy does without.
+
+            self.goals = Goals(self)
         self.create_service(Trigger, "start", self.on_start)
         self.create_service(Trigger, "stop", self.on_stop)
-        self.timer = self.create_timer(policy.mission.dt, self.on_tick)
+        self.timer = self.create_timer(subject.mission.dt, self.on_tick)
         # On the steady clock, so that it still speaks when simulated time does not run.
-        self.create_timer(0.5, self.diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(_REPORT_PERIOD, self.on_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def sense(self, handler: Any, message: Any) -> None:
+    def _introduce(self) -> None:
+        policy = self.subject.policy
+        if policy and not policy.method.barriers:
+            self.get_logger().warning(f"this {policy.method.label} policy has no barriers: nothing guarantees its safety")
+        if preset := self.get_parameter("preset").value:
+            self.get_logger().info(assumptions(preset))
+
+    def _listen(self) -> None:
+        senses, localiser = self.pilot.senses, self.pilot.settings.localization_topic
+        topics: list[Any] = [(Odometry, "odom", senses.on_odometry, SENSOR), (LaserScan, "scan", senses.on_scan, SENSOR)]
+        if localiser:  # AMCL latches; slam_toolbox does not.
+            topics += [(PoseWithCovarianceStamped, localiser, senses.on_localization, it) for it in (LATCHED, SENSOR)]
+        if tf := messages.optional("tf2_msgs.msg.TFMessage"):
+            topics += [(tf, "/tf", senses.on_tf, STREAM), (tf, "/tf_static", senses.on_static_tf, STATIC_TF)]
+        elif not self.subject.policy:
+            self.get_logger().warning("tf2_msgs is not installed, so TF is not read")
+        for kind, topic, handler, qos in topics:
+            self.create_subscription(kind, topic, lambda message, handler=handler: self._sense(handler, message), qos)
+
+    def _sense(self, handler: Callable[[Any, float], str | None], message: Any) -> None:
         self.pilot.watch_clock(self.now())
-        if (fault := handler(message, self.now())) and self.pilot.running:
-            self.halt(fault)
+        if (fault := handler(message, self.now())) and self.pilot.trip:
+            self._halt(fault)
+
+    def _catch_up(self) -> None:
+        """The executor hands over one message a turn, oldest first, so on a busy machine a timer would overtake them."""
+        for subscription in self._sensors:
+            for message in messages.waiting(subscription):
+                subscription.callback(message)
 
     def on_start(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        refusal = self.begin()
-        response.success, response.message = refusal is None, refusal or "started"
+        refusal, deafness = self._start(), self._deafness()
+        response.success = refusal is None
+        response.message = refusal or (f"started, but {deafness}" if deafness else "started")
         return response
 
     def on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.autostart = False
-        self.halt(None)
+        self._halt(None)
         response.success, response.message = True, "stopped"
         return response
 
-    def begin(self) -> str | None:
+    def request(self, make: Callable[[], Order]) -> Order:
+        """Raises FeasibnError if the robot may not go."""
+        self._check_ready()
+        self.pilot.request(order := make(), self.now())
+        self.autostart = False
+        return order
+
+    def _check_ready(self) -> None:
+        self._catch_up()
+        self.pilot.check_senses(self.now())
+        if (deafness := self._deafness()) and not self.subject.policy:
+            raise FeasibnError(deafness)
+
+    def _start(self) -> str | None:
         try:
-            self.pilot.start(self.now())
+            self._check_ready()
+            order = self.pilot.start(self.now())
         except FeasibnError as error:
             return str(error)
         self.autostart, self.refusal = False, None
-        self.get_logger().info(
-            f"started '{self.pilot.mission.name}' at {self.pilot.mission.describe(self.pilot.senses.state())}"
-        )
         self.timer.reset()
         self.on_tick()
+        if order.outcome and not order.outcome.met:
+            return order.outcome.reason
         return None
 
-    def halt(self, fault: str | None) -> None:
+    def _halt(self, fault: str | None) -> None:
         self.pilot.stop(fault)
-        self.on_tick()
+        self._command()
 
     def on_tick(self) -> None:
-        pilot, now = self.pilot, self.now()
-        if self.autostart and self.has_audience():
-            self.refusal = self.begin()
+        self._catch_up()
+        if self.autostart and self._has_audience() and (began := time.monotonic()) > self._retry_at:
+            self.refusal = self._start()
+            self._retry_at = time.monotonic() + _RETRY * (time.monotonic() - began)
             return
-        if command := pilot.tick(now):
-            self.send(command)
-        if pilot.running and pilot.step:
-            if self.announced != (pilot.began, pilot.senses.origin):
-                self.announced = (pilot.began, pilot.senses.origin)
-                stamp = messages.header(pilot.began, pilot.senses.odometry.header.frame_id)
-                self.mission_start.publish(PoseStamped(header=stamp, pose=messages.pose(pilot.senses.origin)))
-            self.barriers.publish(Float64MultiArray(data=telemetry(pilot.step).pack()))
+        self._command()
+        if trip := self.pilot.trip:
+            self._announce(trip)
+        if self.goals:
+            self.goals.update()
+            self.pilot.plan((_PLANNING_SHARE if trip else 1.0) * self.subject.mission.dt)
 
-    def has_audience(self) -> bool:
+    def _command(self) -> None:
+        if command := self.pilot.tick(self.now()):
+            self._send(command)
+
+    def _send(self, command: Command) -> None:
+        stamp = messages.header(self.now(), self.pilot.senses.odometer.body_frame)
+        self.velocity.publish(command, stamp)
+        acceleration = Accel(linear=messages.vector(command.ax, command.ay))
+        self.acceleration.publish(AccelStamped(header=stamp, accel=acceleration))
+
+    def _announce(self, trip: Trip) -> None:
+        senses = self.pilot.senses
+        if trip is not self._announced[0]:
+            self.running_mission.publish(String(data=announcement(trip)))
+            name = trip.order.spec or trip.mission.name
+            self.get_logger().info(f"started '{name}' at {trip.mission.describe(senses.state())}")
+        if (trip, senses.locator.origin) != self._announced:
+            self._announced = trip, senses.locator.origin
+            stamp = messages.header(trip.began, senses.odometer.frame)
+            self.mission_start.publish(PoseStamped(header=stamp, pose=messages.pose(senses.locator.origin)))
+        if self.subject.policy and (telemetry := telemetry_of(self.pilot.controller)):
+            self.barriers.publish(Float64MultiArray(data=telemetry.pack()))
+
+    def log_end(self, order: Order) -> None:
+        assert order.outcome
+        if order.outcome.met:
+            self.get_logger().info(f"met '{order.spec}'")
+        else:
+            self.get_logger().warning(f"{'gave up' if order.began else 'refused'} a goal: {order.outcome.reason}")
+
+    def _deafness(self) -> str | None:
+        return None if self.acceleration.get_subscription_count() else self.velocity.deafness()
+
+    def _has_audience(self) -> bool:
         """An automatic start waits for a base to hear it, and for a while for a monitor to see it."""
         heard = self.velocity.publisher.get_subscription_count() or self.acceleration.get_subscription_count()
         half_heard = self.count_subscribers("cmd_accel") > self.acceleration.get_subscription_count()
-        watched = self.barriers.get_subscription_count() or time.monotonic() - self.born > self.monitor_wait
+        watched = self.barriers.get_subscription_count() or time.monotonic() - self.health.born > self.monitor_wait
         return bool(heard and watched and not half_heard)
 
-    def send(self, command: Command) -> None:
-        odometry = self.pilot.senses.odometry
-        stamp = messages.header(self.now(), (odometry and odometry.child_frame_id) or "base_link")
-        self.velocity.publish(command, stamp)
-        self.acceleration.publish(
-            AccelStamped(header=stamp, accel=Accel(linear=messages.vector(command.ax, command.ay)))
-        )
-
-    def diagnose(self) -> None:
-        pilot, now, step = self.pilot, self.now(), self.pilot.step
-        no_clock = "use_sim_time is set, but simulated time has not come on /clock" if now == 0 else None
-        waiting = None if pilot.running or pilot.fault else self.refusal or pilot.senses.complaint(now)
-        strained = (
-            f"the QP's status is {step.status}" if step and step.status in (Status.RELAXED, Status.BRAKING) else None
-        )
-        fault = pilot.fault and f"stopped: {pilot.fault}"
-        problems = [it for it in (fault, no_clock, self.velocity.warning(), waiting, strained) if it]
-        self.log_once(problems if fault or time.monotonic() - self.born > _DISCOVERY else [])
-        state = "running" if pilot.running else "fault" if fault else "idle"
-        values = {
-            "state": state,
-            "odometry age (s)": f"{pilot.senses.age(now):.3f}",
-            "solve time (s)": f"{pilot.solve_time:.5f}",
-            "least barrier margin (m)": f"{telemetry(step).values.min(initial=math.inf):.3f}" if step else "",
-            "QP status": str(step.status) if step else "",
-        }
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if fault else DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
-            name=f"feasibn_ros: {self.get_fully_qualified_name()}",
-            message="; ".join(problems) or state,
-            hardware_id=pilot.mission.name,
-            values=[KeyValue(key=key, value=value) for key, value in values.items()],
-        )
-        self.diagnostics.publish(DiagnosticArray(header=messages.header(now, ""), status=[status]))
-
-    def log_once(self, problems: list[str]) -> None:
-        """A problem is logged when it begins. Numbers in it may change meanwhile, so its opening words identify it."""
-        lasting = {problem[:8] if problem.startswith("the pose") else problem[:24]: problem for problem in problems}
-        for key in lasting.keys() - self.logged:
-            self.get_logger().warning(lasting[key])
-        self.logged = set(lasting)
+    def on_report(self) -> None:
+        self._catch_up()
+        pilot = self.pilot
+        complaint = pilot.senses.complaint(self.now())
+        if pilot.trip and self.health.clock_is_frozen():
+            # A paused simulator may resume. Odometry that runs on means that the robot does too.
+            self._halt(complaint) if complaint else self._send(Command())
+        waiting = None if pilot.trip or pilot.fault else self.refusal or complaint
+        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting])
+        if self.reports.get_subscription_count():
+            self.reports.publish(String(data=Report.of(pilot, pilot.fault or waiting or "").dump()))
 
     def close(self) -> None:
         if not self.pilot.silent:
-            self.send(Command())
+            self._send(Command())
             self.velocity.flush()
             time.sleep(0.1)  # A best-effort listener sends no acknowledgement to wait for.
 

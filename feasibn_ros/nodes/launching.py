@@ -1,52 +1,72 @@
 """What the launch files share."""
 
+import atexit
 import shutil
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from feasibn_ros.deployment.sites import chosen_subject
+from feasibn_ros.deployment.view import View
 from feasibn_ros.documents.fields import Field
 
-_POLICY = "a policy file, or the name of a bundled policy"
-_RVIZ = ("true", "whether to start RViz, if it is installed")
+Values = dict[str, str]
+Remappings = list[tuple[str, str]]
+
+_SUBJECT = {
+    "policy": "a policy file, or the name of a bundled policy",
+    "mission": "a mission or a site: a file, or the name of a bundled one",
+    "weights": "for a mission; default: the robot's",
+    "map": "a Nav2 map's YAML file; with preset, in place of a site file",
+    "preset": "the robot, such as turtlebot3_burger",
+}
+_RVIZ = {"rviz": ("true", "whether to start RViz, if it is installed")}
+_SIMULATED = {"namespace": ("sim", "keeps the simulation's topics from a real robot's")}
+_FRAME = {"global_frame": ("", "the mission's frame; default: map, or with a policy, odom")}
+_OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
+_PANEL = (1150, 800)  # pixels of RViz's window that show the scene
+_DEFAULT_SITE = "closed_door"
 
 
 def simulation(policy: str) -> LaunchDescription:
-    def nodes(values: dict[str, str]) -> list[Any]:
-        parameters = [_config("simulation.yaml"), {"policy": _text(values["policy"])}]
-        return [_node(name, values, parameters, []) for name in ("controller", "simulator", "monitor")] + _rviz(
-            values, [], []
-        )
+    return _description({"policy": (policy, _SUBJECT["policy"])} | _RVIZ | _SIMULATED, _simulated)
 
-    namespace = ("sim", "keeps the simulation's topics from a real robot's")
-    return _description({"policy": (policy, _POLICY), "rviz": _RVIZ, "namespace": namespace}, nodes)
+
+def site() -> LaunchDescription:
+    def nodes(values: Values) -> list[Any]:
+        is_default = not any(values[key] for key in ("policy", "mission", "map", "preset"))
+        return _simulated(values | {"mission": _DEFAULT_SITE} if is_default else values)
+
+    arguments = {key: ("", text) for key, text in _SUBJECT.items()} | {
+        "start": ("", "the simulated robot's first state, such as [1, 2, 0, 0]"),
+        "autostart": ("true", "whether to run the file's spec at once"),
+    }
+    return _description(arguments | _RVIZ | _SIMULATED, nodes)
 
 
 def robot() -> LaunchDescription:
-    def nodes(values: dict[str, str]) -> list[Any]:
-        # An argument left empty does not override the parameter file.
-        flags = {key: _flag(values, key) for key in ("stamped", "use_sim_time") if values[key]}
-        files = [
-            _config("robot.yaml"),
-            *([str(Path(values["params_file"]).expanduser())] if values["params_file"] else []),
-        ]
+    def nodes(values: Values) -> list[Any]:
+        files = [_config("robot.yaml")]
+        if values["params_file"]:
+            files.append(str(Path(values["params_file"]).expanduser()))
         if not Path(files[-1]).is_file():
             raise FileNotFoundError(f"params_file: no such file: {files[-1]}")
-        parameters = [*files, {"policy": _text(values["policy"]), **flags}]
         remappings = [(topic, values[topic]) for topic in ("odom", "cmd_vel", "scan")]
-        return [_node(name, values, parameters, remappings) for name in ("controller", "monitor")] + _rviz(
-            values, [flags] if flags else [], remappings
-        )
+        if _flag(values, "namespaced_tf"):
+            remappings += _OWN_TF
+        return _nodes(("controller", "monitor"), values, files, remappings)
 
-    arguments: dict[str, tuple[str | None, str]] = {
-        "policy": (None, _POLICY),
-        "rviz": _RVIZ,
+    arguments = {key: ("", text) for key, text in _SUBJECT.items()} | {
         "namespace": ("", "the robot's namespace"),
+        "namespaced_tf": ("false", "true if TF is under that namespace too, as Nav2 puts it"),
         "stamped": ("", "true (the default) for TwistStamped commands, false for Twist"),
         "odom": ("odom", "the base's odometry topic"),
         "cmd_vel": ("cmd_vel", "the base's command topic"),
@@ -54,10 +74,14 @@ def robot() -> LaunchDescription:
         "params_file": ("", "your parameters, over those of config/robot.yaml"),
         "use_sim_time": ("", "true to follow /clock"),
     }
-    return _description(arguments, nodes)
+    return _description(arguments | _RVIZ | _FRAME, nodes)
 
 
-def _description(arguments: dict[str, Any], nodes: Any) -> LaunchDescription:
+def _simulated(values: Values) -> list[Any]:
+    return _nodes(("controller", "simulator", "monitor"), values, [_config("simulation.yaml")], _OWN_TF)
+
+
+def _description(arguments: dict[str, tuple[str, str]], nodes: Callable[[Values], list[Any]]) -> LaunchDescription:
     def expand(context: LaunchContext) -> Any:
         return nodes({name: context.launch_configurations[name] for name in arguments})
 
@@ -68,44 +92,55 @@ def _description(arguments: dict[str, Any], nodes: Any) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=expand)])
 
 
-def _node(name: str, values: dict[str, str], parameters: list[Any], remappings: list[tuple[str, str]]) -> Node:
-    return Node(
-        package="feasibn_ros",
-        executable=name,
-        name=name,
-        namespace=values["namespace"],
-        parameters=parameters,
-        remappings=remappings,
-        additional_env={"OPENBLAS_NUM_THREADS": "1"},
-        output="screen",
-        on_exit=Shutdown() if name == "controller" else None,
-    )
-
-
-def _rviz(values: dict[str, str], parameters: list[Any], remappings: list[tuple[str, str]]) -> list[Any]:
-    if not _flag(values, "rviz"):
-        return []
-    if (executable := shutil.which("rviz2")) is None:
-        return [LogInfo(msg="rviz2 is not installed, so it is not started")]
-    arguments = ["-d", _config("feasibn.rviz")]
-    return [
+def _nodes(names: tuple[str, ...], values: Values, files: list[str], remappings: Remappings) -> list[Any]:
+    """An argument left empty does not override the parameter files."""
+    flags = {key: _flag(values, key) for key in ("stamped", "use_sim_time", "autostart") if values.get(key)}
+    texts = {key: ParameterValue(values[key], value_type=str) for key in (*_SUBJECT, *_FRAME, "start") if values.get(key)}
+    nodes = [
         Node(
-            executable=executable,
+            package="feasibn_ros",
+            executable=name,
+            name=name,
             namespace=values["namespace"],
-            arguments=arguments,
-            parameters=parameters,
+            parameters=[*files, texts | flags] if texts | flags else files,
             remappings=remappings,
+            additional_env={"OPENBLAS_NUM_THREADS": "1"},
+            output="screen",
+            on_exit=Shutdown() if name == "controller" else None,
         )
+        for name in names
     ]
+    if not _flag(values, "rviz"):
+        return nodes
+    if (executable := shutil.which("rviz2")) is None:
+        return [*nodes, LogInfo(msg="rviz2 is not installed, so it is not started")]
+    rviz = Node(
+        executable=executable,
+        namespace=values["namespace"],
+        arguments=["-d", _framed_display(values)],
+        parameters=[flags] if flags else [],
+        remappings=remappings,
+    )
+    return [*nodes, rviz]
+
+
+def _framed_display(values: Values) -> str:
+    """A copy of our RViz configuration, with the site in view. It lasts as long as the launch."""
+    display = yaml.safe_load(Path(_config("feasibn.rviz")).read_text())
+    manager = display["Visualization Manager"]
+    if any(values.get(key) for key in _SUBJECT):  # Otherwise a parameter file names it.
+        subject = chosen_subject(*(values.get(key, "") for key in _SUBJECT))
+        manager["Views"]["Current"] |= View.of(subject.mission).camera(*_PANEL)
+    manager["Global Options"]["Fixed Frame"] = values.get("global_frame") or ("odom" if values["policy"] else "map")
+    path = Path(tempfile.mkdtemp(prefix="feasibn")) / "feasibn.rviz"
+    atexit.register(shutil.rmtree, path.parent, ignore_errors=True)
+    path.write_text(yaml.safe_dump(display))
+    return str(path)
 
 
 def _config(name: str) -> str:
     return str(Path(get_package_share_directory("feasibn_ros")) / "config" / name)
 
 
-def _text(value: str) -> ParameterValue:
-    return ParameterValue(value, value_type=str)
-
-
-def _flag(values: dict[str, str], key: str) -> bool:
+def _flag(values: Values, key: str) -> bool:
     return Field.of(values[key], f"launch argument {key}").flag()

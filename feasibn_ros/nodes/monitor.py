@@ -1,38 +1,48 @@
-"""The monitor node: the running verdict, and what RViz shows."""
+"""The monitor node: the running verdict on whichever mission runs, and what RViz shows."""
 
 import json
 import math
 from collections import deque
+from contextlib import suppress
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
-from std_msgs.msg import Float64, Float64MultiArray, String
+from std_msgs.msg import Float64, Float64MultiArray, Header, String
 from visualization_msgs.msg import MarkerArray
 
-from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.telemetry import Telemetry
 from feasibn_ros.deployment.drive import check_drivable
-from feasibn_ros.deployment.senses import stamp_of
-from feasibn_ros.geometry.frames import Pose, planar_pose, state_from_odometry
+from feasibn_ros.deployment.report import Report
+from feasibn_ros.deployment.view import View
+from feasibn_ros.errors import FeasibnError
+from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of, state_from_odometry
+from feasibn_ros.mission.reader import at_same_site
 from feasibn_ros.mission.referee import Referee
 from feasibn_ros.nodes import messages
-from feasibn_ros.nodes.markers import Drawing, map_message
-from feasibn_ros.nodes.messages import LATCHED, SENSOR
-from feasibn_ros.nodes.shell import Shell, required, spin
+from feasibn_ros.nodes.markers import BAD, GOOD, NOTABLE, PLAIN, Colour, Drawing, map_message
+from feasibn_ros.nodes.messages import LATCHED, STREAM
+from feasibn_ros.nodes.shell import Shell, spin
 
 _PATH_POINTS = 300
+_RECENT = 500  # samples that are kept, since `mission_start` may come after the run's first
+_SAME_STAMP = 1e-5  # s
+_MAP_SHIFT = 0.02  # m or rad, after which the map is sent again
+_COLOURS = {"satisfied": GOOD, "violated": BAD, "undecided": PLAIN}
 
 
 class MonitorNode(Shell):
     def __init__(self) -> None:
         super().__init__("monitor")
-        self.policy = Policy.load(required("policy", self.setting("policy", "")))
-        self.mission, self.exit_when_done = self.policy.mission, self.setting("exit_when_done", False)
-        check_drivable(self.mission)
-        self.recent: deque[tuple[float, Odometry]] = deque(
-            maxlen=500
-        )  # `mission_start` may come after the run's first samples
-        self.origin, self.frame = Pose(), "odom"
+        subject = self.read_subject()
+        self.site, self.policy = subject.mission, subject.policy
+        check_drivable(self.site)
+        self.exit_when_done = self.setting("exit_when_done", False)
+        self.global_frame = self.read_global_frame(subject)
+        self.view, self.report = View.of(self.site), Report()
+        self.recent: deque[tuple[float, Odometry]] = deque(maxlen=_RECENT)
+        self.origin, self.odom_frame = Pose(), "odom"
+        self.announced = (math.nan, self.site)  # when a mission began, and which
         self.map_shown: tuple[Pose, str] | None = None
         self.verdict = self.create_publisher(String, "verdict", LATCHED)
         self.stl = self.create_publisher(Float64, "robustness/stl", 10)
@@ -41,36 +51,55 @@ class MonitorNode(Shell):
         self.path = self.create_publisher(Path, "path", LATCHED)
         self.map = self.create_publisher(OccupancyGrid, "mission_map", LATCHED)
         self.begin(None)
-        self.create_subscription(Odometry, "odom", self.on_odometry, SENSOR)
+        self.create_subscription(Odometry, "odom", self.on_odometry, STREAM)
+        self.create_subscription(String, "running_mission", self.on_mission, LATCHED)
         self.create_subscription(PoseStamped, "mission_start", self.on_start, LATCHED)
+        self.create_subscription(String, "report", self.on_report, 1)
         self.create_subscription(Float64MultiArray, "barriers", self.on_barriers, 10)
-        self.create_timer(0.2, self.draw)
+        self.create_timer(0.25, self.draw)
 
     def begin(self, began: float | None) -> None:
+        is_announced = began is not None and abs(began - self.announced[0]) < _SAME_STAMP
+        self.mission = self.announced[1] if is_announced else self.site
         self.began, self.referee, self.said = began, Referee(self.mission), ""
         self.telemetry: Telemetry | None = None
         self.least_feasibility = math.inf
         self.trail: list[PoseStamped] = []
         self.announce()
+        for stamp, odometry in self.recent:
+            self.observe(stamp, odometry)
+
+    def on_mission(self, message: String) -> None:
+        try:
+            told = json.loads(message.data)
+            mission = self.site if told["spec"] is None else at_same_site(self.site, told["spec"], told["regions"])
+            self.announced = float(told["began"]), mission
+        except (FeasibnError, ValueError, KeyError, TypeError) as error:
+            self.get_logger().error(f"cannot judge the running mission; do both nodes have the same site? {error}")
+            return
+        if mission is not self.mission and abs(self.announced[0] - (self.began or math.inf)) < _SAME_STAMP:
+            self.begin(self.began)
 
     def on_start(self, message: PoseStamped) -> None:
         """The same stamp with a new pose is a localiser's correction, not a new run."""
         self.origin, began = planar_pose(message.pose), stamp_of(message, 0.0)
         if began != self.began:
             self.begin(began)
-            for stamp, odometry in self.recent:
-                self.observe(stamp, odometry)
 
     def on_odometry(self, message: Odometry) -> None:
-        stamp, self.frame = stamp_of(message, self.now()), message.header.frame_id or self.frame
+        stamp, self.odom_frame = stamp_of(message, self.now()), message.header.frame_id or self.odom_frame
         if self.recent and stamp < self.recent[-1][0] - 1:  # Simulated time has restarted.
             self.recent.clear()
             self.began = None
         self.recent.append((stamp, message))
         self.observe(stamp, message)
 
+    def on_report(self, message: String) -> None:
+        with suppress(ValueError, TypeError):
+            self.report = Report.load(message.data)
+
     def on_barriers(self, message: Float64MultiArray) -> None:
-        if len(message.data) == 2 + 2 * len(self.policy.plan.tasks):
+        if self.policy and len(message.data) == 2 + 2 * len(self.policy.plan.tasks):
             self.telemetry = Telemetry.unpack(list(message.data))
             if self.referee.time < self.mission.horizon:
                 self.least_feasibility = min(self.least_feasibility, self.telemetry.feasibility)
@@ -78,14 +107,15 @@ class MonitorNode(Shell):
                 self.feasibility.publish(Float64(data=self.least_feasibility))
 
     def observe(self, stamp: float, message: Odometry) -> None:
-        if self.began is None:
+        if self.began is None or not self.mission.spec:
             return
         t, referee = stamp - self.began, self.referee
         referee.observe(t, state_from_odometry(self.mission.model, message, self.origin))
         if referee.robustness is not None:
             self.stl.publish(Float64(data=referee.robustness))
         if len(self.trail) <= min(t / self.mission.horizon, 1) * _PATH_POINTS:
-            self.trail.append(PoseStamped(header=message.header, pose=message.pose.pose))
+            shown = self.shown_origin.then(self.origin.inverse()).then(planar_pose(message.pose.pose))
+            self.trail.append(PoseStamped(header=self.header(stamp), pose=messages.pose(shown)))
         self.announce()
         if self.exit_when_done and not self.finished and t > self.mission.horizon + 0.5:
             print(json.dumps({"verdict": referee.verdict, "robustness": referee.bounds.robustness}), flush=True)
@@ -98,25 +128,48 @@ class MonitorNode(Shell):
             self.verdict.publish(String(data=self.referee.verdict))
             self.get_logger().info(f"verdict: {said}")
 
+    @property
+    def shown_origin(self) -> Pose:
+        """Things are drawn in the mission's own frame where that has a name, and else in odom."""
+        return Pose() if self.global_frame else self.origin
+
+    def header(self, stamp: float) -> Header:
+        return messages.header(stamp, self.global_frame or self.odom_frame)
+
     def draw(self) -> None:
-        stamp = messages.header(self.now(), self.frame)
-        drawing, robustness = Drawing(self.policy, stamp, self.origin), self.referee.robustness
-        drawing.scenery(max(self.referee.time, 0.0))
-        if self.recent and all(map(math.isfinite, pose := planar_pose(self.recent[-1][1].pose.pose))):
-            drawing.robot(self.origin.inverse().then(pose))
-        if self.telemetry:
-            drawing.barrier_sets(self.telemetry.goal_sets(self.policy.law))
-        values = (
-            f"\nSTL {robustness:.2f} m, feasibility {self.least_feasibility:.2f} m" if robustness is not None else ""
-        )
-        drawing.caption(self.referee.verdict + values)
+        stamp, report, policy = self.header(self.now()), self.report, self.policy
+        drawing = Drawing(self.mission, self.view, stamp, self.shown_origin)
+        drawing.regions(max(self.referee.time, 0.0))
+        drawing.knowledge(report)
+        drawing.route(np.array(report.route or (policy.plan.route.motion[0] if policy else [[], []])))
+        if report.pose:
+            drawing.robot(Pose(*report.pose))
+        if policy:
+            drawing.start_set()
+        if policy and self.telemetry:
+            sets = self.telemetry.goal_sets(policy.law)
+            drawing.barrier_sets({str(policy.plan.tasks[index].literal): it for index, it in sets.items()})
+        drawing.caption(self.caption())
         self.markers.publish(drawing.message())
         self.path.publish(Path(header=stamp, poses=self.trail))
         shown = self.map_shown
-        if not shown or shown[1] != self.frame or math.dist(shown[0], self.origin) > 0.02:
-            self.map_shown = self.origin, self.frame
-            if grid := map_message(self.policy, stamp, self.origin):
+        if not shown or shown[1] != stamp.frame_id or max(shown[0].gap(self.shown_origin)) > _MAP_SHIFT:
+            self.map_shown = self.shown_origin, stamp.frame_id
+            if grid := map_message(self.site, stamp, self.shown_origin):
                 self.map.publish(grid)
+
+    def caption(self) -> list[tuple[str, Colour]]:
+        report, referee = self.report, self.referee
+        state = (f"{report.status}: {report.reason}", NOTABLE) if report.reason else (report.status, PLAIN)
+        if self.began is None:
+            return [(self.site.spec or "no mission yet: set a goal, or send one", PLAIN), state]
+        facts = [f"{referee.verdict} at {min(max(referee.time, 0.0), self.mission.horizon):.0f} s"]
+        if deadline := referee.next_deadline:
+            facts.append(f"next deadline at {deadline:g} s")
+        if report.slack is not None:
+            facts.append(f"{report.slack:.0f} s to spare")
+        parts = [(f"{part}: {bounds.verdict}", _COLOURS[bounds.verdict]) for part, bounds in referee.parts]
+        return [(", ".join(facts), _COLOURS[referee.verdict]), state, *parts]
 
 
 def main() -> None:

@@ -5,6 +5,8 @@ import re
 import signal
 import sys
 from collections.abc import Callable
+from dataclasses import fields
+from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import rclpy
@@ -13,10 +15,23 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from feasibn_ros.control.subject import Subject
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.sites import chosen_subject
 from feasibn_ros.documents.fields import Field
-from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.errors import FeasibnError, InputError, missing_dependency
 
 Value = TypeVar("Value")
+
+_SUBJECT = ("policy", "mission", "weights", "map", "preset")
+# Our nodes share one parameter file, so none of these is a misspelling for any of them.
+PARAMETERS = {
+    *_SUBJECT,
+    *(it.name for it in fields(Settings)),
+    *("stamped", "autostart", "monitor_wait", "exit_when_done", "timeout"),
+    *("command", "command_timeout", "seed", "start", "yaw", "obstacles", "scan_beams", "scan_range"),
+}
+_NEAR_MISS = 0.8  # as difflib measures likeness
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -28,28 +43,35 @@ class Shell(Node):
 
     def setting(self, name: str, default: Value) -> Value:
         """A parameter, read once, as the type of its default: `10` is 10.0, and a list may be typed as text."""
-        descriptor = ParameterDescriptor(dynamic_typing=True, read_only=True)
-        given = self.declare_parameter(
-            name, (list(default) or "") if isinstance(default, tuple) else default, descriptor
-        ).value
+        assert name in PARAMETERS
+        declared = (list(default) or "") if isinstance(default, tuple) else default
+        given = self.declare_parameter(name, declared, ParameterDescriptor(dynamic_typing=True, read_only=True)).value
         field = Field.of(given, f"parameter {name}")
         value: Any = str(given)
-        if isinstance(default, bool):
+        if given is None:
+            value = default
+        elif isinstance(default, bool):
             value = field.flag()
         elif isinstance(default, int):
             value = field.integer(-1, 10**9)
         elif isinstance(default, float):
             value = field.number(-math.inf if name.endswith("yaw") else 0)
         elif isinstance(default, tuple):
-            items = (
-                re.findall(r"[^\s,\[\]]+", given)
-                if isinstance(given, str)
-                else given
-                if hasattr(given, "__len__")
-                else [given]
-            )
-            value = tuple(Field.of(item, field.place).number() for item in items)
-        return value if given is not None else default
+            value = tuple(Field.of(item, field.place).number() for item in _items(given))
+        return value
+
+    def read_subject(self) -> Subject:
+        return chosen_subject(*(self.setting(name, "") for name in _SUBJECT))
+
+    def read_global_frame(self, subject: Subject) -> str:
+        """Empty for the odometry's own, in which a policy runs unless the user says otherwise."""
+        return self.setting("global_frame", "" if subject.policy else "map")
+
+    def warn_of_near_misses(self) -> None:
+        declared = list(self._parameters)
+        for name in sorted(self._parameter_overrides.keys() - PARAMETERS - {*declared}):
+            for meant in get_close_matches(name.lower(), declared, 1, _NEAR_MISS):
+                self.get_logger().warning(f"there is no parameter '{name}', so it is ignored; did you mean '{meant}'?")
 
     def close(self) -> None:
         """Called once, while messages can still be sent."""
@@ -63,9 +85,10 @@ def spin(make_node: Callable[[], Shell]) -> None:
     try:
         _initialise()
         node = make_node()
-    except FeasibnError as error:
-        print(f"error: {error}", file=sys.stderr)
+    except (FeasibnError, ImportError) as error:
+        print(f"error: {missing_dependency(error) if isinstance(error, ImportError) else error}", file=sys.stderr)
         raise SystemExit(2) from None
+    node.warn_of_near_misses()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
@@ -79,17 +102,15 @@ def spin(make_node: Callable[[], Shell]) -> None:
         rclpy.shutdown()
 
 
+def _items(given: Any) -> Any:
+    if isinstance(given, str):
+        return re.findall(r"[^\s,\[\]]+", given)
+    return given if hasattr(given, "__len__") else [given]
+
+
 def _initialise() -> None:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        mixed = "; ROS refuses a list that mixes 1 and 1.5, so write 1.0 or quote the list" * (
-            "same type" in str(error)
-        )
-        raise InputError(f"{str(error).strip()}{mixed}") from None
-
-
-def required(name: str, value: str) -> str:
-    if not value:
-        raise InputError(f"the parameter '{name}' is required: a policy file, or the name of a bundled policy")
-    return value
+        mixed = "; ROS refuses a list that mixes 1 and 1.5, so write 1.0 or quote the list"
+        raise InputError(str(error).strip() + mixed * ("same type" in str(error))) from None

@@ -6,46 +6,62 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.deployment.simulated_base import Laser, SimulatedBase
+from feasibn_ros.deployment.simulated_base import SimulatedBase
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
+from feasibn_ros.geometry.shapes import Circle
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import SENSOR, VelocityTopic
-from feasibn_ros.nodes.shell import Shell, required, spin
+from feasibn_ros.nodes.shell import Shell, spin
+from feasibn_ros.robots.laser import Laser
+from feasibn_ros.simulation.closed_loop import BEAMS
+from feasibn_ros.simulation.laser import SimulatedLaser
+from feasibn_ros.simulation.scenery import Scenery
 
 _ODOMETRY_PERIOD, _SCAN_PERIOD = 0.02, 0.1
+_MOST_BEAMS = 10_000
 
 
 class SimulatorNode(Shell):
     def __init__(self) -> None:
         super().__init__("simulator")
-        policy = Policy.load(required("policy", self.setting("policy", "")))
-        mission, seed, start = policy.mission, self.setting("seed", -1), self.setting("start", tuple[float, ...]())
-        command = Field.of(self.setting("command", "acceleration"), "parameter command").choice(
-            "command", ("acceleration", "velocity")
-        )
-        discs, beams = self.setting("obstacles", tuple[float, ...]()), self.setting("scan_beams", 0)
+        subject = self.read_subject()
+        self.mission = mission = subject.mission
+        self.frame = self.read_global_frame(subject) or "odom"  # Its odometry stands for a localiser too.
+        seed, start = self.setting("seed", -1), self.setting("start", tuple[float, ...]())
         if len(start) not in (0, len(mission.model.states)):
             raise InputError(f"the parameter start needs a number for each of {', '.join(mission.model.states)}")
-        if len(discs) % 3 or min(discs[2::3], default=1) <= 0 or beams > 10_000:
-            raise InputError(
-                "the parameter obstacles lists x, y and a radius above 0 for each disc, and scan_beams is at most 10000"
-            )
-        rng = np.random.default_rng(None if seed < 0 else seed)
-        options = (start, self.setting("yaw", 0.0), command == "velocity", self.setting("command_timeout", 0.5))
-        self.make_base = lambda: SimulatedBase(mission, rng, *options)
+        command = Field.of(self.setting("command", "acceleration"), "parameter command")
+        by_velocity = command.choice("command", ("acceleration", "velocity")) == "velocity"
+        options = (start, self.setting("yaw", 0.0), by_velocity, self.setting("command_timeout", 0.5))
+        self.rng = np.random.default_rng(None if seed < 0 else seed)
+        self.make_base = lambda: SimulatedBase(mission, self.rng, *options)
         self.base = self.make_base()
 
         self.odometry = self.create_publisher(Odometry, "odom", 10)
+        tf = messages.optional("tf2_msgs.msg.TFMessage")
+        self.tf = tf and self.create_publisher(tf, "tf", 100)
         VelocityTopic(self, self.setting("stamped", True)).listen(self.on_velocity)
         self.create_subscription(AccelStamped, "cmd_accel", self.on_acceleration, SENSOR)
         self.create_service(Trigger, "reset", self.on_reset)
         self.create_timer(min(_ODOMETRY_PERIOD, mission.dt), self.publish_odometry)
-        self.laser = Laser(policy, np.reshape(discs, (-1, 3)), max(beams, 0), self.setting("scan_range", 8.0))
+        self._mount_laser()
+
+    def _mount_laser(self) -> None:
+        mission, promised = self.mission, self.mission.robot.laser or Laser(noise=0.0)
+        discs = self.setting("obstacles", tuple[float, ...]())
+        beams = self.setting("scan_beams", BEAMS if mission.robot.laser or mission.rehearsal else 0)
+        reach, self.sweep = self.setting("scan_range", promised.range), self.setting("scan_sweep", 0.0)
+        if len(discs) % 3 or min(discs[2::3], default=1) <= 0:
+            raise InputError("the parameter obstacles lists x, y and a radius above 0 for each disc")
+        if beams > _MOST_BEAMS:
+            raise InputError(f"the parameter scan_beams is at most {_MOST_BEAMS}")
         if beams > 0:
+            circles = [Circle(disc[:2], disc[2]) for disc in np.reshape(discs, (-1, 3))]
+            scenery = Scenery(mission, self.rng, complex(*self.base.x[:2]), circles)
+            self.laser, self.range_noise = SimulatedLaser(scenery, beams, reach, promised.field_of_view), promised.noise
             self.scan = self.create_publisher(LaserScan, "scan", SENSOR)
-            self.create_timer(_SCAN_PERIOD, self.publish_scan)
+            self.create_timer(max(_SCAN_PERIOD, self.sweep), self.publish_scan)
 
     def on_velocity(self, twist: Twist) -> None:
         self.base.receive(self.now(), vx=twist.linear.x, vy=twist.linear.y, omega=twist.angular.z)
@@ -56,27 +72,34 @@ class SimulatorNode(Shell):
 
     def on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.base = self.make_base()
-        response.success, response.message = True, f"reset to {self.base.mission.describe(self.base.x)}"
+        response.success, response.message = True, f"reset to {self.mission.describe(self.base.x)}"
         return response
 
     def publish_odometry(self) -> None:
         self.base.advance(now := self.now())
         pose, velocity = self.base.measure()
-        message = Odometry(header=messages.header(now, "odom"), child_frame_id="base_link")
+        message = Odometry(header=messages.header(now, self.frame), child_frame_id="base_link")
         message.pose.pose, message.twist.twist = messages.pose(pose), messages.twist(velocity)
         self.odometry.publish(message)
+        if self.tf:
+            self.tf.publish(self.tf.msg_type(transforms=[messages.transform(message.header, "base_link", pose)]))
 
     def publish_scan(self) -> None:
-        self.base.advance(now := self.now())
-        angles = self.laser.angles
+        """The rehearsal's clock starts at the first command."""
+        base, laser = self.base, self.laser
+        base.advance(now := self.now())
+        epoch = min(base.began, now)
+        ranges = laser.swept(lambda t: base.pose_at(epoch + t), now - self.sweep - epoch, self.sweep)
+        ranges = np.maximum(ranges + self.range_noise * self.rng.normal(size=len(ranges)), 1e-3)
         self.scan.publish(
             LaserScan(
-                header=messages.header(now, "base_link"),
-                angle_min=float(angles[0]),
-                angle_max=float(angles[-1]),
-                angle_increment=2 * np.pi / len(angles),
-                range_max=self.laser.reach,
-                ranges=self.laser.ranges(self.base.pose).tolist(),
+                header=messages.header(now - self.sweep, "base_link"),
+                angle_min=float(laser.angles[0]),
+                angle_max=float(laser.angles[-1]),
+                angle_increment=laser.step,
+                time_increment=self.sweep / len(ranges),
+                range_max=laser.reach,
+                ranges=ranges.tolist(),
             )
         )
 

@@ -18,7 +18,15 @@ class WatchdogNode(Shell):
         self.velocity = messages.VelocityTopic(self, self.setting("stamped", True)).advertise().listen(self.on_command)
         self.moving_since: float | None = None
         self.zeros = 0
+        self.mismatch: str | None = None
         self.create_timer(0.05, self.on_timer)
+        self.create_timer(1.0, self.check_type)
+
+    def check_type(self) -> None:
+        mismatch = self.velocity.mismatch()
+        if mismatch and not self.mismatch:
+            self.get_logger().error(f"the watchdog cannot guard this base: {mismatch}")
+        self.mismatch = mismatch
 
     def on_command(self, twist: Twist) -> None:
         moving = twist != Twist()  # NaN counts: it does not stop a base.

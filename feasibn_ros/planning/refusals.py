@@ -1,6 +1,5 @@
 """Proofs that a mission cannot be met. Each errs on the robot's side, so a refusal is never a guess."""
 
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -12,25 +11,9 @@ from feasibn_ros.planning.lattice import invariants
 from feasibn_ros.planning.roadmap import link_graph, search
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.work import finish
-from feasibn_ros.stl.formula import Formula, InRegion, Junction, Until, Window, is_temporal, literals, split
+from feasibn_ros.stl.formula import Formula, InRegion, Junction, deadlines, literals, split
 
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
-
-
-def deadlines(formula: Formula, latest: float = 0.0) -> Iterator[tuple[Formula, float]]:
-    """Formulas without F, G or U that every satisfying run meets, each with the time by which it must."""
-    match formula:
-        case _ if not is_temporal(formula):
-            yield formula, latest
-        case Junction(True, parts):
-            for part in parts:
-                yield from deadlines(part, latest)
-        case Window(every, start, end, operand):
-            yield from deadlines(operand, latest + (start if every else end))
-        case Until(False, start, end, left, right):
-            yield from deadlines(right, latest + end)
-            if start > 0:
-                yield from deadlines(left, latest)
 
 
 def probe_starts(mission: Mission) -> np.ndarray:

@@ -18,6 +18,12 @@ LAGS_REMEMBERED = 5  # time constants, after which a command is taken to act in 
 _INSTANT = 1e-9  # s
 
 
+def step_integral(age: np.ndarray, lag: float) -> np.ndarray:
+    """∫w dt over the `age` seconds since a unit step in u, where lag·ẇ = u - w."""
+    age = np.maximum(age, 0.0)
+    return age + lag * np.expm1(-age / lag) if lag else age
+
+
 class Delay:
     def __init__(self, model: Dynamics, disturbance: Disturbance, dt: float) -> None:
         self.model = model
@@ -58,8 +64,7 @@ class Delay:
     def shares(self, times: np.ndarray, commands: int) -> np.ndarray:
         """(intervals, commands): each command's part in the mean input between consecutive `times`."""
         onsets = self.dead_time + (np.arange(1, commands) - self.count) * self.dt
-        age = np.maximum(times[:, None] - onsets, 0.0)
-        delivered = age + self.lag * np.expm1(-age / self.lag) if self.lag else age  # the step response's integral
+        delivered = step_integral(times[:, None] - onsets, self.lag)
         risen = np.diff(delivered, axis=0) / np.diff(times)[:, None]
         return -np.diff(risen, axis=1, prepend=1.0, append=0.0)
 

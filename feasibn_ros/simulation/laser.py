@@ -21,7 +21,7 @@ class SimulatedLaser:
         self._turn = np.arange(beams) * self.step - np.pi
         self._kept = np.abs(self._turn) <= view / 2 + 1e-9
         self.angles = self._turn[self._kept]
-        self._edges = cache(_edges_of)
+        self._edges = cache(edges_of)
 
     def ranges(self, pose: Pose, t: float) -> np.ndarray:
         """Infinite where nothing is within reach."""
@@ -59,7 +59,7 @@ class SimulatedLaser:
         return np.where((depth > 0) & (seen.real > 0), hits, np.inf).min(axis=1, initial=np.inf)
 
 
-def _edges_of(shapes: tuple[Shape, ...]) -> np.ndarray:
+def edges_of(shapes: tuple[Shape, ...]) -> np.ndarray:
     tables = [
         it.edges if isinstance(it, Edged) else edges.edge_table(it.outline(), np.roll(it.outline(), -1, 1))
         for it in shapes

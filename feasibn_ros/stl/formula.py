@@ -137,3 +137,19 @@ def horizon(formula: Formula) -> float:
     """How many seconds of a run decide the formula."""
     own = formula.end if isinstance(formula, (Window, Until)) else 0.0
     return own + max(map(horizon, operands(formula)), default=0.0)
+
+
+def deadlines(formula: Formula, latest: float = 0.0) -> Iterator[tuple[Formula, float]]:
+    """Formulas without F, G or U that every satisfying run meets, each with the time by which it must."""
+    match formula:
+        case _ if not is_temporal(formula):
+            yield formula, latest
+        case Junction(True, parts):
+            for part in parts:
+                yield from deadlines(part, latest)
+        case Window(every, start, end, operand):
+            yield from deadlines(operand, latest + (start if every else end))
+        case Until(False, start, end, left, right):
+            yield from deadlines(right, latest + end)
+            if start > 0:
+                yield from deadlines(left, latest)

@@ -21,12 +21,20 @@ class RunningRobustness:
             if isinstance(formula, Junction)
             else [_Outermost(formula)]
         )
+        self._conjuncts = list(formula.parts) if isinstance(formula, Junction) and formula.every else [formula]
+        self._latest = [Bounds(-np.inf, np.inf)] * len(self._conjuncts)
+
+    @property
+    def conjuncts(self) -> list[tuple[Formula, Bounds]]:
+        return list(zip(self._conjuncts, self._latest, strict=True))
 
     def update(self, time: float, values: Mapping[Literal, float]) -> Bounds:
         """Take the next sample, and bound the robustness from the first."""
-        lows, highs = zip(*(part.update(time, values) for part in self._parts), strict=True)
+        found = [part.update(time, values) for part in self._parts]
         choose = min if self._every else max
-        return Bounds(choose(lows), choose(highs))
+        whole = Bounds(choose(it.low for it in found), choose(it.high for it in found))
+        self._latest = found if self._every else [whole]
+        return whole
 
 
 class _Outermost:

@@ -1,0 +1,119 @@
+"""Missions that come at run time: a clicked goal, Nav2's NavigateToPose, and RunMission."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.duration import Duration
+from rclpy.task import Future
+
+from feasibn_ros.control.picture import picture_of
+from feasibn_ros.deployment.orders import Order, Outcome
+from feasibn_ros.deployment.trip import Trip
+from feasibn_ros.documents.yaml_file import parse_yaml
+from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.nodes import messages
+from feasibn_ros.planning.paths import distances
+
+if TYPE_CHECKING:
+    from feasibn_ros.nodes.controller import ControllerNode
+
+
+class _Ticket(NamedTuple):
+    order: Order
+    handle: Any  # of the action's goal; None for a click
+    feedback: Callable[[Trip], Any]
+    ended: Future
+
+
+class Goals:
+    """An action's goal is always accepted, and aborted if it is refused, since a rejection cannot carry a reason."""
+
+    def __init__(self, node: "ControllerNode") -> None:
+        self.node, self.pilot = node, node.pilot
+        self._tickets: list[_Ticket] = []
+        node.create_subscription(PoseStamped, "goal_pose", self._on_click, 10)
+        self._navigation = self._serve("nav2_msgs.action.NavigateToPose", "navigate_to_pose", self._navigate)
+        self._mission = self._serve("feasibn_msgs.action.RunMission", "run_mission", self._run_mission)
+
+    def update(self) -> None:
+        """Once a tick."""
+        trip = self.pilot.trip
+        for ticket in list(self._tickets):
+            if ticket.handle and ticket.handle.is_cancel_requested:
+                self.pilot.cancel(ticket.order)
+            if outcome := ticket.order.outcome:
+                self._tickets.remove(ticket)
+                ticket.ended.set_result(outcome)
+            elif ticket.handle and trip and trip.order is ticket.order:
+                ticket.handle.publish_feedback(ticket.feedback(trip))
+
+    def _serve(self, kind: str, name: str, execute: Callable[[Any], Any]) -> Any:
+        if action := messages.optional(kind):
+            ActionServer(self.node, action, name, execute, cancel_callback=lambda _: CancelResponse.ACCEPT)
+        return action
+
+    def _on_click(self, message: PoseStamped) -> None:
+        self._submit(lambda: self._to_pose(message), None, lambda _: None)
+
+    async def _navigate(self, handle: Any) -> Any:
+        outcome = await self._submit(lambda: self._to_pose(handle.request.pose), handle, self._navigation_feedback)
+        _conclude(handle, outcome)
+        result = self._navigation.Result()
+        if hasattr(result, "error_msg"):  # Humble's result is empty.
+            result.error_msg = outcome.reason
+        return result
+
+    async def _run_mission(self, handle: Any) -> Any:
+        def order() -> Order:
+            text = handle.request.regions
+            return Order(handle.request.spec, parse_yaml(text, "regions") if text.strip() else None)
+
+        outcome = await self._submit(order, handle, self._mission_feedback)
+        _conclude(handle, outcome)
+        return self._mission.Result(met=outcome.met, robustness=float(outcome.robustness), reason=outcome.reason)
+
+    def _submit(self, make: Callable[[], Order], handle: Any, feedback: Callable[[Trip], Any]) -> Future:
+        try:
+            order = self.node.request(make)
+        except FeasibnError as error:
+            order = Order(outcome=Outcome(False, str(error)))
+        ticket = _Ticket(order, handle, feedback, Future(executor=self.node.executor))
+        ticket.ended.add_done_callback(lambda _: self.node.log_end(order))
+        self._tickets.append(ticket)
+        return ticket.ended
+
+    def _to_pose(self, message: PoseStamped) -> Order:
+        goal = self.pilot.senses.locator.in_mission_frame(message)
+        if not math.isfinite(sum(goal)):
+            raise InputError("the goal holds a NaN, an infinity or no orientation")
+        return Order.to_pose(goal)
+
+    def _mission_feedback(self, trip: Trip) -> Any:
+        step = trip.step
+        assert step
+        return self._mission.Feedback(
+            status=str(step.status), reason=step.reason, elapsed=float(trip.elapsed), slack=float(step.slack)
+        )
+
+    def _navigation_feedback(self, trip: Trip) -> Any:
+        assert trip.step
+        locator, feedback = self.pilot.senses.locator, self._navigation.Feedback()
+        stamp = messages.header(self.node.now(), locator.frame)
+        feedback.current_pose = PoseStamped(header=stamp, pose=messages.pose(locator.pose))
+        feedback.navigation_time = Duration(seconds=trip.elapsed).to_msg()
+        to_go = max(trip.mission.horizon - trip.elapsed - trip.step.slack, 0.0)
+        feedback.estimated_time_remaining = Duration(seconds=to_go).to_msg()
+        feedback.distance_remaining = float(distances(picture_of(self.pilot.controller).route)[-1])
+        return feedback
+
+
+def _conclude(handle: Any, outcome: Outcome) -> None:
+    if outcome.met:
+        handle.succeed()
+    elif handle.is_cancel_requested:
+        handle.canceled()
+    else:
+        handle.abort()

@@ -71,8 +71,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("score", "verdict and robustness of a recorded run")
     sub.add_argument("mission", help=_MISSION)
-    sub.add_argument("trace", type=Path, help="a CSV file with columns t and the states, or a rosbag")
-    sub.add_argument("--topic", help="the bag's odometry topic, where it has several")
+    sub.add_argument("trace", type=Path, help="a rosbag, or a table of t and the states, or exported messages")
+    sub.add_argument("--topic", help="the odometry or pose topic, where there are several")
+    sub.add_argument("--frame", help="which of the bag's frames is the mission's")
+    sub.add_argument("--clock", choices=("stamps", "bag"), help="the messages' own times, or the recorder's")
+    sub.add_argument("--report", type=Path, metavar="FILE.html")
     return parser
 
 

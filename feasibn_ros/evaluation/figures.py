@@ -120,6 +120,16 @@ def _bounds(clouds: list[np.ndarray], pad: float) -> tuple[np.ndarray, np.ndarra
     return points.min(axis=1) - room, points.max(axis=1) + room
 
 
+def predicates(times: np.ndarray, signals: Mapping[Any, np.ndarray]) -> Figure:
+    figure, (axes,) = _panels(1, height=3.2)
+    for literal, values in signals.items():
+        axes.plot(times, values, lw=1.2, label=literal_text(str(literal), 30))
+    axes.axhline(0, color="black", lw=0.8)
+    axes.set(xlabel="t (s)", ylabel="value")
+    legend(axes)
+    return figure
+
+
 def learning_curves(histories: Mapping[str, Sequence[Mapping[str, Any]]]) -> Figure:
     """For each label, one line a seed."""
     figure, panels = _panels(2, height=3)

@@ -19,7 +19,6 @@ class MissingTransform(FeasibnError):
 
 class Placement(NamedTuple):
     matrix: np.ndarray  # (4, 4): from the child's coordinates to the parent's
-    timeless: bool  # whether static transforms alone give it
 
     @property
     def pose(self) -> Pose:
@@ -67,7 +66,7 @@ class Transforms:
     def frames(self) -> set[str]:
         return {*self._links, *(it.parent for it in self._links.values())}
 
-    def add(self, message: Any, static: bool) -> None:
+    def add(self, message: Any, static: bool, stamp: float | None = None) -> None:
         """A geometry_msgs/TransformStamped. As in tf2, one that is no rigid motion is dropped."""
         shift, turn = message.transform.translation, message.transform.rotation
         value = np.array([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w], dtype=float)
@@ -79,7 +78,7 @@ class Transforms:
         link = self._links.get(child)
         if link is None or static or (link.parent, link.static) != (parent, static):
             link = self._links[child] = _Link(parent, static)
-        stamp = seconds_of(message.header.stamp)
+        stamp = seconds_of(message.header.stamp) if stamp is None else stamp
         index = bisect_left(link.stamps, stamp)
         replaced = slice(index, index + (link.stamps[index : index + 1] == [stamp]))
         link.stamps[replaced], link.values[replaced] = [stamp], [value]
@@ -105,8 +104,7 @@ class Transforms:
                 link = f"'{self._links[name].parent}' to '{name}'"
                 needed = "" if len(rising + falling) == 1 else f", which leads from '{parent}' to '{child}',"
                 raise MissingTransform(f"the transform from {link}{needed} is stale")
-        matrix = np.linalg.solve(self._chain(falling, stamp), self._chain(rising, stamp))
-        return Placement(matrix, all(self._links[name].static for name in rising + falling))
+        return Placement(np.linalg.solve(self._chain(falling, stamp), self._chain(rising, stamp)))
 
     def _ancestry(self, frame: str) -> list[str]:
         names = [frame_name(frame)]

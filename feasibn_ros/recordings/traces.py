@@ -1,169 +1,116 @@
-"""Recorded runs, read from a CSV file or a rosbag as stamps and states."""
+"""A recorded run as times and states, in which what was not recorded stands as unknown."""
 
-import csv
-import math
-import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.errors import InputError, brief, unknown
-from feasibn_ros.files import read_text
-from feasibn_ros.geometry.frames import Pose, planar_pose, state_from_odometry
+from feasibn_ros.errors import InputError
+from feasibn_ros.geometry.shapes import Map
+from feasibn_ros.geometry.transforms import frame_name
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.stl.formula import Compare, InRegion, literals
+from feasibn_ros.mission.referee import MAX_GAP
+from feasibn_ros.recordings.bag import read_bag
+from feasibn_ros.recordings.bag_files import is_bag
+from feasibn_ros.recordings.clocks import MOST_ALIKE, longest_standstill
+from feasibn_ros.recordings.samples import Choices, Samples, Source
+from feasibn_ros.recordings.text import read_text_trace
+from feasibn_ros.stl.formula import Compare, InRegion, Literal, literals
+from feasibn_ros.stl.robustness import STAMP_TOLERANCE
 
-MAX_BYTES = 2**28
-_ROWS_BEFORE_HEADER = 20
-_TIME_NAMES = ("t", "time", "stamp", "timestamp")
-_LABEL = re.compile(r"[\s#%]*(.*?)\s*(?:[\[(](.*)[\])])?\s*", re.DOTALL)  # `x`, `# t`, `v (m/s)`
-_COMMENT = re.compile(r"#(\s|#|$)")  # but not a spreadsheet's #N/A
-_SI_UNITS = {"", "s", "sec", "seconds", "m", "rad", "m/s", "m/s2", "m/s^2", "m/s²", "rad/s"}
+_DROP_OUT = 5  # times the usual spacing, if that is also more than MAX_GAP
+_LATE_START = 2.5  # times the usual spacing, within which the first sample also stands for t = 0
+_UNKNOWNS = 8  # samples that stand for a drop-out
 
 
 class Trace(NamedTuple):
-    times: np.ndarray  # s from the first sample
-    x: np.ndarray  # (states, samples); NaN for a column that the formula does not need
+    times: np.ndarray  # s from the mission's start
+    x: np.ndarray  # (states, samples); NaN for a state that the formula does not need
+    known: np.ndarray  # whether each sample was recorded
+    source: Source
+
+    def signals(self, mission: Mission) -> dict[Literal, np.ndarray]:
+        """NaN where nothing is known."""
+        signals = {it: np.full(len(self.times), np.nan) for it in literals(mission.formula)}
+        for literal, values in mission.signals(self.x[:, self.known], self.times[self.known]).items():
+            signals[literal][self.known] = values
+        return signals
 
 
-def read_trace(path: Path, mission: Mission, topic: str | None = None) -> Trace:
+def read_trace(
+    path: Path, mission: Mission, topic: str | None = None, frame: str | None = None, clock: str | None = None
+) -> Trace:
     if not path.exists():
         raise InputError(f"{path}: no such file")
-    is_bag = path.is_dir() or path.suffix.lower() in (".mcap", ".db3", ".bag") or path.name == "metadata.yaml"
-    labels, samples = _read_bag(path, mission, topic) if is_bag else _read_csv(path, mission)
-    if not labels:
-        raise InputError(f"{path}: holds no samples")
-    times = samples[0] - samples[0, 0]
-    if (backwards := np.diff(times) <= 0).any():
-        raise InputError(f"{path}: {labels[backwards.argmax() + 1]}: its time is not after the one before")
-    x = samples[1:]
-    if mission.model.heading in _needed_states(
-        mission
-    ):  # Recorders wrap it; a mission counts it on from the start set.
-        index = mission.model.states.index(str(mission.model.heading))
-        x[index] = np.unwrap([mission.middle[index], *x[index]])[1:]
-    return Trace(times, x)
+    choices, source, needed = Choices(topic, frame, clock), Source(), _needed_states(mission)
+    try:
+        if is_bag(path):
+            samples = read_bag(path, mission, choices, source)
+        else:
+            samples = read_text_trace(path, needed, choices, source)
+            _check_frame(mission, choices, source)
+        return _trace(samples, mission, needed, source)
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
 
 
 def _needed_states(mission: Mission) -> set[str]:
     parts = literals(mission.formula)
     needed = {it.state for it in parts if isinstance(it, Compare)}
-    return needed | set(mission.model.position if any(isinstance(it, InRegion) for it in parts) else ())
+    if regions := [it for it in parts if isinstance(it, InRegion)]:
+        needed |= {*mission.model.position}
+    if mission.robot.footprint and not all(it.inside for it in regions):
+        needed.add(str(mission.model.heading))
+    return needed
 
 
-def _read_csv(path: Path, mission: Mission) -> tuple[list[str], np.ndarray]:
-    lines = read_text(path, MAX_BYTES).split("\n")
-    try:
-        first, delimiter, columns = _find_header(path, lines, mission)
-        reader = csv.reader(lines[first + 1 :], delimiter=delimiter, skipinitialspace=True)
-        header = next(csv.reader([lines[first]], delimiter=delimiter, skipinitialspace=True))
-        labels, samples = [], []
-        for row in reader:
-            if not any(cell.strip() for cell in row) or _COMMENT.match(row[0]) or row == header:
-                continue
-            labels.append(f"row {first + 1 + reader.line_num}")
-            if any(cell.strip() for cell in row[len(header) :]):
-                raise InputError(f"{path}: {labels[-1]}: has {len(row)} cells, but the header has {len(header)}")
-            samples.append([_number(path, labels[-1], row, name, index) for name, index in columns.items()])
-    except csv.Error as error:
-        raise InputError(f"{path}: not a CSV file: {error}") from None
-    return labels, np.array(samples).T
+def _check_frame(mission: Mission, choices: Choices, source: Source) -> None:
+    """A text file has no TF to lead to another."""
+    if choices.frame and source.frame and frame_name(choices.frame) != source.frame:
+        raise InputError(f"it is in the frame '{source.frame}', and holds no transform to '{choices.frame}'")
+    is_on_a_map = any(isinstance(it.shape, Map) for it in mission.regions.values())
+    if is_on_a_map and not choices.frame and source.frame and not source.frame.lower().endswith("map"):
+        source.warn(f"the mission is on a map, but this is in '{source.frame}'; score the bag or the localiser's topic")
 
 
-def _find_header(path: Path, lines: list[str], mission: Mission) -> tuple[int, str, dict[str, int | None]]:
-    """The header's line, its delimiter, and the column of the time and of each state."""
-    top = [(number, line) for number, line in enumerate(lines[:1000]) if line.strip(" ,;\t")][:_ROWS_BEFORE_HEADER]
-    complaint = f"no header row with a column 't' and the states ({', '.join(mission.model.states)})"
-    for (number, line), delimiter in ((entry, delimiter) for entry in top for delimiter in ",;\t |"):
-        cells = [
-            _LABEL.fullmatch(cell[:100])
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-        names = [match.group(1).lower() for match in cells if match]
-        if (time := next((name for name in _TIME_NAMES if name in names), None)) is None:
-            continue
-        wanted = {"t": time} | {state: state.lower() for state in mission.model.states}
-        if missing := sorted(state for state in _needed_states(mission) if wanted[state] not in names):
-            complaint = f"row {number + 1}: the column '{missing[0]}' is missing from {brief(', '.join(names))}"
-            continue
-        columns = {
-            key: names.index(name) if key in {"t", *_needed_states(mission)} else None for key, name in wanted.items()
-        }
-        for key, index in columns.items():
-            unit = (match.group(2) or "") if index is not None and (match := cells[index]) else ""
-            if (index is not None and names.count(wanted[key]) > 1) or unit.strip().lower() not in _SI_UNITS:
-                fault = (
-                    "is repeated"
-                    if names.count(wanted[key]) > 1
-                    else f"is in {brief(unit)}, but traces are in SI units"
-                )
-                raise InputError(f"{path}: row {number + 1}: the column '{key}' {fault}")
-        return number, delimiter, columns
-    raise InputError(f"{path}: {complaint}")
+def _trace(samples: Samples, mission: Mission, needed: set[str], source: Source) -> Trace:
+    model = mission.model
+    if missing := sorted(needed - samples.columns.keys()):
+        raise InputError(f"{source.topic or 'it'} does not give the state '{missing[0]}', which the formula needs")
+    order = np.argsort(samples.times, kind="stable")
+    blank = np.full(len(order), np.nan)
+    times = samples.times[order]
+    x = np.array([samples.columns[it][order] if it in needed else blank for it in model.states])
+    if longest_standstill(times, x) > MOST_ALIKE:
+        row = samples.labels[order[(np.diff(times) == 0).argmax() + 1]]
+        raise InputError(f"{row}: its time is not after the one before, and the clock stands still for several samples")
+    known = np.isfinite(x[[it in needed for it in model.states]]).all(axis=0)
+    if not known.all():
+        source.warn(f"{(~known).sum()} of {len(known)} samples cannot be placed, from {samples.labels[order[known.argmin()]]} on")
+    if model.heading in needed:  # Recorders wrap it; a mission counts it on from the start set.
+        index, counted = model.states.index(str(model.heading)), known & (times >= 0)
+        x[index, counted] = np.unwrap([mission.middle[index], *x[index, counted]])[1:]
+    if not (known & (times >= 0)).any():
+        raise InputError("holds no samples from the mission's start on")
+    return _with_unknowns(Trace(times, x, known, source))
 
 
-def _number(path: Path, label: str, row: list[str], name: str, index: int | None) -> float:
-    if index is None:
-        return math.nan
-    cell = row[index].strip() if index < len(row) else ""
-    try:
-        number = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        number = math.nan
-    if not abs(number) < 1e11:
-        hint = "; times are seconds" if name == "t" and math.isfinite(number) else ""
-        raise InputError(f"{path}: {label}: {name} is {brief(cell)}, not a usable number{hint}")
-    return number
-
-
-def _read_bag(path: Path, mission: Mission, topic: str | None) -> tuple[list[str], np.ndarray]:
-    """Odometry by its stamps. Where the bag has `mission_start`, the last one sets the mission's clock and frame."""
-    odometry, starts = _bag_messages(path.parent if path.name == "metadata.yaml" else path, topic)
-    epoch, origin = (_nanoseconds(starts[-1]), planar_pose(starts[-1].pose)) if starts else (None, Pose())
-    labels, samples = [], list[list[float]]()
-    for number, message in enumerate(odometry, start=1):
-        epoch = _nanoseconds(message) if epoch is None else epoch
-        sample = [(_nanoseconds(message) - epoch) * 1e-9, *state_from_odometry(mission.model, message, origin)]
-        if (starts and sample[0] < 0) or (samples and sample[0] == samples[-1][0]):
-            continue
-        if not np.isfinite(sample).all():
-            raise InputError(f"{path}: odometry message {number} holds a NaN, an infinity or no orientation")
-        labels.append(f"odometry message {number}")
-        samples.append(sample)
-    return labels, np.array(samples).T
-
-
-def _nanoseconds(message: Any) -> int:
-    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
-
-
-def _bag_messages(path: Path, topic: str | None) -> tuple[list[Any], list[Any]]:
-    from rosbags.highlevel import AnyReader
-    from rosbags.typesys import Stores, get_typestore
-
-    try:
-        with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
-
-            def messages(name: str) -> Iterator[Any]:
-                if connections := [it for it in reader.connections if it.topic == name]:
-                    yield from (reader.deserialize(data, it.msgtype) for it, _, data in reader.messages(connections))
-
-            topics = sorted({it.topic for it in reader.connections if it.msgtype == "nav_msgs/msg/Odometry"})
-            chosen = [it for it in topics if topic is None or it.strip("/") == topic.strip("/")]
-            chosen = [it for it in chosen if it.endswith("/odom")] or chosen
-            if len(chosen) != 1:
-                cause = (
-                    unknown("odometry topic", topic, topics)
-                    if topic
-                    else f"it has {len(topics)} odometry topics {topics}; choose one with --topic"
-                )
-                raise InputError(f"{path}: {cause}")
-            starts = {it.topic for it in reader.connections if it.topic.endswith("mission_start")}
-            beside = chosen[0].rpartition("/")[0] + "/mission_start"
-            return list(messages(chosen[0])), list(messages(starts.pop() if len(starts) == 1 else beside))
-    except InputError:
-        raise
-    except Exception as error:  # Each storage format's reader has errors of its own.
-        raise InputError(f"{path}: not a readable rosbag: {error}") from None
+def _with_unknowns(trace: Trace) -> Trace:
+    """From t = 0 on, with unknown samples in each drop-out, and before a recording that began late."""
+    steps = np.diff(trace.times)
+    usual = float(np.percentile(steps[steps > 0], 50, method="lower")) if (steps > 0).any() else 0.0
+    running = trace.times > -STAMP_TOLERANCE
+    times, x, known = trace.times[running].clip(0), trace.x[:, running], trace.known[running]
+    is_drop_out = max(MAX_GAP, _DROP_OUT * usual) + STAMP_TOLERANCE
+    gaps = [(times[it], times[it + 1]) for it in np.flatnonzero(np.diff(times) > is_drop_out)]
+    for start, end in gaps[:3]:
+        trace.source.warn(f"nothing was recorded from {start:.6g} to {end:.6g} s")
+    unknown = [np.linspace(start + usual, end - usual, _UNKNOWNS) for start, end in gaps]
+    if times[0] > max(_LATE_START * usual, STAMP_TOLERANCE) and (running.all() or times[0] > is_drop_out):
+        trace.source.warn(f"the recording begins {times[0]:.6g} s into the mission")
+        unknown.append(np.linspace(0, times[0] - usual, _UNKNOWNS))
+    elif times[0] > STAMP_TOLERANCE:
+        times, x, known = np.append(0.0, times), np.hstack([x[:, :1], x]), np.append(known[0], known)
+    added = np.concatenate([[], *unknown])
+    places = np.searchsorted(times, added)
+    return Trace(np.insert(times, places, added), np.insert(x, places, np.nan, 1), np.insert(known, places, False), trace.source)

@@ -14,7 +14,7 @@ from feasibn_ros.stl.formula import Constant, Formula, Junction, Literal, Until,
 
 STAMP_TOLERANCE = 2e-5  # s; above the rounding of epoch times and of float32, below any sampling period
 
-Signals = Mapping[Literal, np.ndarray]  # each (..., samples)
+Signals = Mapping[Literal, np.ndarray]  # each (..., samples); NaN where nothing is known
 
 
 class Bounds(NamedTuple):
@@ -28,6 +28,12 @@ class Bounds(NamedTuple):
     @property
     def robustness(self) -> float | None:
         return self.low if self.low == self.high else None
+
+    def __str__(self) -> str:
+        if self.robustness is not None:
+            return f"{self.robustness:.4g}"
+        sides = (f"at {word} {value:.4g}" for word, value in (("least", self.low), ("most", self.high)) if np.isfinite(value))
+        return " and ".join(sides) or "not yet fixed"
 
 
 def score(formula: Formula, times: np.ndarray, signals: Signals) -> Bounds:
@@ -46,7 +52,8 @@ def bounds(formula: Formula, times: np.ndarray, signals: Signals, count: int) ->
             return reduce(np.minimum if every else np.maximum, (bounds(p, times, signals, count) for p in parts))
         case Window() | Until():
             return _temporal(formula, times, signals, count)
-    return np.stack([signals[formula][..., :count]] * 2)
+    values = signals[formula][..., :count]
+    return np.stack([np.fmax(values, -np.inf), np.fmin(values, np.inf)])
 
 
 def _temporal(formula: Window | Until, times: np.ndarray, signals: Signals, count: int) -> np.ndarray:

@@ -132,7 +132,7 @@ class Locator:
                 return located
             raise MissingTransform(f"no pose has arrived on {settings.localization_topic}")
         try:
-            return self._placed(self.frame, odometer.frame, odometer.latest.stamp)
+            return self._placed(odometer.frame, self.frame, odometer.latest.stamp).inverse()
         except MissingTransform as error:
             remedy = f"is the localiser running, with an initial pose? Without one, set global_frame:={odometer.frame}"
             raise MissingTransform(f"{error}; {remedy}") from None
@@ -141,7 +141,7 @@ class Locator:
         frame, odometer = frame_name(self.settings.global_frame) or "map", self.odometer
         with suppress(MissingTransform):
             if frame != odometer.frame:
-                return self._placed(frame, odometer.frame, odometer.latest.stamp)
+                return self._placed(odometer.frame, frame, odometer.latest.stamp).inverse()
         return None
 
     def _pose_from(self, origin: Pose) -> Pose:

@@ -79,4 +79,4 @@ def _either_blocks(by_mean: np.ndarray, by_luma: np.ndarray, field: Field) -> np
     if count := np.count_nonzero(by_mean != by_luma):
         message = f"Nav2's releases read {count} coloured pixels differently; what either blocks is blocked"
         _log.warning(field.describe(message))
-    return np.where(np.minimum(by_mean, by_luma) == FREE, by_mean + by_luma, np.maximum(by_mean, by_luma))
+    return np.where((by_mean == FREE) | (by_luma == FREE), by_mean + by_luma, np.maximum(by_mean, by_luma))

@@ -1,6 +1,8 @@
 # Every target sets up what it needs in .venv. With a sourced ROS it uses that; without, rclpy's wheels from PyPI.
 PYTHON ?= python3
 TORCH ?= torch==2.13.0
+# For the CPU build of torch: make demo TORCH_INDEX=https://download.pytorch.org/whl/cpu
+TORCH_INDEX ?=
 BIN := .venv/bin
 LOCAL := .ci/loopback
 POLICIES := unicycle double_integrator turtlebot3
@@ -9,19 +11,25 @@ ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 TRAIN_EXTRAS := train
 TEST_EXTRAS := qpth,checks
+RUN_EXTRAS :=
 else
 TRAIN_EXTRAS := train,ros
 TEST_EXTRAS := test
+RUN_EXTRAS := [ros]
+INTERFACES := .venv/interfaces.stamp
 endif
 
-.PHONY: demo test lint policies
+.PHONY: demo mission test lint policies
 
 demo: .venv/train.stamp
 	mkdir -p out
 	$(BIN)/feasibn train unicycle -o out/unicycle.npz
 	$(LOCAL) $(BIN)/feasibn run out/unicycle.npz
 
-test: .venv/test.stamp
+mission: .venv/run.stamp
+	$(LOCAL) $(BIN)/feasibn run closed_door
+
+test: .venv/test.stamp $(INTERFACES)
 	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 $(PYTEST_FLAGS)
 
 lint: .venv/test.stamp
@@ -36,10 +44,21 @@ policies: .venv/train.stamp
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv
 
-.venv/train.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet "$(TORCH)" --editable ".[$(TRAIN_EXTRAS)]"
+.venv/run.stamp: setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".$(RUN_EXTRAS)"
 	touch $@
 
-.venv/test.stamp: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet "$(TORCH)" --editable ".[$(TEST_EXTRAS)]"
-	touch $@ .venv/train.stamp
+.venv/torch.stamp: | $(BIN)/pip
+	$(BIN)/pip install --quiet "$(TORCH)" $(if $(TORCH_INDEX),--index-url "$(TORCH_INDEX)")
+	touch $@
+
+.venv/train.stamp: setup.py .venv/torch.stamp
+	$(BIN)/pip install --quiet --editable ".[$(TRAIN_EXTRAS)]"
+	touch $@ .venv/run.stamp
+
+.venv/test.stamp: setup.py .venv/torch.stamp
+	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
+	touch $@ .venv/train.stamp .venv/run.stamp
+
+.venv/interfaces.stamp: feasibn_msgs/action/RunMission.action | .venv/test.stamp
+	if command -v cmake >/dev/null; then .ci/interfaces && touch $@; else echo "no cmake: the tests of TF and actions will skip"; fi

@@ -5,7 +5,8 @@ from setuptools import find_packages, setup
 PACKAGE = "feasibn_ros"
 MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic")
 
-TRAIN = ["torch>=1.12", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
+TRAIN = ["torch>=2.0", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
+CLUSTER = ["distributed"]
 QPTH = ["qpth>=0.0.18"]
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-rmw-fastrtps-cpp", "ros-jazzy-std-srvs"]
 ROS += [f"ros-jazzy-{name}-msgs" for name in MESSAGES]
@@ -26,14 +27,15 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*")),
         (f"lib/{PACKAGE}", glob("scripts/*")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "pyyaml", "pillow", "rosbags>=0.9.22"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "pyyaml", "pillow", "rosbags>=0.10", "lz4", "zstandard"],
     # The ROS wheels must never go over a sourced ROS: there, install `qpth` and `checks` in place of `test`.
     extras_require={
         "train": TRAIN,
         "qpth": TRAIN + QPTH,
         "ros": ROS,
-        "test": TRAIN + QPTH + ROS + CHECKS,
-        "checks": CHECKS,
+        "cluster": CLUSTER,
+        "test": TRAIN + QPTH + ROS + CLUSTER + CHECKS,
+        "checks": CLUSTER + CHECKS,
     },
     entry_points={"console_scripts": ["feasibn = feasibn_ros.cli:main"]},
     zip_safe=False,

@@ -1,10 +1,11 @@
-"""The controller node's rate, memory and imports, with a 720-beam scan and a bin on its route.
+"""The controller node's rate, memory and imports, with a 720-beam scan. Run it through .ci/loopback.
 
-Run it through .ci/loopback.
+With no argument, a policy passes a bin. Given a mission with a rehearsal, it replans round that.
 """
 
 import os
 import re
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,13 +17,12 @@ from geometry_msgs.msg import TwistStamped
 from feasibn_ros.deployment.processes import local_environment, node_process
 
 TICKS = 250
-NODES = {
-    "simulator": {"scan_beams": 720, "obstacles": [1.0, -0.05, 0.1], "seed": 0},
-    "controller": {"autostart": True, "require_scan": True},
-}
+POLICY = {"policy": "turtlebot3", "obstacles": [1.0, -0.05, 0.1]}
+NODES = {"simulator": {"scan_beams": 720, "seed": 0}, "controller": {"autostart": True, "require_scan": True}}
 
 
 def main() -> None:
+    subject = {"mission": sys.argv[1]} if sys.argv[1:] else POLICY
     environment = local_environment()
     os.environ.clear()
     os.environ.update(environment)
@@ -39,10 +39,8 @@ def main() -> None:
     )
     with ExitStack() as stack:
         for name, parameters in NODES.items():
-            process = stack.enter_context(
-                node_process(name, "benchmark", {"policy": "turtlebot3"} | parameters, environment)
-            )
-        while len(stamps) < TICKS and len(solves) < TICKS:
+            process = stack.enter_context(node_process(name, "benchmark", subject | parameters, environment))
+        while len(stamps) < TICKS and len(solves) < 2 * TICKS:
             rclpy.spin_once(node, timeout_sec=1)
         status, maps = (Path(f"/proc/{process.pid}/{name}").read_text() for name in ("status", "maps"))
     print(

@@ -89,6 +89,7 @@ class Base:
         self.bench, self.pose, self.crude, self.clock_rate = bench, np.array(pose, dtype=float), crude, clock_rate
         self.velocity, self.reports = np.zeros(3), deque([np.zeros(3)], maxlen=15 if crude else 1)
         self.commands, self.headings = [], []
+        self.lateness, self.held_back = 0.0, deque()
         self.mute, self.garble = False, lambda message: None
         self.wall, self.time = time.time(), time.time() if clock_rate is None else 100.0
         self.odometry = bench.node.create_publisher(Odometry, "odom", qos)
@@ -115,8 +116,9 @@ class Base:
         self.garble(message)
         if self.clock:
             self.clock.publish(Clock(clock=message.header.stamp))
-        if not self.mute:
-            self.odometry.publish(message)
+        self.held_back += [] if self.mute else [(self.time, message)]
+        while self.held_back and self.held_back[0][0] <= self.time - self.lateness:
+            self.odometry.publish(self.held_back.popleft()[1])
 
     def stamped(self, message, pose=None):
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(self.time * 1e9), 10**9)

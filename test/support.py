@@ -14,7 +14,6 @@ from scipy.integrate import solve_ivp
 from feasibn_ros import Controller
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.documents.fields import Field
-from feasibn_ros.learning.trainer import train
 from feasibn_ros.mission.reader import load_mission, read_mission
 
 ROOT = Path(__file__).parent.parent
@@ -61,10 +60,17 @@ def mission_of(source, **training):
     return replace(mission, training=replace(mission.training, **training))
 
 
-def trained(source, method="feasibn", seed=0, **training):
-    """By default without a gradient step: the route's tracker behind the nominal barriers."""
-    mission = mission_of(source, **{"iterations": 0, "verify_runs": 100} | training)
+def trained(source, method="feasibn", seed=0, *, iterations, **training):
+    pytest.importorskip("torch")
+    from feasibn_ros.learning.trainer import train
+
+    mission = mission_of(source, iterations=iterations, **{"verify_runs": 100} | training)
     return train(mission, METHODS[method], seed, quiet=True)
+
+
+def untrained_policy(source, method="feasibn", **training):
+    """The route's tracker behind the nominal barriers, without a gradient step."""
+    return trained(source, method, iterations=0, **training)
 
 
 def feasibn(*arguments, cwd=None, python=()):

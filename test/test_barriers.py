@@ -106,7 +106,9 @@ def test_rows_agree_with_differences_along_the_motion(case, seed):
         )
         target = np.einsum("ij,jkl->ikl", taylor, moment.target)
         scene = law.scene(
-            state, moment._replace(time=1.03 + offset, route_time=moment.route_time + offset, target=target)
+            state,
+            moment._replace(time=1.03 + offset, route_time=moment.route_time + offset, target=target),
+            0 * u[:, None],
         )
         samples.append(law.rows(run.weights, run.settings, state, scene))
     for index, family in enumerate(law.families):

@@ -16,7 +16,7 @@ from feasibn_ros.simulation.simulate import Draw
 from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.stl.robustness import score
 
-from support import ERRAND, HOLONOMIC, NEAR_ORIGIN, ROOT, box, circle, drive, trained
+from support import ERRAND, HOLONOMIC, NEAR_ORIGIN, ROOT, box, circle, drive, trained, untrained_policy
 
 START = [0, 0, np.pi, 0]
 
@@ -130,7 +130,7 @@ def test_the_barrier_alone_stops_a_blind_refnet_at_2_m_per_s(obstacle):
         "regions": {"g": circle(12, 0, 1), "o": obstacle},
         "disturbance": {"delay": 0.1},
     }
-    policy = trained(source | {"spec": "F[0,20] g and G not o"}, warm_start=False)
+    policy = untrained_policy(source | {"spec": "F[0,20] g and G not o"}, warm_start=False)
     policy.weights["ref.2.weight"][:], policy.weights["ref.2.bias"][:] = 0, [[0], [1]]  # full ahead
     times, x, _ = drive(policy, [0, 0, 0, 0], substeps=50)
     assert x[3].max() > 1.9
@@ -153,7 +153,10 @@ def test_it_goes_round_an_unmapped_bin(errand, offset):
 
 
 def test_it_waits_where_the_way_is_blocked_and_goes_on_when_it_clears():
-    policy, fence = trained(ERRAND | {"spec": "F[0,20] goal and G not crate"}), np.linspace([-1.5, -8], [-1.5, 8], 500)
+    policy, fence = (
+        untrained_policy(ERRAND | {"spec": "F[0,20] goal and G not crate"}),
+        np.linspace([-1.5, -8], [-1.5, 8], 500),
+    )
     times, x, steps = drive(policy, START, lambda t, _: fence if t < 10 else None)
     assert x[0, times < 10].min() > -1.5 + 0.15
     assert abs(x[3, 990]) < 0.02
@@ -162,7 +165,7 @@ def test_it_waits_where_the_way_is_blocked_and_goes_on_when_it_clears():
 
 
 def test_leaving_a_region_never_outranks_a_sensed_wall():
-    policy = trained(
+    policy = untrained_policy(
         HOLONOMIC
         | {"regions": {"bay": circle(0, 0, 2), "goal": circle(4, 0, 0.5)}, "spec": "G[5,8] not bay and F[0,8] goal"}
     )
@@ -174,14 +177,14 @@ def test_leaving_a_region_never_outranks_a_sensed_wall():
 
 def test_a_door_stays_shut_if_its_key_is_never_reached():
     regions = {"key": circle(0, 2, 0.4), "door": box(2, 2.5, -1, 3), "goal": circle(2.25, 1, 0.2)}
-    policy = trained(HOLONOMIC | {"regions": regions, "spec": "not door U[0,6] key and F[0,14] goal"})
+    policy = untrained_policy(HOLONOMIC | {"regions": regions, "spec": "not door U[0,6] key and F[0,14] goal"})
     times, x, steps = drive(policy, [0, 0, 0, 0], lambda *_: ring(0, 2, 0.6))
     assert policy.mission.value(InRegion("door", inside=False), x, times).min() > 0
     assert steps[-1].status == "relaxed"
 
 
 def test_a_unicycle_that_starts_ahead_of_its_route_does_not_turn_back():
-    assert trained("unicycle", verify_runs=3000).verification["robustness_min"] > 0.9
+    assert untrained_policy("unicycle", verify_runs=3000).verification["robustness_min"] > 0.9
 
 
 def test_the_bound_is_clopper_and_pearsons():

@@ -72,7 +72,7 @@ def test_the_first_row_of_the_image_is_the_top(tmp_path):
     grid = read_map(write_map(tmp_path))
     assert grid.cells[0].tolist() == [OCCUPIED, OCCUPIED, FREE, UNKNOWN]
     probes = np.array([[0.75, 0.25], [0.75, 1.25], [1.75, 0.25], [1.75, 1.6]]).T
-    assert grid.is_blocked(probes).tolist() == [True, False, True, True]
+    assert Map(grid).contains(probes).tolist() == [True, False, True, True]
 
 
 def test_a_rotated_origin_turns_the_map_about_its_corner(tmp_path):

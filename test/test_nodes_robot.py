@@ -1,12 +1,13 @@
 """The controller node against what real bases do."""
 
+import json
 import math
 import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from sensor_msgs.msg import LaserScan
 
 from feasibn_ros.control.policy import Policy
@@ -14,7 +15,7 @@ from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED, SENSOR
 
 from bench import Base
-from support import ERRAND, trained
+from support import ERRAND, untrained_policy
 
 pytestmark = pytest.mark.ros
 
@@ -211,6 +212,91 @@ def test_diagnostics_warn_of_no_listener_the_other_type_and_no_clock(bench, erra
 
 
 def test_a_policy_without_barriers_warns(bench, tmp_path):
-    trained(ERRAND, "fcnet").save(tmp_path / "fcnet.npz")
+    untrained_policy(ERRAND, "fcnet").save(tmp_path / "fcnet.npz")
     bench.launch("controller", policy=tmp_path / "fcnet.npz")
     bench.until(lambda: "has no barriers" in bench.log("controller"))
+
+
+def test_odometry_that_is_late_steers_about_as_smoothly_as_on_time(bench, errand):
+    roughness = []
+    base = Base(bench)
+    bench.launch("controller", policy=errand)
+    for lateness in (0.0, 0.35):
+        base.pose[:], base.lateness = (0, 0.1, 2.9), lateness
+        bench.wait(1.2)
+        bench.until(lambda: bench.call("start").success)
+        first = len(base.commands)
+        bench.wait(3.5)
+        roughness.append(np.abs(np.diff(base.commands[first + 10 :], axis=0)[:, 2]).mean())
+        assert bench.status().message == "running"
+        bench.call("stop")
+        bench.until(base.has_stopped)
+    assert roughness[1] < 2 * roughness[0] + 0.03
+
+
+@pytest.mark.parametrize("kind", ["policy", "mission"])
+def test_start_says_when_no_base_would_hear_it(bench, errand, tmp_path, kind):
+    (mission := tmp_path / "errand.yaml").write_text(json.dumps(ERRAND))
+    Base(bench, stamped=False)
+    bench.launch("controller", global_frame="odom", **{kind: errand if kind == "policy" else mission})
+    bench.until(lambda: bench.says("the other type").message.endswith("false"))
+    response = bench.call("start")
+    assert (response.success, "set stamped:=false" in response.message) == (kind == "policy", True)
+
+
+def test_start_refuses_odometry_that_would_stop_the_run_at_once(bench, errand):
+    Base(bench).lateness = 0.46
+    bench.launch("controller", policy=errand)
+    bench.until(lambda: "would stop at once" in bench.call("start").message)
+
+
+def test_a_second_publisher_and_a_misspelt_parameter_are_reported(bench, errand):
+    Base(bench)
+    bench.launch("controller", policy=errand, localisation_topic="amcl_pose", timeout=1, scan_range=3)
+    bench.says("idle")
+    bench.node.create_publisher(TwistStamped, "cmd_vel", 1)
+    bench.says("cmd_vel too: bench")
+    assert "did you mean 'localization_topic'" in bench.log("controller")
+    assert bench.log("controller").count("there is no parameter") == 1
+
+
+def test_the_watchdog_says_when_it_has_the_wrong_type(bench):
+    Base(bench, stamped=False)
+    bench.launch("watchdog")
+    bench.until(lambda: "set stamped:=false" in bench.log("watchdog"))
+
+
+def test_it_goes_slowly_on_an_old_pose_until_a_fresh_one_comes(bench, errand):
+    base = Base(bench)
+    publisher = bench.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+    old = base.stamped(PoseWithCovarianceStamped(), base.pose)
+    old.header.stamp.sec -= 300
+    publisher.publish(old)
+    bench.launch("controller", policy=errand, localization_topic="amcl_pose")
+    bench.says("is old, so the robot goes slowly")
+    assert bench.call("start").success
+    bench.wait(2.5)
+    slow = np.max(base.commands, axis=0)[0]
+    publisher.publish(base.stamped(PoseWithCovarianceStamped(), base.pose))
+    assert slow > 0.05
+    bench.until(lambda: base.velocity[0] > 1.8 * slow, patience=8)
+
+
+@pytest.mark.parametrize(("seconds", "stops"), [(0.3, False), (1.0, True)])
+def test_a_stall_of_the_controller_is_not_blamed_on_the_odometry(bench, errand, seconds, stops):
+    base = Base(bench)
+    base.lateness = 0.25  # After a short stall, the oldest message in the queue is stale, and the newest is not.
+    _, process = under_way(bench, errand, base, odom_timeout=0.55)
+    process.send_signal(signal.SIGSTOP)
+    bench.wait(seconds)
+    process.send_signal(signal.SIGCONT)
+    bench.wait(1.0)
+    assert ("the controller itself stalled" in bench.log("controller"), base.has_stopped()) == (stops, stops)
+    assert "stale" not in bench.log("controller")
+
+
+def test_a_clock_that_freezes_is_noticed_and_the_base_is_stopped(bench, errand):
+    base, _ = under_way(bench, errand, Base(bench, clock_rate=1), use_sim_time=True)
+    base.clock_rate = 0
+    bench.says("/clock has frozen")
+    bench.until(base.has_stopped)

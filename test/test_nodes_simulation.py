@@ -1,7 +1,6 @@
 """Controller, simulator and monitor, as separate processes over DDS."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -13,10 +12,9 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
-from feasibn_ros.control.policy import Policy
 from feasibn_ros.nodes.messages import LATCHED
 
-from support import ERRAND, ROOT, SHARED, box, feasibn, needs_shared, trained
+from support import ERRAND, ROOT, SHARED, box, circle, feasibn, needs_shared, untrained_policy
 
 pytestmark = pytest.mark.ros
 
@@ -58,7 +56,7 @@ def test_both_models_meet_their_mission_at_10_hz_and_end_on_zero(bench, policy, 
 
 @pytest.mark.parametrize("name", ["crossing", "single_integrator"])
 def test_missions_beyond_the_papers(bench, tmp_path, name):
-    trained(name).save(tmp_path / "policy.npz")
+    untrained_policy(name).save(tmp_path / "policy.npz")
     simulate(bench, tmp_path / "policy.npz", yaw=1)
     assert bench.verdict() == "satisfied"
 
@@ -111,7 +109,9 @@ def test_it_goes_round_a_bin_that_only_the_scan_shows(bench, errand):
 
 def test_it_waits_in_a_blocked_corridor_and_the_monitor_reports_the_deadline(bench, tmp_path):
     walls = {"north": box(-5, 1, 0.6, 0.8), "south": box(-5, 1, -0.8, -0.6), "goal": ERRAND["regions"]["goal"]}
-    trained(ERRAND | {"regions": walls, "spec": "F[0,7] goal and G not (north or south)"}).save(tmp_path / "policy.npz")
+    untrained_policy(ERRAND | {"regions": walls, "spec": "F[0,7] goal and G not (north or south)"}).save(
+        tmp_path / "policy.npz"
+    )
     simulate(bench, tmp_path / "policy.npz", obstacles=[-1.6, 0, 0.4], scan_beams=360)
     assert bench.verdict() == "violated"
     assert np.linalg.norm(positions(bench) - [-1.6, 0], axis=1).min() > 0.4 + 0.15
@@ -128,33 +128,26 @@ def test_feasibn_run_prints_the_verdict_and_leaves_no_process(errand):
     )
 
 
-def test_a_node_names_the_interpreter_when_a_dependency_is_missing():
-    script = "import runpy, sys; sys.modules['nav_msgs'] = None; runpy.run_module('feasibn_ros.nodes.controller')"
+@pytest.mark.parametrize(("module", "remedy"), [("nav_msgs", "source your ROS 2"), ("numpy", "in the feasibn_ros")])
+def test_a_node_names_the_interpreter_when_a_dependency_is_missing(module, remedy):
+    script = f"import runpy, sys; sys.modules['{module}'] = None; runpy.run_module('feasibn_ros.nodes.controller')"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert f"{sys.executable} cannot import nav_msgs; source your ROS 2" in result.stderr
+    assert f"{sys.executable} cannot import {module}; {remedy}" in result.stderr
 
 
 @needs_shared
 def test_the_mujoco_robot_in_process(tmp_path):
-    trained(SHARED / "missions/turtlebot3_world.yaml").save(tmp_path / "policy.npz")
+    untrained_policy(SHARED / "missions/turtlebot3_world.yaml").save(tmp_path / "policy.npz")
     command = [sys.executable, ROOT / "examples/mujoco_robot.py", tmp_path / "policy.npz", "--runs", "3"]
     results = [json.loads(line) for line in subprocess.check_output(command, text=True).splitlines()]
     assert [(it["verdict"], it["contact"]) for it in results] == [("satisfied", False)] * 3
 
 
-def test_the_mujoco_robot_through_the_nodes(bench):
-    bench.launch("controller", policy="turtlebot3", autostart=True, monitor_wait=0)
-    command = [
-        sys.executable,
-        ROOT / "examples/mujoco_robot.py",
-        "turtlebot3",
-        "--ros",
-        "--ros-args",
-        "-r",
-        f"__ns:=/{bench.namespace}",
-    ]
-    result = json.loads(
-        subprocess.check_output(command, env=os.environ, timeout=Policy.load("turtlebot3").mission.horizon + 60)
-    )
+def test_the_mujoco_robot_through_the_nodes(bench, tmp_path):
+    burger = {"robot": {"preset": "turtlebot3_burger"}, "regions": {"goal": circle(1, 0.4, 0.2)}, "spec": "F[0,9] goal"}
+    untrained_policy(burger | {"disturbance": ERRAND["disturbance"]}).save(policy := tmp_path / "policy.npz")
+    bench.launch("controller", policy=policy, autostart=True, monitor_wait=0)
+    command = [sys.executable, ROOT / "examples/mujoco_robot.py", policy, "--ros", "--ros-args", "-r"]
+    result = json.loads(subprocess.check_output([*command, f"__ns:=/{bench.namespace}"], timeout=70))
     assert (result["verdict"], result["contact"]) == ("satisfied", False)

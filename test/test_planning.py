@@ -4,7 +4,7 @@ import pytest
 from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.planning.planner import propose
 
-from support import NEAR_ORIGIN, NOISY, POINT, UNICYCLE, box, circle, drive, mission_of, trained
+from support import NEAR_ORIGIN, NOISY, POINT, UNICYCLE, box, circle, drive, mission_of, untrained_policy
 
 ANY_HEADING = NEAR_ORIGIN | {"theta": [-3.14, 3.14]}
 A, B, C = circle(3, 0, 0.5), circle(0, 3, 0.5), circle(-2, 0, 0.5)
@@ -56,7 +56,7 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_route_and_nominal_barriers_meet_each_kind_of_mission(kind):
-    assert trained(KINDS[kind]).verified
+    assert untrained_policy(KINDS[kind]).verified
 
 
 @pytest.mark.parametrize(
@@ -76,13 +76,13 @@ def test_the_route_and_nominal_barriers_meet_each_kind_of_mission(kind):
     ],
 )
 def test_bundled_missions_start_near_their_best(name, best_known):
-    result = trained(name, verify_runs=50).verification
+    result = untrained_policy(name, verify_runs=50).verification
     assert result["success_rate"] == 1
     assert result["robustness_mean"] > 0.6 * best_known
 
 
 def test_a_zone_is_crossed_below_its_speed_limit():
-    policy = trained("slow_zone")
+    policy = untrained_policy("slow_zone")
     x = drive(policy, [0, 0, 0, 0])[1]
     assert x[3, (x[0] > 2.8) & (x[0] < 4.2)].max() < 0.3 < x[3].max()
     assert policy.verified
@@ -95,7 +95,7 @@ def test_free_goals_are_put_in_the_shortest_order():
 
 def test_a_robot_at_full_speed_still_steers():
     """Its wheels couple speed and turn rate, and it starts behind its route."""
-    policy = trained("dead_end", verify_runs=200)
+    policy = untrained_policy("dead_end", verify_runs=200)
     assert policy.verification["robustness_min"] > 0.3
 
 
@@ -143,8 +143,8 @@ def test_islands_a_hair_apart_are_not_jumped_between_samples():
     source = document(
         "G (p or q) and F[0,6] a", POINT | {"radius": 0}, a=A, p=box(-1, 1.5, -1, 1), q=box(1.505, 4, -1, 1)
     )
-    assert not propose(mission_of(source))[0].meets_mission
-    assert trained(source).verification["success_rate"] == 0
+    with pytest.raises(ImpossibleMission, match="no route to a"):
+        propose(mission_of(source))
 
 
 def test_one_mission_gives_one_plan():

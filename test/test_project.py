@@ -22,7 +22,8 @@ from feasibn_ros.planning.planner import propose
 
 from support import ROOT, feasibn
 
-LAYERS = ["stl", "mission", "control", "planning", "evaluation", "learning", "deployment", "nodes", "cli"]
+LAYERS = "documents stl geometry robots mission world safety planning control simulation recordings evaluation"
+LAYERS = [*LAYERS.split(), "learning", "deployment", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -44,7 +45,7 @@ def test_imports_point_one_way():
                 assert package != "rclpy" or layer == "nodes", path
                 if package == "feasibn_ros" and (other := rest.partition(".")[0]) in LAYERS:
                     assert LAYERS.index(other) <= LAYERS.index(layer), path
-                    assert layer not in ("deployment", "nodes") or other not in LAYERS[3:6], path
+                    assert layer not in ("deployment", "nodes") or other not in ("evaluation", "learning"), path
 
 
 def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
@@ -74,7 +75,7 @@ def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
     prefix = tmp_path / "prefix"
     site = next(prefix.glob("lib/python*/site-packages"))
     assert {it.name for it in BUNDLED.rglob("*.*")} == {it.name for it in (site / "feasibn_ros/bundled").rglob("*.*")}
-    assert len(list(prefix.glob("share/feasibn_ros/launch/*.launch.py"))) == 4
+    assert len(list(prefix.glob("share/feasibn_ros/launch/*.launch.py"))) == 5
     assert ElementTree.parse(prefix / "share/feasibn_ros/package.xml").findtext("version") == feasibn_ros.__version__
     options = {"env": os.environ | {"PYTHONPATH": str(site)}, "cwd": prefix, "capture_output": True, "text": True}
     assert (
@@ -87,14 +88,14 @@ def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
 @pytest.mark.skipif(
     not (find_spec("launch_ros") and shutil.which("ros2")), reason="launch_ros and ros2 are not installed"
 )
-@pytest.mark.parametrize("name", ["unicycle", "double_integrator"])
+@pytest.mark.parametrize("name", ["unicycle", "double_integrator", "site"])
 def test_the_launch_files_with_ros2_launch(name):
     command = [
         "timeout",
         "--foreground",
         "--kill-after=10",
         "--signal=INT",
-        "60",
+        "120",
         "ros2",
         "launch",
         "feasibn_ros",

@@ -48,7 +48,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("0.6", "NaN", "row 3: x is 'NaN'"),
         ("0.6", "", "row 3: x is ''"),
         ("0.1,", "#N/A,", "row 3: t is '#N/A'"),
-        ("0.2,", "0.1,", "row 4: its time is not after"),
+        ("0.2,", "0.05,", "row 4: its time is not after"),
         (",y", ",why", "the column 'y' is missing"),
         (",x", ",x (mm)", "SI units"),
         ("0.6", "0,6", "row 3: has 6 cells"),
@@ -102,6 +102,6 @@ def test_a_bag_is_read_in_the_missions_frame_and_time(tmp_path, storage):
         for count, (topic, message) in enumerate(messages):
             writer.write(topics[topic], count, store.serialize_cdr(message, message.__msgtype__))
     for path in (tmp_path / "bag", *(tmp_path / "bag").iterdir()):
-        times, x = read_trace(path, MISSION)
+        times, x, *_ = read_trace(path, MISSION)
         assert times.tolist() == [0, 1, 2]
         assert pytest.approx(np.array([[0, 0, 1, 0], [1, 0, 1, 0], [2, 0, 1, 0]])) == x.T

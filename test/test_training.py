@@ -5,11 +5,14 @@ from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation.outcomes import EVALUATION, evaluate, stream
 
-from support import HOLONOMIC, SHARED, drive, needs_shared, trained
+from support import HOLONOMIC, SHARED, drive, needs_shared, trained, untrained_policy
 
 
 def test_training_wins_what_the_route_alone_does_not():
-    before, after = trained("tight_limits").verification, trained("tight_limits", iterations=None, verify_runs=1000)
+    before, after = (
+        untrained_policy("tight_limits").verification,
+        trained("tight_limits", iterations=None, verify_runs=1000),
+    )
     assert before["robustness_mean"] < 0.5
     assert before["all_ok_rate"] < 0.5
     result = evaluate(after.law, after.weights, 1000, stream(EVALUATION, 0)).summary(after.mission)
@@ -51,7 +54,9 @@ def test_every_method_gives_a_policy_that_runs(method, tmp_path):
 
 
 def test_a_failure_names_the_part_the_starts_and_a_remedy():
-    policy = trained(HOLONOMIC | {"start": {"x": [-0.1, 0.1], "vx": [-2, 0]}, "spec": "F[0,3.2] goal and G not post"})
+    policy = untrained_policy(
+        HOLONOMIC | {"start": {"x": [-0.1, 0.1], "vx": [-2, 0]}, "spec": "F[0,3.2] goal and G not post"}
+    )
     assert 0 < policy.verification["success_rate"] < 1
     (finding,) = policy.verification["diagnosis"]
     assert finding.startswith("'F[0,3.2] goal' fails in")

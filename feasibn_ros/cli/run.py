@@ -32,14 +32,17 @@ def run(arguments: Namespace) -> Result:
         "simulator": {"seed": arguments.seed} | _placing(subject, arguments.start, arguments.seed),
         "monitor": {"exit_when_done": True},
         # Nothing real can be reached from here, so an unverified policy may show what it does.
-        "controller": {"autostart": True, "monitor_wait": _PATIENCE, "allow_unverified": True, "allow_outside_start_set": True},
+        "controller": {
+            "autostart": True,
+            "monitor_wait": _PATIENCE,
+            "allow_unverified": True,
+            "allow_outside_start_set": True,
+        },
     }
     environment, deadline = local_environment(), time.monotonic() + mission.horizon + _PATIENCE
     with ExitStack() as stack:
         processes = {
-            name: stack.enter_context(
-                node_process(name, f"sim{os.getpid()}", common | parameters, environment)
-            )
+            name: stack.enter_context(node_process(name, f"sim{os.getpid()}", common | parameters, environment))
             for name, parameters in nodes.items()
         }
         while time.monotonic() < deadline and all(process.poll() is None for process in processes.values()):

@@ -52,7 +52,7 @@ def _bases(mission: Mission, motion: str) -> list[_Base]:
     delay, lag = mission.disturbance.delay, mission.disturbance.lag
     alpha = mission.robot.alpha if motion == "turning" else math.inf
     within = product(np.linspace(0, delay + _TOLERATED, 7), {0.0, lag / 2, lag}, {alpha, math.inf})
-    kinds = [("", *it) for it in within]
+    kinds = [("", late, lagging, turning) for late, lagging, turning in within]
     kinds += [("disturbance.delay", delay + it, lag, math.inf) for it in _EXCESSES]
     kinds += [("disturbance.lag", delay, lag + it, math.inf) for it in _EXCESSES]
     if motion == "turning":
@@ -85,7 +85,10 @@ class _Channel:
         """The mean velocity that was commanded for the last tick, and how far the base went, if that is known."""
         self._commands = np.concatenate([[command], self._commands[:-1]])
         steps = self._imagined_steps()
-        if moved is None or abs(moved) > _JUMP[0] * np.abs(self._commands).max() * self.dt + _JUMP[1] + 6 * self._variance**0.5:
+        if (
+            moved is None
+            or abs(moved) > _JUMP[0] * np.abs(self._commands).max() * self.dt + _JUMP[1] + 6 * self._variance**0.5
+        ):
             return
         steps, fading = np.append(steps, moved), math.exp(-self.dt / _WINDOW)
         if self.integrated:

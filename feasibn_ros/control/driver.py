@@ -106,7 +106,7 @@ class Driver(Guide):
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
             rate = mission.robot.turn_rate(np.array(abs(angle)), self.look_ahead.steering.lead)
-            u[0], busy = math.copysign(max(rate, _LEAST_TURN_RATE), angle) * (not self._turned), True
+            u[0], busy = math.copysign(max(float(rate), _LEAST_TURN_RATE), angle) * (not self._turned), True
         slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         wish = request(mission, self.net, u, now, constraints)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)

@@ -10,9 +10,10 @@ from feasibn_ros.control.lane import Lane
 from feasibn_ros.control.manoeuvres import Forecast, Manoeuvres, Steering
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.margins import Margins
-from feasibn_ros.safety.sensed import Mapped, People, Unseen
+from feasibn_ros.safety.sensed import Mapped, People, Unseen, velocity_of
+from feasibn_ros.safety.stops import Stops
 
 
 class Tuning(NamedTuple):
@@ -27,21 +28,29 @@ class Tuning(NamedTuple):
     crowding: float = 3.0  # for a second spent with none of a person's room
     people_fading: float = 1.6  # s over which both fall off
     doubt: float = 0.12  # m/s at which a person's place grows uncertain
+    unstoppable: float = 6.0  # for a second spent where the stop check would brake for a person
+    wavering: float = 0.3  # for each radian between a manoeuvre's direction and the last one's
     jerk: float = 0.15  # for a change of input by its whole limit
     reversing: float = 0.3
 
 
 _ON_LANE = (0.06, 0.3)  # m and rad within which the lane itself is the forecast
+_W = 0.3
 _HARMLESS = 0.02  # s of penalties, below which no other manoeuvre is tried
 _NO_NEARER = 0.004  # m by which a robot that is short of room may come nearer
-_NEAR_PEOPLE = 6.0  # m
+_NEAR_PEOPLE = 8.0  # m
+_STOP_SHARES = np.array([0.45, 0.85])  # of a stop's time, at which it is held against people
+_STOP_SAMPLES = 9  # of a forecast, from which that is done
 
 
 class LookAhead:
     def __init__(self, mission: Mission, margins: Margins, tuning: Tuning) -> None:
         self.mission, self.margins, self.tuning = mission, margins, tuning
         self.steering = Steering(mission)
+        self._fences = position_limits(mission)  # There is nothing at them to keep room from.
+        self._deceleration = Stops(mission).deceleration * min(mission.disturbance.input_gain[0], 1.0)
         self.library = Manoeuvres.library(mission)
+        self._direction: complex | None = None  # of the last manoeuvre that was chosen among people
 
     def input(
         self, lane: Lane, x: np.ndarray, previous: np.ndarray, time: float, constraints: Sequence[Constraint]
@@ -52,6 +61,7 @@ class LookAhead:
         crowds = [it for it in crowds if np.abs(it.positions - place).min() < _NEAR_PEOPLE]
         standing = [it for it in constraints if not isinstance(it, (People, Unseen))]
         if not crowds:
+            self._direction = None
             if self._is_on(lane, x):
                 plain = self.steering.along(lane, x, previous)
             else:
@@ -65,7 +75,10 @@ class LookAhead:
         )
         costs += self._lateness(lane, forecast, passable) + self._effort(forecast, previous)
         for crowd in crowds:
-            costs += self._people(crowd, forecast, time)
+            costs += self._people(crowd, forecast, time) + self._unstoppable(crowd, forecast, time)
+        if self._direction is not None:
+            costs += self.tuning.wavering * np.abs(np.angle(forecast.directions / self._direction))
+        self._direction = forecast.directions[costs.argmin()] if crowds else None
         return forecast.inputs[:, costs.argmin(), None]
 
     def _is_on(self, lane: Lane, x: np.ndarray) -> bool:
@@ -81,18 +94,26 @@ class LookAhead:
         return self.margins.own if seen else self.margins.drawn
 
     def _obstacles(
-        self, lane: Lane, forecast: Forecast, time: float, standing: Sequence[Constraint], unseen: Sequence[Constraint] = ()
+        self,
+        lane: Lane,
+        forecast: Forecast,
+        time: float,
+        standing: Sequence[Constraint],
+        unseen: Sequence[Constraint] = (),
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which samples each motion gets to, and its cost for those that it does not, or that are cramped."""
         tuning, times = self.tuning, time + forecast.ahead
-        room = kept = np.full(forecast.speeds.shape, np.inf)
+        room = kept = fenced = np.full(forecast.speeds.shape, np.inf)
         for constraint in standing:
             if not isinstance(constraint, KeepOut) or constraint.spatial:  # The lane keeps to speed limits.
                 gaps = constraint.rough_gaps(forecast.x, times)
-                room = np.minimum(room, gaps - self._margin(constraint))
+                if isinstance(constraint, KeepOut) and constraint.formula in self._fences:
+                    fenced = np.minimum(fenced, gaps - self._margin(constraint))
+                else:
+                    room = np.minimum(room, gaps - self._margin(constraint))
                 kept = np.minimum(kept, gaps) if isinstance(constraint, Mapped) else kept
         needed = np.minimum(tuning.room_per_speed * np.abs(forecast.speeds), room[:, :1] - _NO_NEARER)
-        short = room < needed
+        short = (room < needed) | (fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0))
         if (reverses := forecast.speeds.min(axis=1) < 0).any():
             for constraint in unseen:
                 short[reverses] |= (constraint.gaps(forecast.x[:, reverses], times) < 0) & (
@@ -102,7 +123,10 @@ class LookAhead:
         passable = ~np.logical_or.accumulate(short, axis=1)
         blocked = (~passable * np.exp(-forecast.ahead / tuning.blocked_fading)).max(axis=1)
         cramped = (np.clip(1 - room / tuning.comfort, 0.0, 2.0) ** 2).mean(axis=1)
-        unrobust = (np.clip(1 - kept / lane.level, 0.0, 1.0) ** 2).mean(axis=1)
+        # Robustness is a minimum, so one moment loses as much of it as the whole motion does.
+        unrobust = np.clip(1 - kept[:, 1:].min(axis=1) / lane.level, 0.0, 1.0) ** 2 * _W + (1 - _W) * (
+            np.clip(1 - kept / lane.level, 0.0, 1.0) ** 2
+        ).mean(axis=1)
         return passable, tuning.blocked * blocked + tuning.cramped * cramped + tuning.unrobust * unrobust
 
     def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray) -> np.ndarray:
@@ -125,11 +149,25 @@ class LookAhead:
     def _people(self, crowd: People, forecast: Forecast, time: float) -> np.ndarray:
         tuning, room = self.tuning, self.mission.people.room
         times = time + forecast.ahead
-        gaps = crowd.encounters(forecast.x, times)[0].min(axis=-1) - tuning.doubt * (times - crowd.time)
+        gaps = crowd.encounters(forecast.x, times)[0] - tuning.doubt * (times - crowd.time)[..., None]
         touching = np.clip(0.5 - gaps / room, 0.0, 2.0)
         crowding = np.clip(1 - gaps / room, 0.0, 1.0) ** 2
         weights = self.steering.step * np.exp(-forecast.ahead / tuning.people_fading)
-        return ((tuning.touch * touching**2 + tuning.crowding * crowding) * weights).sum(axis=1)
+        return ((tuning.touch * touching**2 + tuning.crowding * crowding).sum(axis=-1) * weights).sum(axis=1)
+
+    def _unstoppable(self, crowd: People, forecast: Forecast, time: float) -> np.ndarray:
+        """A motion that the stop check would cut short may leave the robot standing in someone's way."""
+        early = np.s_[..., 1:_STOP_SAMPLES, None]
+        velocity, x = velocity_of(self.mission, forecast.x)[early], forecast.x[early] + 0 * _STOP_SHARES
+        braked = _STOP_SHARES * np.abs(velocity) / self._deceleration
+        travel = velocity * braked * (1 - _STOP_SHARES / 2)
+        x[0] += travel.real
+        x[1] += travel.imag
+        starts = forecast.ahead[early]
+        gaps = crowd.gaps(x, time + starts + braked) + crowd.wander * starts - self.margins.own
+        refused = np.clip(0.5 - gaps.min(axis=-1) / self.tuning.comfort / 2, 0.0, 1.0)
+        weights = self.steering.step * np.exp(-starts[..., 0] / self.tuning.people_fading)
+        return self.tuning.unstoppable * (refused * weights).sum(axis=1)
 
     def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""

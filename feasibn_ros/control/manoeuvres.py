@@ -54,6 +54,7 @@ class Forecast(NamedTuple):
     progress: np.ndarray
     ahead: np.ndarray  # (1, samples): s from the first sample
     inputs: np.ndarray  # (inputs, motions): the first of each
+    directions: np.ndarray  # (motions,): in which each sets off
 
 
 class Steering:
@@ -94,7 +95,9 @@ class Steering:
         speeds = np.gradient(progress, self.step, axis=1)
         if self.model.heading:
             states[2], states[3] = np.angle(lane.tangents[index]), speeds
-        return Forecast(states, speeds, progress, self.ahead, self.toward(x, bearing.direction, bearing.speed))
+        return Forecast(
+            states, speeds, progress, self.ahead, self.toward(x, bearing.direction, bearing.speed), bearing.direction
+        )
 
     def forecast(self, lane: Lane, x: np.ndarray, previous: np.ndarray, options: Manoeuvres, cap: float) -> Forecast:
         """From the (states, 1) state `x`. No manoeuvre begins faster than `cap`."""
@@ -118,4 +121,4 @@ class Steering:
             u = np.minimum(np.maximum(wanted, low), high)
             inputs.append(u)
             x = self.model.step(x, u, self.step)
-        return Forecast(np.stack(states, 2), np.stack(speeds, 1), np.stack(progresses, 1), self.ahead, inputs[0])
+        return Forecast(np.stack(states, 2), np.stack(speeds, 1), np.stack(progresses, 1), self.ahead, inputs[0], held)

@@ -16,10 +16,10 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, optimise, terrain_of
 from feasibn_ros.planning.speeds import USAGE
-from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.voyage import STRETCHES, Voyage, plan_voyage
 from feasibn_ros.planning.work import Job, Work
+from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.safety.barriernet import BarrierNet
 from feasibn_ros.safety.barriers import LOGITS
 from feasibn_ros.safety.constraint import Constraint

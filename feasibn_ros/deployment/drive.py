@@ -83,7 +83,7 @@ class Drive:
         return x
 
     def _commanded(self, times: np.ndarray) -> np.ndarray:
-        """(inputs, times): the integral of each input, through the delay and the lag. An acceleration's is the speed."""
+        """(inputs, times): each input's integral, through the delay and the lag. An acceleration's is the speed."""
         disturbance, dt = self.mission.disturbance, self.mission.dt
         sent_at = np.array([it[0] for it in self._history])[:, None]
         inputs = np.reshape([it[1] for it in self._history], (-1, len(self.sent))).T

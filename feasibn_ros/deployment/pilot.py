@@ -188,7 +188,9 @@ class Pilot:
         if not policy:
             return
         if not (policy.verified or self.settings.allow_unverified):
-            raise FeasibnError(f"the policy is unverified (robot at {site.describe(x)}); allow_unverified:=true overrides")
+            raise FeasibnError(
+                f"the policy is unverified (robot at {site.describe(x)}); allow_unverified:=true overrides"
+            )
         slack = _START_TOLERANCE + _START_SIGMAS * np.hypot(site.noise, site.bias)
         outside = np.flatnonzero((x < site.start[0] - slack) | (x > site.start[1] + slack))
         if len(outside) and not self.settings.allow_outside_start_set:

@@ -92,7 +92,9 @@ class Scanner:
         try:
             placement = self.transforms.place(frame, body, self._stamp, settings.tf_timeout)
         except MissingTransform as error:
-            remedy = "the laser is taken to sit at the robot's centre" if self.lenient else "publish it, or set scan_pose"
+            remedy = (
+                "the laser is taken to sit at the robot's centre" if self.lenient else "publish it, or set scan_pose"
+            )
             fault = None if settings.scan_pose else f"{error}; {remedy}"
             return Mount.level(stated, settings.scan_inverted), fault, None
 

@@ -88,4 +88,6 @@ class SimulatedBase:
             direct = [] if self.indices else list(velocity)
         if self.indices and (abandoned or (self.by_velocity and math.isfinite(self._commanded_at))):
             acceleration = (velocity - self.x[self.indices]) / (2 * _STEP)
-        return self.gains * np.clip([*direct, *acceleration[: len(self.indices)]], *robot.input_range(self.u / self.gains, step))
+        return self.gains * np.clip(
+            [*direct, *acceleration[: len(self.indices)]], *robot.input_range(self.u / self.gains, step)
+        )

@@ -19,7 +19,9 @@ _LONGEST_STOP = 30.0  # s past the horizon, after which the base is sent its zer
 
 
 class Trip:
-    def __init__(self, order: Order, controller: Controller, attempt: Attempt, senses: Senses, drive: Drive, began: float) -> None:
+    def __init__(
+        self, order: Order, controller: Controller, attempt: Attempt, senses: Senses, drive: Drive, began: float
+    ) -> None:
         self.order, self.controller, self.attempt = order, controller, attempt
         self.senses, self.drive, self.began = senses, drive, began
         self.mission = attempt.mission

@@ -39,4 +39,8 @@ class View(NamedTuple):
         """For RViz's TopDownOrtho, in a panel of that many pixels."""
         middle, bottom = self.caption_line(_CAPTION_LINES - 1)
         across, up = (_LETTERS_ACROSS + 2 * _BORDER) * self.letter, self.high[1] - bottom + 2 * _BORDER * self.letter
-        return {"Scale": float(min(width / across, height / up)), "X": float(middle), "Y": float(bottom + self.high[1]) / 2}
+        return {
+            "Scale": float(min(width / across, height / up)),
+            "X": float(middle),
+            "Y": float(bottom + self.high[1]) / 2,
+        }

@@ -49,7 +49,9 @@ def score_page(mission: Mission, trace: Trace) -> bytes:
             where = "({:.2f}, {:.2f})".format(*places[:, sample])
             marker, colour = _MARKS[bounds.verdict]
             axes.plot(*places[:, sample], marker, color=colour, ms=9, zorder=6)
-            axes.annotate(str(number), places[:, sample], (10 * number - 2, -14), textcoords="offset points", color=colour)
+            axes.annotate(
+                str(number), tuple(places[:, sample]), (10 * number - 2, -14), textcoords="offset points", color=colour
+            )
         rows.append([str(number), str(part), bounds.verdict, str(bounds), when, where])
     figures.legend(axes)
     page.heading("Each part of the formula", "A part is decided once no continuation could change its verdict.")

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import Accel, AccelStamped, PoseStamped, PoseWithCovarianceStamped
@@ -35,7 +36,9 @@ class ControllerNode(Shell):
     def __init__(self) -> None:
         super().__init__("controller")
         self.subject = subject = self.read_subject()
-        given: dict[str, Any] = {it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"}
+        given: dict[str, Any] = {
+            it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"
+        }
         self.pilot = Pilot(subject, Settings(global_frame=self.read_global_frame(subject), **given))
         self.autostart = self.setting("autostart", False) and bool(subject.mission.spec)
         self.monitor_wait = self.setting("monitor_wait", 3.0)
@@ -67,13 +70,18 @@ class ControllerNode(Shell):
     def _introduce(self) -> None:
         policy = self.subject.policy
         if policy and not policy.method.barriers:
-            self.get_logger().warning(f"this {policy.method.label} policy has no barriers: nothing guarantees its safety")
+            self.get_logger().warning(
+                f"this {policy.method.label} policy has no barriers: nothing guarantees its safety"
+            )
         if preset := self.get_parameter("preset").value:
             self.get_logger().info(assumptions(preset))
 
     def _listen(self) -> None:
         senses, localiser = self.pilot.senses, self.pilot.settings.localization_topic
-        topics: list[Any] = [(Odometry, "odom", senses.on_odometry, SENSOR), (LaserScan, "scan", senses.on_scan, SENSOR)]
+        topics: list[Any] = [
+            (Odometry, "odom", senses.on_odometry, SENSOR),
+            (LaserScan, "scan", senses.on_scan, SENSOR),
+        ]
         if localiser:  # AMCL latches; slam_toolbox does not.
             topics += [(PoseWithCovarianceStamped, localiser, senses.on_localization, it) for it in (LATCHED, SENSOR)]
         if tf := messages.optional("tf2_msgs.msg.TFMessage"):
@@ -81,7 +89,7 @@ class ControllerNode(Shell):
         elif not self.subject.policy:
             self.get_logger().warning("tf2_msgs is not installed, so TF is not read")
         for kind, topic, handler, qos in topics:
-            self.create_subscription(kind, topic, lambda message, handler=handler: self._sense(handler, message), qos)
+            self.create_subscription(kind, topic, partial(self._sense, handler), qos)
 
     def _sense(self, handler: Callable[[Any, float], str | None], message: Any) -> None:
         self.pilot.watch_clock(self.now())
@@ -89,7 +97,7 @@ class ControllerNode(Shell):
             self._halt(fault)
 
     def _catch_up(self) -> None:
-        """The executor hands over one message a turn, oldest first, so on a busy machine a timer would overtake them."""
+        """The executor hands over one message a turn, oldest first, so under load a timer overtakes them."""
         for subscription in self._sensors:
             for message in messages.waiting(subscription):
                 subscription.callback(message)

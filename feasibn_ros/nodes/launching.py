@@ -95,7 +95,9 @@ def _description(arguments: dict[str, tuple[str, str]], nodes: Callable[[Values]
 def _nodes(names: tuple[str, ...], values: Values, files: list[str], remappings: Remappings) -> list[Any]:
     """An argument left empty does not override the parameter files."""
     flags = {key: _flag(values, key) for key in ("stamped", "use_sim_time", "autostart") if values.get(key)}
-    texts = {key: ParameterValue(values[key], value_type=str) for key in (*_SUBJECT, *_FRAME, "start") if values.get(key)}
+    texts = {
+        key: ParameterValue(values[key], value_type=str) for key in (*_SUBJECT, *_FRAME, "start") if values.get(key)
+    }
     nodes = [
         Node(
             package="feasibn_ros",

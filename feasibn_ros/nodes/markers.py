@@ -71,7 +71,9 @@ class Drawing:
     def barrier_sets(self, outlines: dict[str, np.ndarray]) -> None:
         for name, outline in outlines.items():
             self._loop("barriers", outline, NOTABLE)
-            self._text("barriers", f"barrier of {name}", (outline[0].mean(), outline[1].min() - self.view.letter), NOTABLE)
+            self._text(
+                "barriers", f"barrier of {name}", (outline[0].mean(), outline[1].min() - self.view.letter), NOTABLE
+            )
 
     def caption(self, paragraphs: list[tuple[str, Colour]]) -> None:
         """Below the site, so that it covers nothing."""

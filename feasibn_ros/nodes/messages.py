@@ -105,7 +105,9 @@ class VelocityTopic:
         topic = self.publisher.topic_name
         if names := sorted({it.node_name for it in self._others(self.node.get_publishers_info_by_topic(topic))}):
             return f"another node publishes on {topic} too: {', '.join(names)}"
-        return None if self.deafness() else self._other_type("listener", self.node.get_subscriptions_info_by_topic(topic))
+        return (
+            None if self.deafness() else self._other_type("listener", self.node.get_subscriptions_info_by_topic(topic))
+        )
 
     def mismatch(self) -> str | None:
         """Whether anyone on the topic has the other type."""

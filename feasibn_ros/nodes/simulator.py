@@ -1,5 +1,7 @@
 """The simulator node: commands in, odometry and optionally a scan out."""
 
+from typing import Any
+
 import numpy as np
 from geometry_msgs.msg import AccelStamped, Twist
 from nav_msgs.msg import Odometry
@@ -40,7 +42,7 @@ class SimulatorNode(Shell):
 
         self.odometry = self.create_publisher(Odometry, "odom", 10)
         tf = messages.optional("tf2_msgs.msg.TFMessage")
-        self.tf = tf and self.create_publisher(tf, "tf", 100)
+        self.tf: Any = tf and self.create_publisher(tf, "tf", 100)
         VelocityTopic(self, self.setting("stamped", True)).listen(self.on_velocity)
         self.create_subscription(AccelStamped, "cmd_accel", self.on_acceleration, SENSOR)
         self.create_service(Trigger, "reset", self.on_reset)

@@ -98,7 +98,9 @@ class Pathfinder:
                 points, 0 * along, 0 * along, 1.0, clearance.sensed, float(clearance.value.min()), True, None, {}
             )
         # A limit on the position is no thing to slow down for.
-        from_things = np.maximum(clearance.room, np.minimum(clearance.value - self.terrain.margins.drawn, clearance.sensed))
+        from_things = np.maximum(
+            clearance.room, np.minimum(clearance.value - self.terrain.margins.drawn, clearance.sensed)
+        )
         limits, acceleration = speed_limits(self.terrain, points, from_things, keep)
         blocked = np.flatnonzero(_past_the_start(clearance.sensed) < -_PINCH)
         return Leg(

@@ -31,6 +31,13 @@ _STRETCHES = (1.8, 1.3, 1.0, 0.8, 0.6, 0.4, 0.2)  # of the legs' least durations
 _TRAINING_STRETCH = 2.0  # A policy keeps to its timetable, so each leg gets time to catch up in.
 FULL_USAGE = 0.99
 _MS_A_TIMETABLE = 15.0
+_COMING = 2.0  # s ahead within which a tracker is told the route's top speed
+_HURRY = 1.3  # times real time
+_HURRY_IDLING = 3.3  # the same, where the route hardly moves
+_IDLING = 0.1  # of its top speed
+_HURRY_USAGE = 0.97  # of the speed limit
+_HURRY_TICKS = 5  # round a tight spot, in which there is no more hurry than at it
+_TICKS_BEFORE_A_STAY = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,17 +132,31 @@ def _refine(terrain: Terrain, candidate: Candidate, timetable: Timetable, usage:
 
 
 def _route(mission: Mission, envelope: Envelope, trajectory: Trajectory, tasks: tuple[Task, ...], end: float) -> Route:
+    """The trajectory at each tick."""
     times = np.arange(int(end / mission.dt + 1e-6)) * mission.dt
     motion, facing = trajectory.sample(times)
     # An input is held for a tick, so what it should match is the middle of that tick.
     midway, turning = trajectory.sample(times + mission.dt / 2)
-    motion[-1], facing[1] = midway[-1], turning[1]
+    motion[-1] = midway[-1]
+    facing[1] = turning[1]
     speed = np.maximum(np.linalg.norm(motion[1], axis=0), 1e-9)
-    hurry = np.minimum(0.97 * envelope.pace(motion[1] / speed)[0] / speed, 1.3 + 2 * (speed < 0.1 * speed.max()))
-    hurry = np.maximum(ndimage.minimum_filter1d(hurry, 5), 1.0)
+    ticks_ahead = int(np.ceil(_COMING / mission.dt))
+    padded = np.pad(speed, (0, ticks_ahead), "edge")
+    coming_speed = sliding_window_view(padded, ticks_ahead + 1).max(axis=1)
+    top_speed = envelope.pace(motion[1] / speed)[0]
+    return Route(mission.dt, motion, np.vstack([facing, coming_speed]), _hurry(mission, tasks, times, speed, top_speed))
+
+
+def _hurry(
+    mission: Mission, tasks: tuple[Task, ...], times: np.ndarray, speed: np.ndarray, top_speed: np.ndarray
+) -> np.ndarray:
+    """At each tick, how fast the route's clock may run for a robot that catches up."""
+    is_idling = speed < _IDLING * speed.max()
+    most = np.where(is_idling, _HURRY_IDLING, _HURRY)
+    hurry = np.minimum(_HURRY_USAGE * top_speed / speed, most)
+    hurry = np.maximum(ndimage.minimum_filter1d(hurry, _HURRY_TICKS), 1.0)
     for task in tasks:  # A stay or a speed limit is not cut short to catch up.
-        if task.group == HOLD and not task.wall_clock and not (task.safety and mission.is_spatial(task.literal)):
-            hurry[(times >= task.start - 3 * mission.dt) & (times <= task.end)] = 1.0
-    soon = int(np.ceil(2 / mission.dt))
-    coming = sliding_window_view(np.pad(speed, (0, soon), "edge"), soon + 1).max(axis=1)
-    return Route(mission.dt, motion, np.vstack([facing, coming]), hurry)
+        is_keep_out = task.safety and mission.is_spatial(task.literal)
+        if task.group == HOLD and not task.wall_clock and not is_keep_out:
+            hurry[(times >= task.start - _TICKS_BEFORE_A_STAY * mission.dt) & (times <= task.end)] = 1.0
+    return hurry

@@ -10,7 +10,25 @@ from feasibn_ros.planning.envelope import SIGMAS
 from feasibn_ros.planning.obligations import Obligation
 from feasibn_ros.planning.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.planning.trajectory import Trajectory
+from feasibn_ros.safety.keep_out import position_limits
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, split
+
+# A task's depth is how far inside its set the route gets. These are shares of it.
+_STATE_MARGIN = 0.1  # for a bound on a speed or a heading, besides the noise
+_MOST_MARGIN = 0.6  # that the disturbance may claim; the stop check keeps the rest
+_LEAST_GOAL_MARGIN = 0.25
+_PAPERS_LEAST_MARGIN = 0.02
+_MOST_GOAL_MARGIN = 0.75
+_ROUTE_INSIDE = 0.8  # by which the route stays within a set that shrinks
+
+# These are shares of the mission's length scale.
+_LEAST_MARGIN = 0.02
+_LEAST_DEPTH = 1e-3
+_GOAL_DEPTHS = (0.1, 10.0)
+
+_SETTLING = 10  # time constants of the first multiplier, over which a start within a margin gets out of it
+_CARRIED_SPAN = 0.4  # of the way to a goal, by which InitNet may widen a carried set
+_GOOD_BRANCH = 0.3  # of the worst moment's value, by which a branch may fall short and still be kept to
 
 
 class TaskMaker:
@@ -31,15 +49,8 @@ class TaskMaker:
             for literal, first, last in self._witness(obligation.formula, start, end):
                 stated = fixed and literal in split(True, obligation.formula)
                 tasks.append(self._hold(literal, first, last, stated, guards=start == 0))
-        for name, bounds in zip(
-            self.mission.model.position, self.mission.robot.state_limits.T[self.place], strict=True
-        ):
-            sides = [
-                Compare(name, above, bound)
-                for above, bound in zip((True, False), bounds, strict=True)
-                if np.isfinite(bound)
-            ]
-            tasks += [self._hold(side, 0.0, self.mission.horizon, True, True) for side in sides]
+        for limit in position_limits(self.mission):
+            tasks.append(self._hold(limit, 0.0, self.mission.horizon, stated=True, guards=True))
         tasks = list(dict.fromkeys(tasks))
         return tuple(replace(task, floor=max(task.floor, self._conflict_floor(task, tasks))) for task in tasks)
 
@@ -63,24 +74,25 @@ class TaskMaker:
                 yield from self._witness(parts[branch], float(times[first]), float(times[last]))
 
     def _margin(self, literal: Literal, depth: float) -> float:
+        """m, by which a barrier keeps its predicate above 0."""
         mission = self.mission
         if isinstance(literal, Compare) and not mission.is_spatial(literal):
-            needed = SIGMAS * mission.noise[mission.model.states.index(literal.state)] + 0.1 * depth
+            needed = SIGMAS * mission.noise[mission.model.states.index(literal.state)] + _STATE_MARGIN * depth
         else:
             # A path's corner can turn the region round between two ticks.
             speed = mission.regions[literal.name].top_speed if isinstance(literal, InRegion) else 0.0
-            needed = max(self.scales.margin, 0.02 * self.scales.length) + speed * mission.dt
-        return float(min(needed, 0.6 * depth))
+            needed = max(self.scales.margin, _LEAST_MARGIN * self.scales.length) + speed * mission.dt
+        return float(min(needed, _MOST_MARGIN * depth))
 
     def _reach(self, literal: Literal, window: tuple[float, float], visit: float, group: int) -> Task:
+        """A task of category II, which the route meets at `visit`."""
         delay, dt = self.mission.disturbance.lateness, self.mission.dt
         due = visit if self.mission.training.warm else window[1]
         tick = delay + dt * np.floor((due - delay) / dt + 1e-6)  # deletion is decided at ticks
         due = tick if tick >= window[0] - 1e-9 else min(tick + dt, window[1])
         depth = float(self._along(literal, np.array([visit]))[0])
-        return replace(
-            self._approach(literal, max(due, dt), depth, "linear"), start=window[0], end=window[1], group=group
-        )
+        task = self._approach(literal, max(due, dt), depth, "linear")
+        return replace(task, start=window[0], end=window[1], group=group)
 
     def _hold(self, literal: Literal, start: float, end: float, stated: bool, guards: bool) -> Task:
         """`stated` says that the user's formula names these very times, and `guards` that it ranks as safety."""
@@ -91,16 +103,30 @@ class TaskMaker:
             task = replace(task, start=start, end=end, safety=guards or keeps_out, wall_clock=stated and keeps_out)
             return replace(task, margins=(task.margins[0],) * 2) if task.safety else task
         # How near the start happens to be does not limit the margin that can be kept later on.
-        depth = max(values[np.argmax(np.diff(values, append=-np.inf) <= 0) :].min(), 1e-3 * self.scales.length)
+        first_peak = np.argmax(np.diff(values, append=-np.inf) <= 0)
+        depth = max(values[first_peak:].min(), _LEAST_DEPTH * self.scales.length)
         margin = 0.0 if self.mission.training.paper else self._margin(literal, depth)
-        settling = min(10 / self.scales.multipliers[0], self.mission.horizon)
-        return Task(literal, 0.0, end, settling, HOLD, "quadratic", (margin, margin), 0.0, 0.0, True, stated, False)
+        return Task(
+            literal=literal,
+            start=0.0,
+            end=end,
+            due=min(_SETTLING / self.scales.multipliers[0], self.mission.horizon),
+            group=HOLD,
+            fade="quadratic",
+            margins=(margin, margin),
+            floor=0.0,
+            span=0.0,
+            safety=True,
+            wall_clock=stated,
+            carried=False,
+        )
 
     def _approach(self, literal: Literal, due: float, depth: float, papers_fade: str) -> Task:
         """A task whose set shrinks onto the literal's by `due`."""
         mission, options = self.mission, self.mission.training
-        depth = min(max(depth, 0.1 * self.scales.length), 10 * self.scales.length)
-        least = max(self._margin(literal, depth), (0.02 if options.paper else 0.25) * depth)
+        depth = float(np.clip(depth, *np.multiply(_GOAL_DEPTHS, self.scales.length)))
+        least_share = _PAPERS_LEAST_MARGIN if options.paper else _LEAST_GOAL_MARGIN
+        least = max(self._margin(literal, depth), least_share * depth)
         carried = options.warm and mission.is_spatial(literal) and getattr(literal, "inside", True)
         # A set that travels with the robot can settle gently onto it. One that stands still must keep closing in.
         fade = papers_fade if options.paper else "quadratic" if carried else "linear"
@@ -109,11 +135,26 @@ class TaskMaker:
         span = depth + float(np.ptp(values))
         if carried:
             travel = np.linalg.norm(np.diff(self.trajectory.sample(times)[0][0]), axis=0).sum()
-            span = depth + 0.4 * travel + np.linalg.norm(np.ptp(mission.start[:, self.place], axis=0))
+            start_size = np.linalg.norm(np.ptp(mission.start[:, self.place], axis=0))
+            span = depth + _CARRIED_SPAN * travel + start_size
         elif options.warm:
-            floor = float(((0.8 * depth - values[:-1]) / fade_curves(fade, times[:-1] / due, 0)[0]).max())
-        margins = (least, 0.75 * depth)
-        return Task(literal, due, due, due, HOLD, fade, margins, max(floor, 0.0), float(span), False, False, carried)
+            lacking = _ROUTE_INSIDE * depth - values[:-1]
+            left = fade_curves(fade, times[:-1] / due, 0)[0]
+            floor = float((lacking / left).max())
+        return Task(
+            literal=literal,
+            start=due,
+            end=due,
+            due=due,
+            group=HOLD,
+            fade=fade,
+            margins=(least, _MOST_GOAL_MARGIN * depth),
+            floor=max(floor, 0.0),
+            span=float(span),
+            safety=False,
+            wall_clock=False,
+            carried=carried,
+        )
 
     def _conflict_floor(self, task: Task, tasks: list[Task]) -> float:
         """The paper's non-conflict condition: when an earlier task is due, the two sets still overlap."""
@@ -124,11 +165,8 @@ class TaskMaker:
             mine, theirs = self._circle(task, other.due), self._circle(other, other.due)
             if mine and theirs and max(mine[0], theirs[0]) > 0:
                 (side, center, radius), (other_side, other_center, other_radius) = mine, theirs
-                gap = (
-                    side * other_side * np.linalg.norm(center - other_center)
-                    - side * radius
-                    - other_side * other_radius
-                )
+                apart = side * other_side * np.linalg.norm(center - other_center)
+                gap = apart - side * radius - other_side * other_radius
                 left = fade_curves(task.fade, np.array(other.due / task.due), 0)[0]
                 floor = max(floor, float((gap + task.margins[1] + other.margins[1]) / left))
         return floor
@@ -151,7 +189,7 @@ class TaskMaker:
 def _relay(values: np.ndarray) -> Iterator[tuple[int, int, int]]:
     """Few branches that hold in turn, as (branch, first, last), each handing over where both hold best."""
     worst = values.max(axis=0).min()
-    good = values >= worst - 0.3 * abs(worst) - 1e-9
+    good = values >= worst - _GOOD_BRANCH * abs(worst) - 1e-9
     first = reached = 0
     previous = None
     while reached < values.shape[1]:

@@ -75,7 +75,9 @@ class _Track:
         columns = {"x": x, "y": y, "theta": theta, "z": np.array([_pose(it).position.z for it in self.messages])}
         if self.messages[0].kind == ODOMETRY:
             twists = (it.data.twist.twist for it in self.messages)
-            v, sideways, vz, omega = np.array([(it.linear.x, it.linear.y, it.linear.z, it.angular.z) for it in twists]).T
+            v, sideways, vz, omega = np.array(
+                [(it.linear.x, it.linear.y, it.linear.z, it.angular.z) for it in twists]
+            ).T
             velocity = (v + 1j * sideways) * np.exp(1j * theta)
             columns |= {"v": v, "vx": velocity.real, "vy": velocity.imag, "vz": vz, "omega": omega}
         return columns

@@ -78,7 +78,11 @@ def _of_topic(table: Table, topic: str) -> Table:
         return re.sub(r"^((pose|twist)\.)+", "", name.removeprefix(topic).replace("/", ".").strip("."))
 
     table = Table([*map(shortened, table.names)], table.units, table.rows, table.place)
-    table.rows = [row for row, cell in zip(table.rows, table.cells("position.x"), strict=True) if cell or "__time" not in table.names]
+    table.rows = [
+        row
+        for row, cell in zip(table.rows, table.cells("position.x"), strict=True)
+        if cell or "__time" not in table.names
+    ]
     return table
 
 

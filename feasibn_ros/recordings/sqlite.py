@@ -28,7 +28,9 @@ def read_sqlite(path: Path, kinds: Collection[str], scratch: Path) -> Iterator[M
         address = copy.as_uri()
     try:
         with closing(sqlite3.connect(address, uri=True)) as database:
-            topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics") if row[2] in kinds}
+            topics = {
+                row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics") if row[2] in kinds
+            }
             query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({','.join('?' * len(topics))})"
             for topic, recorded, data in database.execute(query, list(topics)):
                 name, kind = topics[topic]

@@ -23,7 +23,10 @@ def unpacked(file: BinaryIO, compression: str) -> Iterator[bytes]:
     import lz4.frame
     import zstandard
 
-    decoders: dict[str, Any] = {"lz4": lz4.frame.LZ4FrameDecompressor, "zstd": zstandard.ZstdDecompressor().decompressobj}
+    decoders: dict[str, Any] = {
+        "lz4": lz4.frame.LZ4FrameDecompressor,
+        "zstd": zstandard.ZstdDecompressor().decompressobj,
+    }
     if compression not in decoders:
         raise CutShort
     decoder = decoders[compression]()

@@ -60,7 +60,9 @@ class Table:
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return line.split() if '"' not in line else next(csv.reader([line.strip()], delimiter=" ", skipinitialspace=True))
+        return (
+            line.split() if '"' not in line else next(csv.reader([line.strip()], delimiter=" ", skipinitialspace=True))
+        )
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 

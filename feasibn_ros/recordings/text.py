@@ -67,7 +67,8 @@ def _tum_table(lines: list[str]) -> Table | None:
 
     def fits(row: list[str]) -> bool:
         values = np.array([*map(number, row)])
-        return len(row) == len(_TUM) and np.isfinite(values).all() and abs(np.linalg.norm(values[4:]) - 1) < _UNIT_NORM
+        is_whole = len(row) == len(_TUM) and np.isfinite(values).all()
+        return bool(is_whole and abs(np.linalg.norm(values[4:]) - 1) < _UNIT_NORM)
 
     for delimiter in delimiters_for(lines, 0, " ", fits):
         rows = list(rows_of(lines, delimiter))

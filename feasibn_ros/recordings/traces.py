@@ -86,7 +86,8 @@ def _trace(samples: Samples, mission: Mission, needed: set[str], source: Source)
         raise InputError(f"{row}: its time is not after the one before, and the clock stands still for several samples")
     known = np.isfinite(x[[it in needed for it in model.states]]).all(axis=0)
     if not known.all():
-        source.warn(f"{(~known).sum()} of {len(known)} samples cannot be placed, from {samples.labels[order[known.argmin()]]} on")
+        first = samples.labels[order[known.argmin()]]
+        source.warn(f"{(~known).sum()} of {len(known)} samples cannot be placed, from {first} on")
     if model.heading in needed:  # Recorders wrap it; a mission counts it on from the start set.
         index, counted = model.states.index(str(model.heading)), known & (times >= 0)
         x[index, counted] = np.unwrap([mission.middle[index], *x[index, counted]])[1:]
@@ -113,4 +114,6 @@ def _with_unknowns(trace: Trace) -> Trace:
         times, x, known = np.append(0.0, times), np.hstack([x[:, :1], x]), np.append(known[0], known)
     added = np.concatenate([[], *unknown])
     places = np.searchsorted(times, added)
-    return Trace(np.insert(times, places, added), np.insert(x, places, np.nan, 1), np.insert(known, places, False), trace.source)
+    return Trace(
+        np.insert(times, places, added), np.insert(x, places, np.nan, 1), np.insert(known, places, False), trace.source
+    )

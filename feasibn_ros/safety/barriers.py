@@ -18,6 +18,19 @@ from feasibn_ros.stl.formula import Compare, InRegion
 HEIGHT, MARGIN, LOGITS = 0, 1, 2  # InitNet's settings, (2 + degree, runs, tasks); a multiplier is sigmoid(logit)/dt
 _RANK, _LIVE = -2, -1
 _GOAL = float(Rank.GOAL)  # and safety is the next rank
+_MARGIN_LOGIT = -2.0  # at zero weights, a margin is near its least
+_HEIGHT_LOGIT = 0.5
+_LEAST_HEIGHT = 0.02  # of the task's span, above the least that the constraints allow
+_START_ROOM = 0.5  # of its room at the start, that a task which begins within its margin keeps at first
+_SHARES = (1e-4, 0.99)  # of 1/dt, within which a multiplier's lower bound is kept
+_ABOVE_BOUND = 0.01  # by which a multiplier's logit exceeds its lower bound's
+
+
+class Variation(NamedTuple):
+    """What the position does to the last two multipliers of each row."""
+
+    shifts: Array  # (2, runs, rows), added to their logits
+    rate: Array  # of the first shift, in time
 
 
 class Sighting(NamedTuple):
@@ -79,6 +92,7 @@ class Family:
         ]
 
     def sight(self, x: np.ndarray, moment: Moment) -> Sighting:
+        """What does not depend on the weights, for the (states, runs) `x`."""
         route_time, wall_time = moment.route_time[:, None], np.asarray(moment.time)[..., None]
         clock = np.where(self.wall_clock, wall_time, route_time)
         progress = clock / self.due
@@ -118,6 +132,7 @@ class Family:
 
     @staticmethod
     def _barrier(h: list[Array], fade: Array, settings: Array) -> list[Array]:
+        """b = h + γ, and its derivatives."""
         b = [h[k] + settings[HEIGHT] * fade[k] for k in range(len(h))]
         return [b[0] - settings[MARGIN], *b[1:]]
 
@@ -126,22 +141,23 @@ class Family:
     ) -> Rows:
         """ψₘ ≥ 0 for each sighted row, given the outputs' derivatives and the gain of the last.
 
-        `variation`, (3, runs, tasks), shifts the logits of the last two multipliers and gives the first one's rate.
-        Earlier multipliers are constant in a run, so the input enters only ψₘ.
+            ψ₀ = b = h + γ(t),    γ = height·fade(t/due) - margin,    ψᵢ = ψ̇ᵢ₋₁ + pᵢ·α(ψᵢ₋₁)
+
+        `variation` is (3, runs, tasks), the fields of a Variation. Earlier multipliers are constant in a run, so the
+        input enters only ψₘ.
         """
-        xp, (table, owners), dt = namespace(gain), sighting, self.mission.dt
+        table, owners = sighting
         h, gradient, fade = self._predicate(motion, table)
-        settings = pick(settings if variation is None else xp.concatenate([settings, variation]), owners)
+        settings = pick(settings, owners)
+        varied = None if variation is None else Variation(pick(variation[:2], owners), pick(variation[2:], owners)[0])
         psi = self._barrier(h, fade, settings)
         barrier, multipliers = psi[0], []
         for level in range(self.degree):
-            feasibility, from_end = psi[0], level - self.degree
-            varies = variation is not None and from_end >= -2
-            share = sigmoid(settings[LOGITS + level] + settings[from_end - 1] if varies else settings[LOGITS + level])
-            multipliers.append(share / dt)
-            rate = multipliers[-1] * (1 - share) * settings[-1] if varies and from_end == -2 else None
+            feasibility = psi[0]
+            multiplier, rate = self._multiplier(level, settings[LOGITS + level], varied)
+            multipliers.append(multiplier)
             softening = like(gain, self.softening[owners]) if self.softening is not None and level == 0 else None
-            psi = hocbf.lift(psi, multipliers[-1], rate, softening)
+            psi = hocbf.lift(psi, multiplier, rate, softening)
         ranks, live = detached(table[_RANK:])
         if self.guards_later:  # Getting out of a region is a goal; only staying out is safety.
             ranks = np.where((detached(h[0]) < 0) & ~self.outset[owners], _GOAL, ranks)
@@ -155,6 +171,16 @@ class Family:
             feasibility=feasibility * self.to_metres,
             multipliers=multipliers,
         )
+
+    def _multiplier(self, level: int, logit: Array, varied: Variation | None) -> tuple[Array, Array | None]:
+        """p = sigmoid(logit)/dt, which is below 1/dt since the input is held for a tick; and ṗ, where it matters."""
+        from_end = level - self.degree
+        if varied is None or from_end < -2:
+            return sigmoid(logit) / self.mission.dt, None
+        share = sigmoid(logit + varied.shifts[from_end])
+        multiplier = share / self.mission.dt
+        is_last = from_end == -1  # Nothing differentiates the last.
+        return multiplier, None if is_last else multiplier * (1 - share) * varied.rate
 
     def settle(self, x: Array, sighting: Sighting, raw: Array) -> tuple[Array, np.ndarray]:
         """InitNet's last layer: settings that meet the paper's constraints, whatever `raw` is.
@@ -170,12 +196,13 @@ class Family:
 
         h, _, fade = self._predicate(self.mission.model.chain(x, self.outputs)[0], table)
         least, most = like(x, self.margins.T)
-        margin = least + (most - least) * sigmoid(raw[MARGIN] - 2)
+        margin = least + (most - least) * sigmoid(raw[MARGIN] + _MARGIN_LOGIT)
         outside = largest(-h[0])
         needed = xp.maximum(margin + outside, like(x, self.floor))
-        height = needed + like(x, self.span) * (0.02 + softplus(raw[HEIGHT] + 0.5))
+        height = needed + like(x, self.span) * (_LEAST_HEIGHT + softplus(raw[HEIGHT] + _HEIGHT_LOGIT))
         # A task that holds from the outset is never widened; a start within its margin only defers the margin.
-        height = xp.where(like(x, self.outset), margin - xp.minimum(margin, positive_part(-0.5 * outside)), height)
+        kept_at_first = xp.minimum(margin, positive_part(-_START_ROOM * outside))
+        height = xp.where(like(x, self.outset), margin - kept_at_first, height)
 
         psi, logits = self._barrier(h, fade, pick(stack([height, margin]), owners)), []
         too_fast = np.zeros(height.shape, dtype=bool)
@@ -184,11 +211,11 @@ class Family:
             if level < self.degree - 1:
                 softening = like(x, self.softening[owners]) if self.softening is not None else None
                 room = psi[0] if softening is None else hocbf.class_k(psi[0], softening)[0]
-                bound = largest(-psi[1] * dt / (positive_part(room) + 1e-12))
-                too_fast |= detached(bound) > 0.99
-                bound = bound.clip(1e-4, 0.99)
-                bound = xp.log(bound / (1 - bound))
-                logit = bound + 0.01 + softplus(2 * (logit - bound)) / 2
+                least_share = largest(-psi[1] * dt / (positive_part(room) + 1e-12))  # from ψ̇ + p·α(ψ) > 0
+                too_fast |= detached(least_share) > _SHARES[1]
+                least_share = least_share.clip(*_SHARES)
+                least_logit = xp.log(least_share / (1 - least_share))
+                logit = least_logit + _ABOVE_BOUND + softplus(2 * (logit - least_logit)) / 2
                 psi = hocbf.lift(psi, pick(sigmoid(logit), owners) / dt, None, softening)
             logits.append(logit)
         return stack([height, margin, *logits]), too_fast

@@ -32,7 +32,9 @@ class Bounds(NamedTuple):
     def __str__(self) -> str:
         if self.robustness is not None:
             return f"{self.robustness:.4g}"
-        sides = (f"at {word} {value:.4g}" for word, value in (("least", self.low), ("most", self.high)) if np.isfinite(value))
+        sides = (
+            f"at {word} {value:.4g}" for word, value in (("least", self.low), ("most", self.high)) if np.isfinite(value)
+        )
         return " and ".join(sides) or "not yet fixed"
 
 

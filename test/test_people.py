@@ -1,0 +1,84 @@
+"""Walkers, seen through the laser alone."""
+
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from feasibn_ros import Controller
+from feasibn_ros.control.picture import picture_of
+from feasibn_ros.control.subject import Subject
+from feasibn_ros.evaluation.rehearsals import rehearse
+from feasibn_ros.mission.reader import load_mission
+
+import plant
+from support import box, circle
+
+RUNS = int(os.environ.get("CORRIDOR_RUNS", "8"))
+ROBOT = {"model": "unicycle", "radius": 0.2, "limits": {"omega": 2, "a": 1.2, "v": [0, 0.9]}, "laser": {"range": 6}}
+LOCALISED = {"delay": 0.1, "lag": 0.1, "position_noise": 0.005, "heading_noise": 0.01, "speed_noise": 0.01}
+LOCALISED |= {"position_bias": 0.03, "heading_bias": 0.015, "input_gain": [0.9, 1.1]}
+ERRAND = {"robot": ROBOT, "regions": {"goal": circle(6, 0, 0.4)}, "spec": "F[0,25] goal", "disturbance": LOCALISED}
+
+
+def corridor(folder):
+    """2.4 m wide and 10 m long, with a doorway of 1 m to a room."""
+    free = np.zeros((110, 204), dtype=bool)
+    free[2:50, 2:202] = free[50:53, 110:130] = free[53:108, 90:160] = True
+    Image.fromarray(254 * free[::-1].astype(np.uint8)).save(folder / "corridor.pgm")
+    keys = (
+        "image: corridor.pgm\nresolution: 0.05\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196"
+    )
+    (folder / "corridor.yaml").write_text(keys)
+    walkers = {
+        "along": {"route": [[0.5, 1.9], [9.7, 1.9]], "speed": 1.0},
+        "against": {"route": [[9.7, 0.7], [0.5, 0.7]], "speed": 0.8, "legs": True},
+        "through": {"route": [[7.3, 4.8], [6.0, 3.2], [6.0, 1.4], [2.5, 1.3]], "speed": 0.7},
+    }
+    regions = {"walls": {"shape": "map", "file": str(folder / "corridor.yaml")}}
+    return ERRAND | {
+        "start": {"x": [0.8, 1.2], "y": [1.1, 1.5], "theta": [-1, 1]},
+        "regions": regions | {"desk": circle(5.2, 4.4, 0.4), "exit": circle(9.3, 1.3, 0.4)},
+        "spec": "F[0,30] desk and F[20,55] exit and G not walls",
+        "rehearsal": {"walkers": walkers},
+    }
+
+
+def test_two_deadlines_among_walkers_in_a_corridor_with_a_doorway(tmp_path):
+    subject = Subject(load_mission(corridor(tmp_path)))
+    outcomes = [rehearse(subject, 0, run).outcomes for run in range(RUNS)]
+    met, collided, at_fault, touched = (
+        sum(int(getattr(it, name)[0]) for it in outcomes) for name in ("success", "collided", "at_fault", "touched")
+    )
+    print(f"{met} of {RUNS} met, {collided} touched a wall, {touched} a walker, {at_fault} at fault")
+    assert met >= 0.95 * RUNS
+    assert (collided, at_fault <= RUNS // 100) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("start", "velocity"), [([7, 0.05], [-1, 0]), ([3, -3.6], [0, 1])], ids=["head-on", "crossing"]
+)
+def test_a_walker_is_passed_with_room_and_leaves_no_wall(start, velocity):
+    controller = Controller.for_mission(ERRAND)
+    motion = plant.run(
+        controller,
+        ERRAND,
+        [0, 0, 0, 0],
+        solid=lambda t: [circle(*np.add(start, np.multiply(velocity, t)), 0.2)],
+        early=True,
+    )
+    assert plant.holds(("F", 0, 13, "goal"), ERRAND, motion)[0]
+    assert np.linalg.norm(motion.x[:2].T - start - np.outer(motion.times, velocity), axis=1).min() > 0.4 + 0.2
+    assert picture_of(controller).remembered.shape[1] < 10
+
+
+def test_someone_who_stays_becomes_an_obstacle_and_walls_do_not_walk():
+    controller, walls = Controller.for_mission(ERRAND), [box(-1, 7, 1.6, 1.7), box(-1, 7, -1.7, -1.6)]
+    motion = plant.run(
+        controller, ERRAND, [0, 0, 3, 0], solid=lambda t: [*walls, circle(3, min(t - 1.2, 0), 0.2)], early=True
+    )
+    assert plant.holds(("F", 0, 25, "goal"), ERRAND, motion)[0]
+    picture = picture_of(controller)
+    assert picture.walkers.size == 0
+    assert np.linalg.norm(picture.remembered.T - [3, 0], axis=1).min() < 0.3

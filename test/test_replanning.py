@@ -1,0 +1,129 @@
+"""A world that differs from the mission's, seen through a laser. Whole runs are judged by the original formula."""
+
+import numpy as np
+import pytest
+
+from feasibn_ros import Controller
+from feasibn_ros.control.picture import picture_of
+
+import plant
+from support import box, circle
+
+ROBOT = {"model": "unicycle", "radius": 0.15, "limits": {"omega": 2, "a": 1.5, "v": [0, 1]}, "laser": {"range": 6}}
+MILD = {"delay": 0.1, "position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01, "input_gain": [0.9, 1.1]}
+REGIONS = {"a": circle(4, 0, 0.4), "b": circle(0, 0, 0.4), "c": circle(4, 3, 0.4), "zone": box(1.5, 2.5, 1.2, 4)}
+SCREEN = box(1.9, 2.1, -1.4, 1.0)
+PEN = [box(3, 5, 0.9, 1), box(3, 5, -1, -0.9), box(3, 3.1, -1, 1), box(4.9, 5, -1, 1)]  # round `a`
+
+
+def run(formula, solid, robot=ROBOT, early=True, truth=None, **keys):
+    document = {"robot": robot, "regions": REGIONS, "spec": plant.text(formula), "disturbance": MILD} | keys
+    controller = Controller.for_mission(document)
+    motion = plant.run(controller, document, [0, 0, 0, 0], solid=solid, early=early, truth=truth)
+    for t, x in zip(motion.times[::5], motion.x.T[::5], strict=True):
+        assert all(plant.depth(it, x[:, None]) < -robot["radius"] for it in solid(t)), f"a crash at {t} s"
+    return motion, bool(plant.holds(formula, document, motion)[0]), picture_of(controller)
+
+
+@pytest.mark.parametrize(
+    ("formula", "appears"),
+    [
+        (("U", 0, 20, ("not", "zone"), "a"), 0.7),
+        (("F", 0, 8, ("and", "a", ("F", 0, 16, "b"))), 6),
+        (("G", 0, 14, ("and", ("F", 0, 22, "a"), ("F", 0, 22, "b"))), 6),
+        (("and", ("F", 0, 7, ("G", 0, 4, "a")), ("F", 12, 26, "b")), 7),
+    ],
+    ids=["until", "sequence", "patrol", "dwell"],
+)
+def test_a_replan_in_the_middle_of(formula, appears):
+    _, met, picture = run(formula, lambda t: [SCREEN] * (t > appears))
+    assert met
+    assert 1 < picture.plans < 8, "it plans again, and does not dither"
+
+
+def test_a_fenced_dock_sends_it_to_the_other():
+    motion, met, _ = run(("F", 0, 25, ("or", "a", "c")), lambda _: PEN)
+    assert met
+    assert np.hypot(*(motion.x[:2, -1] - [4, 3])) < 0.4
+
+
+def test_it_waits_says_which_goal_is_blocked_and_goes_on():
+    motion, met, _ = run(("F", 0, 45, "a"), lambda t: PEN * (t < 22))
+    assert met
+    assert motion.steps[215].status == "relaxed"
+    assert "the way to 'a' is blocked" in motion.steps[215].reason
+
+
+@pytest.mark.parametrize(("option", "goes_on"), [("stop", False), ("continue", True)])
+def test_a_lost_deadline_is_told_and_the_rest_is_optional(option, goes_on):
+    formula = ("and", ("F", 0, 8, "a"), ("F", 9, 30, "c"))
+    motion, met, _ = run(formula, lambda _: PEN, on_missed=option)
+    assert not met
+    assert all(it.status != "ok" and it.slack < 0 for it in motion.steps[81:])
+    assert (np.hypot(*(motion.x[:2, -1] - [4, 3])) < 0.4) == goes_on
+
+
+def test_one_stray_reading_closes_nothing_and_one_lost_return_clears_nothing():
+    rng, scans = np.random.default_rng(0), iter(range(10**6))
+
+    def garble(ranges):
+        if next(scans) == 5:
+            ranges[len(ranges) // 2] = 2.5
+        return np.where(rng.uniform(size=len(ranges)) < 0.05, np.inf, ranges)
+
+    _, met, picture = run(("F", 0, 10, "a"), lambda _: [box(0, 4, -1.1, -1)], truth={"garble": garble})
+    assert (met, picture.plans) == (True, 1)
+    assert np.diff(np.sort(picture.remembered[0])).max() < 0.15
+
+
+def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts():
+    rng = np.random.default_rng(0)
+
+    def veil(ranges):
+        beyond = np.roll(ranges, -1)
+        edge = np.isfinite(ranges + beyond) & (np.abs(np.nan_to_num(beyond, posinf=0) - ranges) > 0.3)
+        ranges[edge] += rng.uniform(size=edge.sum()) * (beyond[edge] - ranges[edge])
+        return ranges
+
+    things = [box(5, 5.1, -4, 4), box(-1, 5, 2, 2.1), circle(1.5, 0.6, 0.15), circle(2.6, 0.02, 0.015)]
+    roughness = []
+    for truth in (None, {"garble": veil}):
+        motion, met, _ = run(("F", 0, 12, "a"), lambda _: things, truth=truth)
+        assert met
+        roughness.append(np.abs(np.diff([it.u[0] for it in motion.steps])).max())
+    assert roughness[1] < max(1.5 * roughness[0], 1.0)
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_the_robots_own_posts_are_named_or_ignored_but_a_foot_never_is(declared):
+    scans = iter(range(10**6))
+
+    def posts(ranges):
+        ranges[150:153] = 0.1
+        if next(scans) > 20:
+            ranges[118:123] = 0.12
+        return ranges
+
+    robot = ROBOT | {"laser": {"range": 6, "sees_itself": declared}}
+    motion, met, _ = run(("F", 0, 7, "a"), lambda _: [], robot, early=False, truth={"garble": posts})
+    assert (motion.steps[15].status == "ok", motion.x[3].max() > 0.5) == (declared, declared)
+    assert declared or all(it in motion.steps[15].reason for it in ("bearing of 4", "sees_itself"))
+    assert (met, motion.steps[40].safe) == (False, False)
+
+
+def test_a_promised_laser_that_says_nothing_keeps_the_robot_at_rest():
+    document = {"robot": ROBOT, "regions": REGIONS, "spec": "F[0,9] a"}
+    motion = plant.run(Controller.for_mission(document), document, [0, 0, 0, 0], seconds=2)
+    assert not motion.x.any()
+    assert "no recent scan" in motion.steps[-1].reason
+
+
+def test_an_outline_fits_where_its_disc_would_not():
+    outline = [[0.35, 0.15], [0.35, -0.15], [-0.35, -0.15], [-0.35, 0.15]]
+    walls = [box(1.8, 2.2, 0.29, 5), box(1.8, 2.2, -5, -0.29)]
+    motion, met, _ = run(("F", 0, 14, "a"), lambda _: walls, ROBOT | {"footprint": str(outline)})
+    assert met
+    for along in np.linspace(-0.35, 0.35, 15):
+        for across in (-0.15, 0.15):
+            point = motion.x[0] + 1j * motion.x[1] + (along + 1j * across) * np.exp(1j * motion.x[2])
+            assert max(plant.depth(it, np.array([point.real, point.imag])).max() for it in walls) < 0

@@ -1,0 +1,110 @@
+"""TF, and lasers as their drivers really report them."""
+
+import math
+from types import SimpleNamespace as Message
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation, Slerp
+
+from feasibn_ros.deployment.senses import Senses
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.geometry.transforms import MissingTransform, Transforms
+
+import plant
+from fakes import header, odometry, points_of, scan, transform
+from support import ERRAND, box, mission_of
+
+ROOM = [box(2, 3, -3, 3), box(-3, 3, 1, 2)]
+
+
+def senses_with(*static, lenient=False, **settings):
+    senses = Senses(mission_of(ERRAND), Settings(**settings), lenient)
+    senses.on_static_tf(Message(transforms=static), 10)
+    return senses
+
+
+def test_transforms_agree_with_scipy_across_branches_and_between_stamps():
+    rng, tree, expected = np.random.default_rng(0), Transforms(), {}
+    for parent, child in (("map", "odom"), ("odom", "base"), ("map", "shelf")):
+        angles, places = rng.uniform(-1.4, 1.4, (2, 3)), rng.normal(size=(2, 3))
+        for stamp, (yaw, pitch, roll), place in zip((2, 1), angles, places, strict=True):
+            tree.add(transform(stamp, f"/{parent}", child, place, yaw=yaw, pitch=pitch, roll=roll), static=False)
+        expected[child] = np.eye(4)
+        expected[child][:3, :3] = Slerp([1, 2], Rotation.from_euler("ZYX", angles[::-1]))(1.3).as_matrix()
+        expected[child][:3, 3] = 0.3 * places[0] + 0.7 * places[1]
+    chain = np.linalg.inv(expected["shelf"]) @ expected["odom"] @ expected["base"]
+    assert tree.place("base", "shelf", 1.3, 1.0).matrix == pytest.approx(chain)
+    with pytest.raises(MissingTransform, match="from 'map' to 'odom' is stale"):
+        tree.place("odom", "map", 3.5, 1.0)
+    with pytest.raises(MissingTransform, match="no transform from 'map' to 'laser'"):
+        tree.place("laser", "map", 1.3, 1.0)
+
+
+@pytest.mark.parametrize("stamp", ["first", "last"])
+@pytest.mark.parametrize("stated", [True, False], ids=["time_increment", "scan_sweep"])
+@pytest.mark.parametrize("direction", [1, -1], ids=["anticlockwise", "clockwise"])
+@pytest.mark.parametrize("roll", [0, math.pi], ids=["upright", "upside down"])
+def test_a_spinning_laser_on_a_turning_robot_puts_each_beam_on_the_wall(stamp, stated, direction, roll):
+    mount = transform(0, "base_link", "laser", (-0.06, 0, 0.2), yaw=math.pi / 2, roll=roll)
+    senses = senses_with(mount, scan_stamp=stamp, scan_sweep=0.0 if stated else 0.2)
+    senses.odometer.turn_rate = 1.5
+    for t in np.arange(10, 10.16, 0.03):  # The last beams come after the last odometry.
+        senses.on_odometry(odometry(t, yaw=1.5 * (t - 10), turn_rate=1.5), t)
+    step, times = direction * math.tau / 100, np.arange(100) * 0.002
+    ranges = [
+        plant.ranges(
+            ROOM, -0.06 * np.array([np.cos(yaw), np.sin(yaw)]), [yaw + math.pi / 2 + math.cos(roll) * step * beam]
+        )[0]
+        for beam, yaw in enumerate(1.5 * times)
+    ]
+    senses.on_scan(scan(10 + times[-1] * (stamp == "last"), ranges, "laser", 0, step, 0.002 * stated), 10.2)
+    points = points_of(senses)
+    assert len(points) > 40
+    assert np.abs([plant.depth(it, np.array([points.real, points.imag])) for it in ROOM]).min(axis=0).max() < 1e-3
+
+
+@pytest.mark.parametrize("lenient", [False, True])
+@pytest.mark.parametrize(
+    ("static", "cause"),
+    [
+        ([transform(0, "base_link", "laser", pitch=0.3)], "tilted by 17°"),
+        ([], "no transform from 'base_link' to 'laser'"),
+    ],
+)
+def test_a_laser_that_is_tilted_or_not_placed_is_refused_or_with_a_policy_warned_of(static, cause, lenient):
+    senses = senses_with(*static, lenient=lenient)
+    senses.on_odometry(odometry(10), 10)
+    senses.on_scan(scan(10, [1], "laser"), 10)
+    assert (cause in (senses.complaint(10) or ""), cause in "".join(senses.warnings())) == (not lenient, lenient)
+
+
+def test_the_users_own_poses_win_over_tf_with_a_warning():
+    static = transform(0, "base_link", "laser", yaw=1), transform(0, "map", "odom", (5, 0, 0))
+    senses = senses_with(*static, global_frame="map", scan_pose=(0, 0, 0), start_pose=(1, 0, 0))
+    senses.on_odometry(odometry(10, yaw=0), 10)
+    senses.on_scan(scan(10, [1], "laser"), 10)
+    senses.locator.anchor(at_start_pose=True)
+    assert points_of(senses) == pytest.approx([2])
+    assert [it.split(",")[0] for it in senses.warnings()] == [
+        "TF disagrees with start_pose",
+        "TF disagrees with scan_pose",
+    ]
+
+
+def test_an_old_latched_pose_gives_way_to_tf_or_to_a_fresh_one():
+    def located(senses):
+        senses.locator.anchor(at_start_pose=False)
+        return senses.complaint(500), round(senses.locator.pose.x, 6), senses.locator.is_guessing
+
+    senses, with_tf = (
+        senses_with(*it, localization_topic="pose") for it in ([], [transform(0, "map", "odom", (5, 0, 0))])
+    )
+    for it in (senses, with_tf):
+        it.on_odometry(odometry(500), 500)
+    assert ("no pose has arrived" in senses.complaint(500), located(with_tf)) == (True, (None, 5, False))
+    for it in (senses, with_tf):
+        it.on_localization(Message(header=header(200), pose=odometry(0, x=2).pose), 500)
+    assert (located(senses), located(with_tf)) == ((None, 2, True), (None, 5, False))
+    senses.on_localization(Message(header=header(500), pose=odometry(0, x=3).pose), 500)
+    assert located(senses) == (None, 3, False)

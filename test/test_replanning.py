@@ -36,7 +36,7 @@ def run(formula, solid, robot=ROBOT, early=True, truth=None, **keys):
     ids=["until", "sequence", "patrol", "dwell"],
 )
 def test_a_replan_in_the_middle_of(formula, appears):
-    _, met, picture = run(formula, lambda t: [SCREEN] * (t > appears))
+    _, met, picture = run(formula, lambda t: [SCREEN] if t > appears else [])
     assert met
     assert 1 < picture.plans < 8, "it plans again, and does not dither"
 
@@ -48,7 +48,7 @@ def test_a_fenced_dock_sends_it_to_the_other():
 
 
 def test_it_waits_says_which_goal_is_blocked_and_goes_on():
-    motion, met, _ = run(("F", 0, 45, "a"), lambda t: PEN * (t < 22))
+    motion, met, _ = run(("F", 0, 45, "a"), lambda t: PEN if t < 22 else [])
     assert met
     assert motion.steps[215].status == "relaxed"
     assert "the way to 'a' is blocked" in motion.steps[215].reason
@@ -73,7 +73,7 @@ def test_one_stray_reading_closes_nothing_and_one_lost_return_clears_nothing():
 
     _, met, picture = run(("F", 0, 10, "a"), lambda _: [box(0, 4, -1.1, -1)], truth={"garble": garble})
     assert (met, picture.plans) == (True, 1)
-    assert np.diff(np.sort(picture.remembered[0])).max() < 0.15
+    assert np.diff(np.sort(picture.remembered[0])).max() < 0.2, "no gap that the robot would fit through"
 
 
 def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts():

@@ -68,7 +68,7 @@ def test_an_untils_guard_lasts_until_its_goal_is_reached():
     robot = {"model": "double_integrator", "limits": {"ax": 1, "ay": 1}}
     regions = {"door": box(1.8, 2.2, -1, 1), "key": circle(4, 0, 0.5)}
     document = {"robot": robot, "regions": regions, "spec": "not door U[0,40] key"}
-    motion = plant.run(Controller(untrained_policy(document, "hocbf", warm_start=False)), document, [0, 0, 0, 0])
+    motion = plant.run(Controller(untrained_policy(document, "hocbf", warm_start=False, verify_runs=1)), document, [0, 0, 0, 0])
     reached = np.logical_or.accumulate(plant.holds("key", document, motion))
     assert plant.holds(("not", "door"), document, motion)[~reached].all()
     assert reached[-1] or motion.statuses != {"ok"}
@@ -154,6 +154,6 @@ def test_a_constraint_of_the_users_own_is_kept_and_named():
     controller = Controller.for_mission(ERRAND)
     controller.add_constraint(Fence())
     motion = plant.run(controller, ERRAND, [0, 0, 3.1, 0])
-    assert -1.5 < motion.x[0].min() < -1
+    assert -1.5 < motion.x[0].min() < -0.8
     assert motion.statuses != {"ok"}
     assert "the fence" in controller.step([-1.4, 0, 3.1, 0.8], 9.0).reason

@@ -98,16 +98,16 @@ class Driver(Guide):
         if lane:
             lane.end = max(min(lane.end, self._stop), 0.0)
             lane.pace = self.pace
+        slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         u = mission.model.brake(x, mission.dt)
         if lane and not (resting or journey.settled or self.is_held(lane)):
             time = now.time + mission.delay.seconds
-            u = self.look_ahead.input(lane, x, now.previous, time, [*constraints, *self.also_kept])
+            u = self.look_ahead.input(lane, x, now.previous, time, [*constraints, *self.also_kept], slack)
         elif not (resting or busy) and self.final_heading is not None and not self._turned:
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
             rate = mission.robot.turn_rate(np.array(abs(angle)), self.look_ahead.steering.lead)
             u[0], busy = math.copysign(max(float(rate), _LEAST_TURN_RATE), angle) * (not self._turned), True
-        slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         wish = request(mission, self.net, u, now, constraints)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
 

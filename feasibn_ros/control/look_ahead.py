@@ -7,40 +7,40 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.control.lane import Lane
-from feasibn_ros.control.manoeuvres import Forecast, Manoeuvres, Steering
+from feasibn_ros.control.manoeuvres import ROUND_PEOPLE, ROUND_THINGS, Forecast, Manoeuvres, Steering
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.margins import Margins
-from feasibn_ros.safety.sensed import Mapped, People, Unseen, velocity_of
-from feasibn_ros.safety.stops import Stops
+from feasibn_ros.safety.sensed import Mapped, People, Unseen
 
 
 class Tuning(NamedTuple):
     straying: float = 0.6  # of the time that it would take to drive back to the lane
+    straying_among_people: float = 0.25
     blocked: float = 6.0  # for a motion that runs out of room at once
     blocked_fading: float = 0.8  # s over which that falls off
     room_per_speed: float = 0.04  # s: the room that a motion needs for each m/s
     comfort: float = 0.12  # m of room below which a motion is cramped
     cramped: float = 1.0  # for a motion that has no room throughout
     unrobust: float = 6.0  # for one that has none of the plan's robustness throughout
-    touch: float = 14.0  # for a second spent in touch with a person
-    crowding: float = 3.0  # for a second spent with none of a person's room
-    people_fading: float = 1.6  # s over which both fall off
-    doubt: float = 0.12  # m/s at which a person's place grows uncertain
-    unstoppable: float = 6.0  # for a second spent where the stop check would brake for a person
-    wavering: float = 0.3  # for each radian between a manoeuvre's direction and the last one's
+    touch: float = 25.0  # for a touch with a person that is certain, and at once
+    crowding: float = 1.5  # for a second spent with none of a person's room
+    people_fading: float = 2.0  # s over which both fall off
+    least_doubt: float = 0.04  # m: the scale of the error in a person's place
+    doubt: float = 0.08  # m/s at which that grows
+    wavering: float = 0.15  # for each radian between a manoeuvre's direction and the last one's
     jerk: float = 0.15  # for a change of input by its whole limit
     reversing: float = 0.3
 
 
 _ON_LANE = (0.06, 0.3)  # m and rad within which the lane itself is the forecast
-_W = 0.3
 _HARMLESS = 0.02  # s of penalties, below which no other manoeuvre is tried
 _NO_NEARER = 0.004  # m by which a robot that is short of room may come nearer
 _NEAR_PEOPLE = 8.0  # m
-_STOP_SHARES = np.array([0.45, 0.85])  # of a stop's time, at which it is held against people
-_STOP_SAMPLES = 9  # of a forecast, from which that is done
+_AMPLE_SLACK = 10.0  # s to spare, below which people get less room
+_LEAST_COURTESY = 0.03  # of their costs, that is left with no time to spare
+_LOWEST_POINT = 0.3  # of the cost for lost robustness, that goes by a motion's worst moment alone
 
 
 class LookAhead:
@@ -48,14 +48,20 @@ class LookAhead:
         self.mission, self.margins, self.tuning = mission, margins, tuning
         self.steering = Steering(mission)
         self._fences = position_limits(mission)  # There is nothing at them to keep room from.
-        self._deceleration = Stops(mission).deceleration * min(mission.disturbance.input_gain[0], 1.0)
-        self.library = Manoeuvres.library(mission)
+        self.library = Manoeuvres.library(mission, ROUND_THINGS)
+        self.library_among_people = Manoeuvres.library(mission, ROUND_PEOPLE)
         self._direction: complex | None = None  # of the last manoeuvre that was chosen among people
 
     def input(
-        self, lane: Lane, x: np.ndarray, previous: np.ndarray, time: float, constraints: Sequence[Constraint]
+        self,
+        lane: Lane,
+        x: np.ndarray,
+        previous: np.ndarray,
+        time: float,
+        constraints: Sequence[Constraint],
+        slack: float,
     ) -> np.ndarray:
-        """For the (states, 1) state `x`, in which the robot will be at `time`."""
+        """For the (states, 1) state `x`, in which the robot will be at `time`, with `slack` seconds to spare."""
         place = complex(x[0, 0], x[1, 0])
         crowds = [it for it in constraints if isinstance(it, People)]
         crowds = [it for it in crowds if np.abs(it.positions - place).min() < _NEAR_PEOPLE]
@@ -69,13 +75,17 @@ class LookAhead:
             if self._obstacles(lane, plain, time, standing)[1][0] < _HARMLESS:
                 return plain.inputs
         cap = min((self._speed_cap(it, lane, x, time) for it in crowds), default=math.inf)
-        forecast = self.steering.forecast(lane, x, previous, self.library, cap)
+        library = self.library_among_people if crowds else self.library
+        straying = self.tuning.straying_among_people if crowds else self.tuning.straying
+        forecast = self.steering.forecast(lane, x, previous, library, cap)
         passable, costs = self._obstacles(
             lane, forecast, time, standing, [it for it in constraints if isinstance(it, Unseen)]
         )
-        costs += self._lateness(lane, forecast, passable) + self._effort(forecast, previous)
+        costs += self._lateness(lane, forecast, passable, straying) + self._effort(forecast, previous)
+        costs += self.tuning.reversing * (library.pace < 0)
+        courtesy = np.clip(slack / _AMPLE_SLACK, 0.0, 1.0) ** 2 + _LEAST_COURTESY
         for crowd in crowds:
-            costs += self._people(crowd, forecast, time) + self._unstoppable(crowd, forecast, time)
+            costs += courtesy * self._people(crowd, forecast, time)
         if self._direction is not None:
             costs += self.tuning.wavering * np.abs(np.angle(forecast.directions / self._direction))
         self._direction = forecast.directions[costs.argmin()] if crowds else None
@@ -123,18 +133,16 @@ class LookAhead:
         passable = ~np.logical_or.accumulate(short, axis=1)
         blocked = (~passable * np.exp(-forecast.ahead / tuning.blocked_fading)).max(axis=1)
         cramped = (np.clip(1 - room / tuning.comfort, 0.0, 2.0) ** 2).mean(axis=1)
-        # Robustness is a minimum, so one moment loses as much of it as the whole motion does.
-        unrobust = np.clip(1 - kept[:, 1:].min(axis=1) / lane.level, 0.0, 1.0) ** 2 * _W + (1 - _W) * (
-            np.clip(1 - kept / lane.level, 0.0, 1.0) ** 2
-        ).mean(axis=1)
+        lost = np.clip(1 - kept[:, 1:] / lane.level, 0.0, 1.0) ** 2
+        unrobust = _LOWEST_POINT * lost.max(axis=1) + (1 - _LOWEST_POINT) * lost.mean(axis=1)
         return passable, tuning.blocked * blocked + tuning.cramped * cramped + tuning.unrobust * unrobust
 
-    def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray) -> np.ndarray:
+    def _lateness(self, lane: Lane, forecast: Forecast, passable: np.ndarray, straying: float) -> np.ndarray:
         """The time still to drive, averaged over the later samples. A motion gains nothing once it is blocked."""
         index = lane.index(forecast.progress)
         limits = lane.limit(index)
         astray = np.abs(forecast.x[0] + 1j * forecast.x[1] - lane.points[index])
-        left = lane.seconds_to(lane.end, forecast.progress) + self.tuning.straying * astray / limits.max()
+        left = lane.seconds_to(lane.end, forecast.progress) + straying * astray / limits.max()
         if self.mission.model.heading:
             askew = np.abs(np.angle(lane.tangents[index] * np.exp(-1j * forecast.x[2])))
             left += askew / self.mission.robot.input_scale[0, 0] / 2
@@ -144,30 +152,18 @@ class LookAhead:
     def _effort(self, forecast: Forecast, previous: np.ndarray) -> np.ndarray:
         change = (forecast.inputs - previous) / self.mission.robot.input_scale
         steering = change[0] ** 2 if self.mission.model.heading else (change**2).mean(axis=0)
-        return self.tuning.jerk * steering + self.tuning.reversing * (self.library.pace < 0)
+        return self.tuning.jerk * steering
 
     def _people(self, crowd: People, forecast: Forecast, time: float) -> np.ndarray:
-        tuning, room = self.tuning, self.mission.people.room
-        times = time + forecast.ahead
-        gaps = crowd.encounters(forecast.x, times)[0] - tuning.doubt * (times - crowd.time)[..., None]
-        touching = np.clip(0.5 - gaps / room, 0.0, 2.0)
-        crowding = np.clip(1 - gaps / room, 0.0, 1.0) ** 2
-        weights = self.steering.step * np.exp(-forecast.ahead / tuning.people_fading)
-        return ((tuning.touch * touching**2 + tuning.crowding * crowding).sum(axis=-1) * weights).sum(axis=1)
-
-    def _unstoppable(self, crowd: People, forecast: Forecast, time: float) -> np.ndarray:
-        """A motion that the stop check would cut short may leave the robot standing in someone's way."""
-        early = np.s_[..., 1:_STOP_SAMPLES, None]
-        velocity, x = velocity_of(self.mission, forecast.x)[early], forecast.x[early] + 0 * _STOP_SHARES
-        braked = _STOP_SHARES * np.abs(velocity) / self._deceleration
-        travel = velocity * braked * (1 - _STOP_SHARES / 2)
-        x[0] += travel.real
-        x[1] += travel.imag
-        starts = forecast.ahead[early]
-        gaps = crowd.gaps(x, time + starts + braked) + crowd.wander * starts - self.margins.own
-        refused = np.clip(0.5 - gaps.min(axis=-1) / self.tuning.comfort / 2, 0.0, 1.0)
-        weights = self.steering.step * np.exp(-starts[..., 0] / self.tuning.people_fading)
-        return self.tuning.unstoppable * (refused * weights).sum(axis=1)
+        """The chance of a touch, at each person's closest approach, and the time spent within their room."""
+        tuning, times = self.tuning, time + forecast.ahead
+        gaps = crowd.passing_gaps(forecast.x, times)
+        ahead = forecast.ahead[:, 1:, None]
+        doubt = tuning.least_doubt + tuning.doubt * (ahead + time - crowd.time)
+        fading = np.exp(-ahead / tuning.people_fading)
+        chances = (fading / (1 + np.exp(np.minimum(gaps / doubt, 50.0)))).max(axis=1)
+        crowding = fading * np.clip(1 - gaps / self.mission.people.room, 0.0, 1.0) ** 2
+        return tuning.touch * chances.sum(axis=1) + tuning.crowding * self.steering.step * crowding.sum(axis=(1, 2))
 
     def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""

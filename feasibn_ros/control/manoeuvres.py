@@ -11,12 +11,19 @@ from feasibn_ros.mission.mission import Mission
 RESPONSE = 0.2  # s in which the speed follows its target; a unicycle's heading takes twice that
 _STEP = 0.16  # s between the samples of a forecast
 _STEPS = 16
-_SWERVES = (0.25, -0.25, 0.55, -0.55, 0.95, -0.95, 1.5, -1.5)  # rad from the lane's bearing
-_PACES = (1.0, 0.6, 0.25)  # of the lane's speed
-_HOLDS = (0.45, 1.2)  # s
 _WAITS = (0.45, 1.2, np.inf)  # s
 _BACKING = (0.0, 0.6, -0.6)  # rad from the heading
 _BACKING_PACE = 0.4  # of the top speed forwards
+
+
+class Repertoire(NamedTuple):
+    swerves: tuple[float, ...]  # rad to either side of the lane's bearing
+    paces: tuple[float, ...]  # of the lane's speed
+    holds: tuple[float, ...]  # s
+
+
+ROUND_THINGS = Repertoire((0.25, 0.55, 0.95, 1.5), (1.0, 0.6, 0.25), (0.45, 1.2))
+ROUND_PEOPLE = Repertoire((0.3, 0.65, 1.1, 1.6, 2.4), (1.0, 0.5), (0.6, 1.3, 2.6))
 
 
 class Manoeuvres(NamedTuple):
@@ -29,17 +36,19 @@ class Manoeuvres(NamedTuple):
     keeps_lane: np.ndarray  # whether it changes only the pace
 
     @classmethod
-    def library(cls, mission: Mission) -> "Manoeuvres":
+    def library(cls, mission: Mission, repertoire: Repertoire) -> "Manoeuvres":
         """The first just follows the lane."""
+        swerves = [side * it for it in repertoire.swerves for side in (1, -1)]
+        _, paces, holds = repertoire
         rows = [(0.0, 1.0, 0.0, False, True)]
-        rows += [(0.0, pace, hold, False, True) for pace, hold in product((*_PACES[1:], 0.0), _WAITS)]
-        rows += [(*it, False, False) for it in product(_SWERVES, _PACES, _HOLDS)]
+        rows += [(0.0, pace, hold, False, True) for pace, hold in product((*paces[1:], 0.0), _WAITS)]
+        rows += [(*it, False, False) for it in product(swerves, paces, holds)]
         if mission.model.heading:
-            rows += [(0.0, pace, hold, True, False) for pace, hold in product((*_PACES, 0.0), _HOLDS)]
+            rows += [(0.0, pace, hold, True, False) for pace, hold in product((*paces, 0.0), holds)]
             if mission.robot.limit("v")[0] < 0:
-                rows += [(turn, -_BACKING_PACE, hold, True, False) for turn, hold in product(_BACKING, _HOLDS)]
+                rows += [(turn, -_BACKING_PACE, hold, True, False) for turn, hold in product(_BACKING, holds)]
         else:
-            rows += [(np.pi, _PACES[1], hold, False, False) for hold in _HOLDS]
+            rows += [(np.pi, paces[1], hold, False, False) for hold in holds]
         return cls(*map(np.array, zip(*rows, strict=True)))
 
     def first(self) -> "Manoeuvres":

@@ -100,7 +100,7 @@ def headed_tables(lines: list[str], is_header: Callable[[list[str]], bool]) -> I
 
 def _below(table: Table, lines: list[str], index: int, delimiter: str) -> Table:
     width, header = len(table.names), split(lines[index], delimiter)
-    if lines[index].lstrip().startswith("#"):  # NumPy writes a header as it is given, whatever the delimiter.
+    if lines[index].lstrip().startswith(("#", "%")):  # NumPy writes a header as it is given, whatever the delimiter.
         fitting = delimiters_for(lines, index + 1, delimiter, lambda row: len(row) == width)
         delimiter = next(fitting, delimiter)
     table.rows = [it for it in rows_of(lines, delimiter, index + 1) if it[1] != header]

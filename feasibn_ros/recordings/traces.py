@@ -25,7 +25,7 @@ _UNKNOWNS = 8  # samples that stand for a drop-out
 
 class Trace(NamedTuple):
     times: np.ndarray  # s from the mission's start
-    x: np.ndarray  # (states, samples); NaN for a state that the formula does not need
+    x: np.ndarray  # (states, samples); may be NaN for a state that the formula does not need
     known: np.ndarray  # whether each sample was recorded
     source: Source
 
@@ -80,7 +80,7 @@ def _trace(samples: Samples, mission: Mission, needed: set[str], source: Source)
     order = np.argsort(samples.times, kind="stable")
     blank = np.full(len(order), np.nan)
     times = samples.times[order]
-    x = np.array([samples.columns[it][order] if it in needed else blank for it in model.states])
+    x = np.array([samples.columns.get(it, blank)[order] for it in model.states])
     if longest_standstill(times, x) > MOST_ALIKE:
         row = samples.labels[order[(np.diff(times) == 0).argmax() + 1]]
         raise InputError(f"{row}: its time is not after the one before, and the clock stands still for several samples")

@@ -20,6 +20,7 @@ BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept 
 FAR = 1.0  # m; beyond this gap, how far a point is does not matter
 _SAME_WALL = 0.1  # m by which the laser may find a mapped wall farther off, and still be seeing it
 _STANDING = 0.03  # m/s
+_WANDER = 0.25  # m/s at which a walker may depart from a straight, steady walk
 _WALKER_MARGIN = 0.05  # m, for where a track is now
 _ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
@@ -124,7 +125,6 @@ class People(Constraint):
     """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
 
     drawn = False
-    wander = 0.25  # m/s at which a walker may depart from a straight, steady walk
 
     def __init__(self, mission: Mission, walkers: Sequence[tracks.Track], time: float) -> None:
         self.mission, self.time = mission, time
@@ -147,11 +147,18 @@ class People(Constraint):
             gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), others).reshape(offsets.shape)
         return gaps - tracks.RADIUS, (velocity_of(self.mission, x)[..., None] * offsets.conj()).real / distances
 
+    def passing_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """(..., steps, people): the least gap between each sample and the next. A fast walker passes within one."""
+        offsets = self.positions + self.velocities * (times - self.time)[..., None] - (x[0] + 1j * x[1])[..., None]
+        first, change = offsets[..., :-1, :], np.diff(offsets, axis=-2)
+        share = np.clip(-(first * change.conj()).real / (np.abs(change) ** 2 + 1e-12), 0.0, 1.0)
+        return np.abs(first + share * change) - self.mission.robot.radius - tracks.RADIUS
+
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)
         speed = np.abs(velocity_of(self.mission, x))[..., None]
         toward = (speed > _STANDING) & (closing > _ABEAM * speed)
-        return np.where(toward, gaps, np.inf).min(axis=-1) - _WALKER_MARGIN - self.wander * (times - self.time)
+        return np.where(toward, gaps, np.inf).min(axis=-1) - _WALKER_MARGIN - _WANDER * (times - self.time)
 
     def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
         gaps = self.gaps(course.x, course.times)

@@ -68,7 +68,9 @@ def test_an_untils_guard_lasts_until_its_goal_is_reached():
     robot = {"model": "double_integrator", "limits": {"ax": 1, "ay": 1}}
     regions = {"door": box(1.8, 2.2, -1, 1), "key": circle(4, 0, 0.5)}
     document = {"robot": robot, "regions": regions, "spec": "not door U[0,40] key"}
-    motion = plant.run(Controller(untrained_policy(document, "hocbf", warm_start=False, verify_runs=1)), document, [0, 0, 0, 0])
+    motion = plant.run(
+        Controller(untrained_policy(document, "hocbf", warm_start=False, verify_runs=1)), document, [0, 0, 0, 0]
+    )
     reached = np.logical_or.accumulate(plant.holds("key", document, motion))
     assert plant.holds(("not", "door"), document, motion)[~reached].all()
     assert reached[-1] or motion.statuses != {"ok"}

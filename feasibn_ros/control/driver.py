@@ -20,11 +20,13 @@ from feasibn_ros.safety.filter import Request
 from feasibn_ros.safety.keep_out import KeepOut
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import Formula, split
+from feasibn_ros.world.world import World
 
 _STANDOFF = 0.45  # m short of a blockage at which the robot waits, with a view of it
 _NOISE = 0.025  # m by which a lane's room may fall without anything having changed
 _SPOILT = 0.5  # of its planned room, below which a lane is worth planning again
 _LEAST_TURN_RATE = 0.3  # rad/s, which is past a motor's dead band
+_CORNER_PACE = 0.45  # of the speed near people
 _FACING = 0.08  # rad from the final heading at which the turn ends
 
 
@@ -43,8 +45,8 @@ def request(
 
 
 class Driver(Guide):
-    def __init__(self, voyage: Voyage, began: float, look_ahead: LookAhead, net: BarrierNet) -> None:
-        self.mission, self.look_ahead, self.net = look_ahead.mission, look_ahead, net
+    def __init__(self, voyage: Voyage, began: float, look_ahead: LookAhead, net: BarrierNet, world: World) -> None:
+        self.mission, self.look_ahead, self.net, self.world = look_ahead.mission, look_ahead, net, world
         self.journey = Journey(voyage, began, look_ahead.margins.drawn)
         self.final_heading: float | None = None
         self.spoilt = False  # whether something that was sensed since now crowds a lane
@@ -97,7 +99,7 @@ class Driver(Guide):
         self.also_kept = self._also_kept(now.time, constraints)
         if lane:
             lane.end = max(min(lane.end, self._stop), 0.0)
-            lane.pace = self.pace
+            lane.pace, lane.cap = self.pace, self._corner_speed(lane, x)
         slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         u = mission.model.brake(x, mission.dt)
         if lane and not (resting or journey.settled or self.is_held(lane)):
@@ -115,6 +117,13 @@ class Driver(Guide):
     def is_held(lane: Lane) -> bool:
         """Whether the robot has come to where it must wait."""
         return lane.end < lane.length and lane.progress >= lane.end - 2 * lane.spacing
+
+    def _corner_speed(self, lane: Lane, x: np.ndarray) -> float:
+        """The speed from which the robot slows to a walk by each blind corner ahead."""
+        offsets = self.world.blind_corners() - complex(x[0, 0], x[1, 0])
+        ahead = (offsets / lane.tangents[lane.index(lane.progress)]).real > -self.mission.robot.radius
+        distance = np.abs(offsets[ahead]).min(initial=np.inf) - self.mission.robot.radius - self.mission.people.room
+        return math.sqrt((_CORNER_PACE * self.mission.people.speed) ** 2 + 2 * lane.deceleration * max(distance, 0.0))
 
     def _concern(self, slack: float) -> str:
         if self.waits_by_plan:

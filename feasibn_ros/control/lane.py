@@ -36,11 +36,12 @@ class Lane:
         # Where the lane ends is decided tick by tick, so the end is put out of the way here.
         self._limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
         self.pace = 1.0  # the share of those that the robot may use
+        self.cap = np.inf  # m/s, for now
         self.progress = 0.0  # m that the robot has come
         self.end = self.length  # m at which it is to stop, for now
 
     def limit(self, index: np.ndarray) -> np.ndarray:
-        return self.pace * self._limits[index]
+        return np.minimum(self.pace * self._limits[index], self.cap)
 
     def index(self, progress: np.ndarray | float) -> np.ndarray:
         return np.minimum(progress / self.spacing + 0.5, len(self.points) - 1).astype(int)

@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
 
 
 _ON_LANE = (0.06, 0.3)  # m and rad within which the lane itself is the forecast
+_AT_THE_END = 0.3  # m from it, within which it has no bearing to speak of
 _HARMLESS = 0.02  # s of penalties, below which no other manoeuvre is tried
 _NO_NEARER = 0.004  # m by which a robot that is short of room may come nearer
 _NEAR_PEOPLE = 8.0  # m
@@ -141,10 +142,15 @@ class LookAhead:
         """The time still to drive, averaged over the later samples. A motion gains nothing once it is blocked."""
         index = lane.index(forecast.progress)
         limits = lane.limit(index)
-        astray = np.abs(forecast.x[0] + 1j * forecast.x[1] - lane.points[index])
-        left = lane.seconds_to(lane.end, forecast.progress) + straying * astray / limits.max()
+        places = forecast.x[0] + 1j * forecast.x[1]
+        astray = np.abs(places - lane.points[index])
+        to_go = np.maximum(lane.end - forecast.progress, 0.0)
+        # Beside the lane's end there is no lane left to come back to on the way.
+        detour = np.maximum(straying * astray, np.hypot(to_go, astray) - to_go)
+        left = lane.seconds_to(lane.end, forecast.progress) + detour / limits.max()
         if self.mission.model.heading:
-            askew = np.abs(np.angle(lane.tangents[index] * np.exp(-1j * forecast.x[2])))
+            wanted = np.where(2 * astray > to_go + _AT_THE_END, lane.at(lane.end) - places, lane.tangents[index])
+            askew = np.abs(np.angle(wanted * np.exp(-1j * forecast.x[2])))
             left += askew / self.mission.robot.input_scale[0, 0] / 2
         reached = np.minimum(np.arange(left.shape[1]), passable.sum(axis=1, keepdims=True) - 1)
         return np.take_along_axis(left, reached, axis=1)[:, left.shape[1] // 2 :].mean(axis=1)

@@ -206,7 +206,7 @@ class Navigator(Guide):
 
     def _driver(self, voyage: Voyage, time: float) -> Driver:
         assert self.look_ahead
-        return Driver(voyage, time, self.look_ahead, self.net)
+        return Driver(voyage, time, self.look_ahead, self.net, self.world)
 
     def _timed(self, mission: Mission, time: float) -> Work[Follower | None]:
         """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""

@@ -20,7 +20,8 @@ BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept 
 FAR = 1.0  # m; beyond this gap, how far a point is does not matter
 _SAME_WALL = 0.1  # m by which the laser may find a mapped wall farther off, and still be seeing it
 _STANDING = 0.03  # m/s
-_WANDER = 0.25  # m/s at which a walker may depart from a straight, steady walk
+_WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
+_WANDER_SHARE = 0.15  # of their own speed, more
 _WALKER_MARGIN = 0.05  # m, for where a track is now
 _ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
@@ -158,7 +159,8 @@ class People(Constraint):
         gaps, closing = self.encounters(x, times)
         speed = np.abs(velocity_of(self.mission, x))[..., None]
         toward = (speed > _STANDING) & (closing > _ABEAM * speed)
-        return np.where(toward, gaps, np.inf).min(axis=-1) - _WALKER_MARGIN - _WANDER * (times - self.time)
+        wander = (_WANDER + _WANDER_SHARE * np.abs(self.velocities)) * (times - self.time)[..., None]
+        return np.where(toward, gaps - wander, np.inf).min(axis=-1) - _WALKER_MARGIN
 
     def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
         gaps = self.gaps(course.x, course.times)

@@ -28,6 +28,7 @@ _ACCELERATION = 1.5  # m/s², standard deviation
 _FIRST_SPEED = 1.2  # m/s, standard deviation
 _PATIENCE = 0.8  # s for which a hidden track goes on
 _SIGHTINGS = 3  # before a track is believed
+_SURELY = 10  # sightings, after which it is known that people are about
 _SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
 
 
@@ -73,6 +74,7 @@ class Tracker:
         self.tolerance = _CHANGE + range_error
         self.bearing_error = bearing_error
         self.tracks: list[Track] = []
+        self.has_seen_anyone = False
         self.time = -math.inf  # to which the tracks refer
         self._earlier: deque[Sweep] = deque()
 
@@ -100,6 +102,7 @@ class Tracker:
             if self.tracks or moved.any():
                 centers = _centers(sweep, beams)
                 walking = self._follow(beams[~still], centers[~still], moved[~still])
+        self.has_seen_anyone |= any(it.walks and it.sightings > _SURELY for it in self.tracks)
         self._earlier.append(sweep)
         while len(self._earlier) > 1 and sweep.time - self._earlier[1].time >= _LOOK_BACK[-1]:
             self._earlier.popleft()

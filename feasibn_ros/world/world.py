@@ -20,6 +20,7 @@ from feasibn_ros.world.tracks import Track, Tracker
 
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
 _ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
+_HIDING_PLACE = 0.6  # m between neighbouring ranges
 _VIEWS = 12  # earlier scans that are kept, to know what space was free
 _NEW_VIEW = (0.25, 0.4)  # m and rad that the robot moves between them
 
@@ -94,6 +95,15 @@ class World:
 
     def walkers(self, now: float) -> list[Track]:
         return self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
+
+    def blind_corners(self) -> np.ndarray:
+        """Complex points at which a mapped wall hides space that someone could step out of, if people are about."""
+        sweep = self.sweep
+        if not (sweep and self.walls and self.tracker.has_seen_anyone):
+            return np.empty(0, dtype=complex)
+        beyond = np.maximum(sweep.neighbours(sweep.depths, 1), sweep.neighbours(sweep.depths, -1))
+        edges = sweep.ends[sweep.hits & (beyond - sweep.depths > _HIDING_PLACE)]
+        return edges[self.wall_distance(edges) < _ON_THE_MAP + self._range_error]
 
     def observe(self, scan: Scan | None, given: np.ndarray, x: np.ndarray, now: float, elapsed: float) -> None:
         """`x` is the measured state."""

@@ -48,6 +48,11 @@ class Journey:
     def is_over(self, now: float) -> bool:
         return not self.visit and all(now > self.earliest(it.obligation.end) for it in self.voyage.visits)
 
+    def has_stayed(self, now: float) -> bool:
+        """Whether it has made a visit, and stayed as long as that asks."""
+        made = self.voyage.visits[: len(self.arrivals)]
+        return bool(made) and now > self.earliest(made[-1].obligation.end) + self.mission.dt
+
     def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
         """`x` is the state now, and `ahead` the one on which the next input acts."""
         while visit := self.visit:

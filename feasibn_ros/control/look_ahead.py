@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
 
 
 _ON_LANE = (0.06, 0.3)  # m and rad within which the lane itself is the forecast
+_SOON = np.array([[0.0, 0.3, 0.6, 0.9]])  # s ahead, at which someone's room counts for the speed
 _AT_THE_END = 0.3  # m from it, within which it has no bearing to speak of
 _HARMLESS = 0.02  # s of penalties, below which no other manoeuvre is tried
 _NO_NEARER = 0.004  # m by which a robot that is short of room may come nearer
@@ -173,7 +174,7 @@ class LookAhead:
 
     def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""
-        gaps, closing = crowd.encounters(x[:, :, None].repeat(2, axis=2), np.array([[time, time]]))
+        gaps, closing = crowd.encounters(x[:, :, None].repeat(_SOON.size, axis=2), time + _SOON)
         people = self.mission.people
         ahead = gaps[closing >= 0].min(initial=np.inf)
         return math.sqrt(people.speed**2 + 2 * lane.deceleration * max(ahead - people.room, 0.0))

@@ -121,7 +121,7 @@ class Navigator(Guide):
         if not isinstance(guide, Driver):
             return rested and bool(self.ledger.open) and (guide is None or guide.lag > _BEHIND)
         journey, lane = guide.journey, guide.journey.lane
-        if journey.settled and journey.arrivals:
+        if journey.settled and journey.has_stayed(time):
             self.ledger.concede()
         if not self.ledger.open:
             journey.settled |= guide.blockage is not None or self._is_stuck(guide, time, constraints)

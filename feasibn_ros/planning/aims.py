@@ -13,6 +13,7 @@ from feasibn_ros.planning.trajectory import Aim
 from feasibn_ros.stl.formula import Formula, join, literals, split
 
 _LEISURE = 0.55  # of a leg's spare time that goes into driving slower
+_AMBITION = 1.15  # times the clearance of the graph's path, which rounds corners closer than a spline need
 
 
 def best_sketch(terrain: Terrain, candidate: Candidate, timetable: Timetable, times: np.ndarray) -> Sketch:
@@ -52,7 +53,7 @@ def aims(
                     weight = np.maximum(weight, 0.5 * ((times >= arrival) & (times < start)))
             elif all(map(mission.is_spatial, literals(part))):
                 room = ndimage.minimum_filter1d(terrain.values(part, rough.positions), 9)
-                target = np.maximum(room, candidate.level)
+                target = np.maximum(room, _AMBITION * candidate.level)
             else:
                 best = terrain.values(part, rough.positions[:, during]).min()
                 yield from _mixed_aims(terrain, part, best, candidate.level, weight, rough)

@@ -22,9 +22,10 @@ _STRIDE = 0.7  # m that someone may have walked away since the middle one of tho
 _JOINED = 0.12  # m between neighbouring returns of one body
 _BULGE = math.pi / 8  # of a round body's width: from the mean of its returns to its centre
 _GATE = 0.3  # m from a track's centre within which a return is its own, besides the track's doubt
+_SWING = 0.4  # s/m by which a track is longer than it is wide
 _GROUP = 0.4  # m from the first return of a new track within which others join it
-_MEASUREMENT = 0.06  # m, standard deviation of a centre
-_ACCELERATION = 1.5  # m/s², standard deviation
+_MEASUREMENT = 0.09  # m, standard deviation of a centre
+_ACCELERATION = 1.3  # m/s², standard deviation
 _FIRST_SPEED = 1.2  # m/s, standard deviation
 _PATIENCE = 0.8  # s for which a hidden track goes on
 _SIGHTINGS = 3  # before a track is believed
@@ -47,6 +48,11 @@ class Track:
     @property
     def walks(self) -> bool:
         return self.sightings >= _SIGHTINGS and abs(self.velocity) > _SLOWEST
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
+        offsets = (points - self.position) * np.exp(-1j * np.angle(self.velocity))
+        return np.hypot(offsets.real / (1 + _SWING * abs(self.velocity)), offsets.imag)
 
     def predict(self, elapsed: float) -> None:
         kick = _ACCELERATION**2 * elapsed**2
@@ -135,9 +141,8 @@ class Tracker:
         free = np.ones(len(beams), dtype=bool)
         walking = ~free
         if self.tracks and len(beams):
-            places = np.array([it.position for it in self.tracks])
             gates = _GATE + np.minimum(np.sqrt([it.position_variance for it in self.tracks]), _GATE)
-            apart = np.abs(centers[:, None] - places)
+            apart = np.array([it.distances(centers) for it in self.tracks]).T
             owners = np.where(apart < gates, apart, np.inf).argmin(axis=1)
             free = ~(apart < gates).any(axis=1)
             for index in np.unique(owners[~free]):
@@ -155,7 +160,7 @@ class Tracker:
         """Two tracks on one person, such as one on each leg, become the older."""
         kept: list[Track] = []
         for track in self.tracks:
-            twins = (it for it in kept if abs(it.position - track.position) < _GATE)
+            twins = (it for it in kept if it.distances(np.array(track.position)) < _GATE)
             if not any(abs(it.velocity - track.velocity) < _FIRST_SPEED or not track.walks for it in twins):
                 kept.append(track)
         self.tracks = kept

@@ -137,7 +137,7 @@ def test_the_first_mission_page_from_top_to_bottom(tmp_path):
         for it in "".join(blocks(page, "sh")).splitlines()
         if it.startswith("feasibn ")
     ]
-    assert [it[0] for it in commands[:5]] == ["new", "check", "train", "evaluate", "run"]
+    assert [it[0] for it in commands[:5]] == ["new", "check", "evaluate", "run", "train"]
     for command in commands[:5]:
         assert feasibn(*command, cwd=tmp_path).returncode == 0
         if command[0] == "new":

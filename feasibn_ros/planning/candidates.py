@@ -13,7 +13,8 @@ from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timeline import Timeline
 from feasibn_ros.planning.work import Work
 
-_CLEARANCE_SHARES = (0.9, 0.45, 0.15)  # of the best robustness that the stops allow
+_CLEARANCE_SHARES = (0.97, 0.8, 0.45, 0.15)  # of the best robustness that the stops allow
+_DEEP_ENOUGH = 0.9  # of that, at which a site serves as well as the deepest
 _COMFORTABLE_STRETCH = 1.15
 _DEEPEST = 0.25  # of the workspace's size: more robustness than this is not sought
 _WITHOUT_STOPS = 0.1  # of that size: the robustness that is sought where there is nowhere to go
@@ -61,7 +62,8 @@ class Search:
             for share in _CLEARANCE_SHARES:
                 prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, hopeful)
                 pathfinder = self._pathfinders.setdefault(prices, Pathfinder(terrain, prices, self._roadmaps))
-                roomy = {stop: [site for site in sites if site.value >= share * best] for stop, sites in stops.items()}
+                depth = min(share, _DEEP_ENOUGH) * best
+                roomy = {stop: [site for site in sites if site.value >= depth] for stop, sites in stops.items()}
                 itinerary, stretch = yield from order_stops(pathfinder, way, timeline, roomy, self.stretches)
                 if itinerary:
                     room = [min(it.site.value, it.leg.clearance) for it in itinerary.visits]

@@ -22,6 +22,7 @@ STRETCHES = (1.3, 1.0, 0.85, 0.7)  # of the legs' durations; even at the last, t
 _HASTES = (1.0, 0.85, 0.7, 0.5, 0.25, 0.0)  # of the legs' times that a timeline counts on, where the windows allow
 _SOUND = 0.7  # of its level that the rough motion must reach
 _ENOUGH_LEVEL = 0.8  # of the best candidate's; among such, the soonest is taken
+_WORTH_OF_LEVEL = 0.1  # of the time; so a tenth more robustness is worth a hundredth more time
 _MOST_SAMPLES = 3000
 
 
@@ -65,7 +66,8 @@ def plan_voyage(terrain: Terrain) -> Work[Voyage | None]:
     standing = max((it.sound, it.haste) for it, _ in voyages)
     best = [(it, end) for it, end in voyages if (it.sound, it.haste) == standing]
     level = max(voyage.level for voyage, _ in best)
-    return min((it for it in best if it[0].level >= _ENOUGH_LEVEL * level), key=lambda it: it[1])[0]
+    robust = (it for it in best if it[0].level >= _ENOUGH_LEVEL * level)
+    return min(robust, key=lambda it: it[1] * (1 - _WORTH_OF_LEVEL * it[0].level / level))[0]
 
 
 def _timeline(itinerary: Itinerary, durations: list[float], more: list[Gap]) -> Timeline | None:

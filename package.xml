@@ -31,7 +31,6 @@
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sympy</exec_depend>
-  <exec_depend>python3-torch</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
@@ -39,6 +38,7 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-jsonschema</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-torch</test_depend> <!-- Training needs it, and a robot does not. -->
   <test_depend>rosgraph_msgs</test_depend>
 
   <export>

@@ -5,7 +5,7 @@ from setuptools import find_packages, setup
 PACKAGE = "feasibn_ros"
 MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic")
 
-TRAIN = ["torch>=2.0", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
+TRAIN = ["torch", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
 CLUSTER = ["distributed"]
 QPTH = ["qpth>=0.0.18"]
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-rmw-fastrtps-cpp", "ros-jazzy-std-srvs"]

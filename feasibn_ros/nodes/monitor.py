@@ -50,12 +50,12 @@ class MonitorNode(Shell):
         self.markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self.path = self.create_publisher(Path, "path", LATCHED)
         self.map = self.create_publisher(OccupancyGrid, "mission_map", LATCHED)
+        self.has_heard = False
         self.begin(None)
         self.create_subscription(Odometry, "odom", self.on_odometry, STREAM)
         self.create_subscription(String, "running_mission", self.on_mission, LATCHED)
         self.create_subscription(PoseStamped, "mission_start", self.on_start, LATCHED)
         self.create_subscription(String, "report", self.on_report, 1)
-        self.create_subscription(Float64MultiArray, "barriers", self.on_barriers, 10)
         self.create_timer(0.25, self.draw)
 
     def begin(self, began: float | None) -> None:
@@ -87,6 +87,9 @@ class MonitorNode(Shell):
             self.begin(began)
 
     def on_odometry(self, message: Odometry) -> None:
+        if not self.has_heard:  # An automatic start waits for this listener, so no run begins unseen.
+            self.has_heard = True
+            self.create_subscription(Float64MultiArray, "barriers", self.on_barriers, 10)
         stamp, self.odom_frame = stamp_of(message, self.now()), message.header.frame_id or self.odom_frame
         if self.recent and stamp < self.recent[-1][0] - 1:  # Simulated time has restarted.
             self.recent.clear()

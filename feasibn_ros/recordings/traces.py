@@ -1,6 +1,7 @@
 """A recorded run as times and states, in which what was not recorded stands as unknown."""
 
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ def _trace(samples: Samples, mission: Mission, needed: set[str], source: Source)
 def _with_unknowns(trace: Trace) -> Trace:
     """From t = 0 on, with unknown samples in each drop-out, and before a recording that began late."""
     steps = np.diff(trace.times)
-    usual = float(np.percentile(steps[steps > 0], 50, method="lower")) if (steps > 0).any() else 0.0
+    usual = float(median_low(steps[steps > 0])) if (steps > 0).any() else 0.0
     running = trace.times > -STAMP_TOLERANCE
     times, x, known = trace.times[running].clip(0), trace.x[:, running], trace.known[running]
     is_drop_out = max(MAX_GAP, _DROP_OUT * usual) + STAMP_TOLERANCE

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -126,6 +127,17 @@ def test_feasibn_run_prints_the_verdict_and_leaves_no_process(errand):
         for line in subprocess.run(["ps", "-eww", "-o", "args"], capture_output=True, text=True).stdout.splitlines()
         if "/sim" in line
     )
+
+
+def test_feasibn_run_ends_on_a_volley_of_signals(errand):
+    with subprocess.Popen(
+        [sys.executable, "-m", "feasibn_ros", "run", errand], stderr=subprocess.PIPE, text=True
+    ) as run:
+        assert any("started" in line for line in run.stderr)
+        for _ in range(3):
+            run.terminate()
+            time.sleep(0.005)
+        assert "interrupted" in run.communicate(timeout=30)[1]
 
 
 @pytest.mark.parametrize(("module", "remedy"), [("nav_msgs", "source your ROS 2"), ("numpy", "in the feasibn_ros")])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import time
 from argparse import Namespace
 from contextlib import ExitStack
@@ -40,13 +41,18 @@ def run(arguments: Namespace) -> Result:
         },
     }
     environment, deadline = local_environment(), time.monotonic() + mission.horizon + _PATIENCE
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):  # Raised inside `subprocess`, one can leave its lock held.
+        signal.signal(number, lambda number, _: signals.append(number))
     with ExitStack() as stack:
         processes = {
             name: stack.enter_context(node_process(name, f"sim{os.getpid()}", common | parameters, environment))
             for name, parameters in nodes.items()
         }
-        while time.monotonic() < deadline and all(process.poll() is None for process in processes.values()):
+        while not signals and time.monotonic() < deadline and all(it.poll() is None for it in processes.values()):
             time.sleep(0.1)
+        if signals:
+            raise KeyboardInterrupt
         if failed := [name for name, process in processes.items() if process.poll()]:
             raise FeasibnError(f"the {failed[0]} node ended with status {processes[failed[0]].returncode}")
         report = processes["monitor"].communicate()[0] if processes["monitor"].poll() == 0 else ""

@@ -16,7 +16,7 @@ _ROWS_BEFORE_HEADER = 20
 _LABEL = re.compile(r"[\s#%]*(.*?)\s*(?:[\[(](.*)[\])])?\s*", re.DOTALL)  # `x`, `# t`, `v (m/s)`
 _COMMENT = re.compile(r"\s*#(\s|#|$)")  # but not a spreadsheet's #N/A
 _UNIT = re.compile(r"[\[(]?([^\W\d][^\s#]{0,11}|[-°%]|1/s)?[\])]?")
-_SI_UNITS = {"", "s", "sec", "seconds", "m", "rad", "m/s", "m/s2", "m/s^2", "m/s²", "rad/s"}
+_SI_UNITS = {"", "-", "s", "sec", "seconds", "m", "rad", "m/s", "m/s2", "m/s^2", "m/s²", "rad/s"}
 _LONGEST_NAME = 200
 
 Row = tuple[str, list[str]]  # where it stands, and its cells

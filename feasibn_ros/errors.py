@@ -46,6 +46,8 @@ def missing_dependency(error: ImportError) -> str:
     module = (error.name or "a module").partition(".")[0]
     extra = next((f"[{name}]" for name, modules in _EXTRAS.items() if module in modules), "")
     remedy = f"in the feasibn_ros checkout, run: {sys.executable} -m pip install '.{extra}'"
+    if module == "matplotlib":  # Its extra would bring torch along.
+        remedy = f"run: {sys.executable} -m pip install matplotlib"
     if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
         remedy = f"source your ROS 2 installation, or on a machine without ROS, {remedy[:-1]}[ros]'"
     return f"{sys.executable} cannot import {module}; {remedy}"

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not installed; .ci/interfaces builds a stand-in")
-RunMission = pytest.importorskip("feasibn_msgs.action", reason="feasibn_msgs is not built").RunMission
+RunMission = pytest.importorskip("feasibn_msgs.action._run_mission", reason="feasibn_msgs is not built").RunMission
 NavigateToPose = pytest.importorskip("nav2_msgs.action", reason="nav2_msgs is not installed").NavigateToPose
 
 from action_msgs.msg import GoalStatus

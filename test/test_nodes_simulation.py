@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
-from feasibn_ros.nodes.messages import LATCHED
+from feasibn_ros.nodes.messages import LATCHED, optional
 
 from support import ERRAND, ROOT, SHARED, box, circle, feasibn, needs_shared, untrained_policy
 
@@ -127,6 +127,12 @@ def test_feasibn_run_prints_the_verdict_and_leaves_no_process(errand):
         for line in subprocess.run(["ps", "-eww", "-o", "args"], capture_output=True, text=True).stdout.splitlines()
         if "/sim" in line
     )
+
+
+def test_an_interface_that_is_only_a_source_folder_counts_as_absent(tmp_path, monkeypatch):
+    (tmp_path / "unbuilt_msgs" / "action").mkdir(parents=True)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert optional("unbuilt_msgs.action.RunMission") is None
 
 
 def test_feasibn_run_ends_on_a_volley_of_signals(errand):

@@ -157,5 +157,17 @@ def test_a_constraint_of_the_users_own_is_kept_and_named():
     controller.add_constraint(Fence())
     motion = plant.run(controller, ERRAND, [0, 0, 3.1, 0])
     assert -1.5 < motion.x[0].min() < -0.8
-    assert motion.statuses != {"ok"}
+    assert any("the fence is close by" in it.reason for it in motion.steps)
     assert "the fence" in controller.step([-1.4, 0, 3.1, 0.8], 9.0).reason
+
+
+def test_a_constraint_of_the_users_own_that_comes_head_on_is_fled():
+    class Cart(Constraint):
+        def gaps(self, x, times):
+            return np.hypot(x[0] - 3 + 0.2 * times, x[1] - 0.05) - 0.2 - 0.175
+
+    document = {"robot": {"preset": "turtlebot4"}, "regions": {"goal": circle(3, 0, 0.3)}, "spec": "F[0,20] goal"}
+    controller = Controller.for_mission(document)
+    controller.add_constraint(Cart())
+    motion = plant.run(controller, document, [0, 0, 0, 0], seconds=15)
+    assert Cart().gaps(motion.x, motion.times).min() > 0

@@ -23,6 +23,7 @@ from feasibn_ros.world.world import World
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _AT_REST = 0.02  # m/s and rad/s
+_IN_THE_WAY = 0.8  # m, within which a constraint that the planner cannot see is named
 
 
 class Attempt:
@@ -124,7 +125,10 @@ class Attempt:
         if missed := ledger.missed:
             return Status.RELAXED, f"'{missed[0].formula}' can no longer be met"
         if advice.concern:
-            return Status.RELAXED, advice.concern
+            near = [
+                it.name for it in self.surroundings.added if it.gaps(now.belief.x, np.array([now.time])) < _IN_THE_WAY
+            ]
+            return Status.RELAXED, advice.concern + (f", and {near[0]} is close by" if near else "")
         if doubtful := ledger.doubtful:
             return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
         if filtered.yielded >= Rank.SAFETY:

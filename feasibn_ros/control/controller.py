@@ -73,9 +73,12 @@ class Controller:
         return self._world.mission.horizon
 
     def add_constraint(self, constraint: Constraint) -> None:
-        """Also keep clear of this, from the next tick on."""
+        """Also keep clear of this, from the next tick on, and after any reset."""
         if not isinstance(constraint, Constraint):
             raise InputError(f"a constraint is an instance of a subclass of Constraint, not {brief(constraint)}")
+        probe = self._site.middle[:, None, None] + np.zeros((2, 3))
+        if (shape := np.shape(constraint.gaps(probe, np.zeros((1, 3))))) != probe.shape[1:]:
+            raise InputError(f"gaps must give an array of the shape of x[0], here {probe.shape[1:]}, not {shape}")
         self._added.append(constraint)
 
     def reset(

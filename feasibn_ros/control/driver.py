@@ -129,7 +129,7 @@ class Driver(Guide):
         if self.waits_by_plan:
             assert self.blockage is not None
             return f"the way to {self.goal} is blocked at ({self.blockage.real:.1f}, {self.blockage.imag:.1f})"
-        return f"{self.goal} will be reached {-slack:.1f} s late" if slack < 0 else ""
+        return f"{self.goal} will be reached {max(-slack, 0.1):.1f} s late" if slack < 0 else ""
 
     def _also_kept(self, now: float, constraints: Sequence[Constraint]) -> list[KeepOut]:
         known = [it.formula for it in constraints if isinstance(it, KeepOut)]

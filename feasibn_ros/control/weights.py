@@ -10,4 +10,6 @@ from feasibn_ros.mission.mission import Mission
 def tuning_for(mission: Mission, weights: str | os.PathLike[str] | None) -> Tuning:
     if weights is None or weights == "untrained":
         return Tuning()
-    raise InputError(f"{weights}: this release has no weights for a robot; give None or 'untrained'")
+    raise InputError(
+        f"{weights}: there are no learned weights for a robot yet; leave the weights out, or give 'untrained'"
+    )

@@ -10,6 +10,7 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.geometry import edges
 from feasibn_ros.geometry.shapes import Circle, Edged, Polygon, Shape
 
+_LARGEST = 10.0  # m
 MAX_CORNERS = 64
 _POSES_AT_ONCE = 64  # neighbours along a run, which share the few edges that can matter
 _RIM_SPACING = 0.4  # of the radius
@@ -39,6 +40,8 @@ class Footprint:
         polygon = Polygon.of(field, MAX_CORNERS)
         if polygon.value(np.zeros((2, 1)), inside=True)[0] < 0:
             raise field.error("the outline must hold the point (0, 0), about which the robot turns")
+        if (size := np.abs(polygon.outline()).max()) > _LARGEST:
+            raise field.error(f"a corner lies {size:g} m from the centre; lengths are metres")
         return cls(polygon)
 
     def placed(self, poses: np.ndarray, points: np.ndarray) -> np.ndarray:

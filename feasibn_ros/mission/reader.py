@@ -169,7 +169,11 @@ def _warn_of_oversights(formula: Formula, regions: dict[str, Region], field: Fie
             _log.warning(field.describe(f"'{part}' applies at t = 0 alone; to keep out throughout, write 'G {part}'"))
     named = {it.name for it in literals(formula) if isinstance(it, InRegion)}
     for name in (name for name, region in regions.items() if name not in named and isinstance(region.shape, Map)):
-        _log.warning(field.describe(f"nothing keeps the robot out of the map '{name}'; add 'and G not {name}'"))
+        _log.warning(
+            field.describe(
+                f"nothing keeps the robot out of the map '{name}'; add 'and G not {name}', or 'rules: G not {name}'"
+            )
+        )
 
 
 def _read_start(field: Field, robot: Robot) -> np.ndarray:

@@ -25,7 +25,7 @@ def optional(name: str) -> Any:
     """A message or an action type, or None if its package is not installed."""
     module, _, kind = name.rpartition(".")
     try:
-        return getattr(importlib.import_module(module), kind)
+        return getattr(importlib.import_module(module), kind, None)  # A source folder imports as an empty package.
     except ImportError:
         return None
 

@@ -13,6 +13,7 @@ from feasibn_ros.stl.formula import Formula, InRegion
 from feasibn_ros.world.world import World
 
 _FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
+_USUAL_FLIGHT = 3.0  # s
 
 
 class Surroundings:
@@ -31,6 +32,7 @@ class Surroundings:
     def constraints(self, spans: Sequence[tuple[Formula, float, float]], x: np.ndarray, now: float) -> list[Constraint]:
         """Round the (states, 1) state `x`."""
         mission, world = self.mission, self.world
+        self._notice_motion(x, now)
         found = self.drawn(spans, now)
         points = self._points(x)
         for it in self._keep_outs:
@@ -43,6 +45,13 @@ class Surroundings:
         if mission.robot.laser and world.sweep:
             found.append(Unseen(mission, [world.sweep, *world.views]))
         return found
+
+    def _notice_motion(self, x: np.ndarray, now: float) -> None:
+        """A constraint of the user's own that changes with time may have to be fled, whether or not they said so."""
+        for constraint in (it for it in self.added if not it.flight):
+            here, soon = constraint.gaps(x.repeat(2, axis=1), now + np.array([0.0, _USUAL_FLIGHT]))
+            if here != soon:
+                constraint.flight = _USUAL_FLIGHT
 
     def _keep_out(self, formula: Formula, start: float, end: float) -> KeepOut:
         if self.world.remembers and isinstance(formula, InRegion):

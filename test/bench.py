@@ -78,6 +78,10 @@ class Bench:
         response = self.call("start")
         assert response.success, response.message
 
+    def is_watched(self):
+        """The monitor listens on `barriers` once it has heard the odometry."""
+        return self.heard["verdict"] and self.node.count_subscribers("barriers")
+
     def verdict(self):
         return self.until(lambda: self.heard["verdict"] and self.heard["verdict"][-1].data.replace("undecided", ""))
 

@@ -1,10 +1,12 @@
 """Missions, policies and an independent simulator for the tests."""
 
 import json
+import re
 import runpy
 import subprocess
 import sys
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +78,8 @@ def untrained_policy(source, method="feasibn", **training):
 def feasibn(*arguments, cwd=None, python=()):
     command = [sys.executable, *(python or ("-m", "feasibn_ros")), *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=600)
+    if (missing := re.search(r"cannot import (\w+)", result.stderr)) and not find_spec(missing[1]):
+        pytest.skip(f"{missing[1]} is not installed")
     assert "Traceback" not in result.stderr
     assert "unexpected" not in result.stderr
     result.json = json.loads(result.stdout) if "--json" in arguments else None

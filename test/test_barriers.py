@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.run import Run
-from feasibn_ros.planning.plan import fade_curves
 from feasibn_ros.planning.planner import propose
+from feasibn_ros.plans.plan import fade_curves
 from feasibn_ros.robots.dynamics import MODELS
 from feasibn_ros.safety.barriers import HEIGHT, MARGIN
 

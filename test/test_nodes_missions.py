@@ -73,7 +73,7 @@ def test_a_mission_is_met_round_a_door_that_closes_and_its_bag_scores_as_the_mon
     bench.listen(MarkerArray, "markers", LATCHED)
     base = at_the_site(bench, monitor=True)
     missions = Client(bench, RunMission, "run_mission")
-    bench.until(lambda: bench.heard["verdict"])
+    bench.until(bench.is_watched)
     bay = {"bay": circle(3.4, 0.2, 0.3)}
     handle = missions.send(spec="F[0,24] bay", regions=yaml.safe_dump(bay))
     bench.until(base.is_moving)

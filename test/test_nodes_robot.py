@@ -30,7 +30,7 @@ def under_way(bench, policy, base=None, **parameters):
 
 def monitored(bench, policy, **parameters):
     bench.launch("monitor", policy=policy, **parameters)
-    bench.until(lambda: bench.heard["verdict"])
+    bench.until(bench.is_watched)
 
 
 def test_still_until_start_halted_by_stop_and_afresh_after(bench, errand):

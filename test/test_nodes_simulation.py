@@ -26,7 +26,7 @@ def simulate(bench, policy, **simulator):
     bench.launch("simulator", policy=policy, seed=1, **simulator)
     bench.launch("monitor", policy=policy)
     bench.launch("controller", policy=policy)
-    bench.until(lambda: bench.heard["verdict"] and bench.node.count_subscribers("cmd_accel") and bench.heard["odom"])
+    bench.until(lambda: bench.is_watched() and bench.node.count_subscribers("cmd_accel") and bench.heard["odom"])
     bench.start()
 
 

@@ -53,7 +53,8 @@ def test_two_deadlines_among_walkers_in_a_corridor_with_a_doorway(tmp_path):
     )
     print(f"{met} of {RUNS} met, {collided} touched a wall, {touched} a walker, {at_fault} at fault")
     assert met >= 0.95 * RUNS
-    assert (collided, at_fault <= RUNS // 100) == (0, True)
+    assert collided == 0
+    assert at_fault <= 1
 
 
 @pytest.mark.parametrize(

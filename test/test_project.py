@@ -22,7 +22,7 @@ from feasibn_ros.planning.planner import propose
 
 from support import ROOT, feasibn
 
-LAYERS = "documents stl geometry robots mission world safety planning control simulation recordings evaluation"
+LAYERS = "documents stl geometry robots mission world plans safety planning control simulation recordings evaluation"
 LAYERS = [*LAYERS.split(), "learning", "deployment", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

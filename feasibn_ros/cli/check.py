@@ -10,8 +10,8 @@ from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.planning.plan import HOLD, Plan, Task
 from feasibn_ros.planning.planner import propose
+from feasibn_ros.plans.plan import HOLD, Plan, Task
 from feasibn_ros.stl.formula import split
 
 

@@ -11,7 +11,7 @@ from feasibn_ros.control.ledger import Ledger
 from feasibn_ros.control.step import Status, Step
 from feasibn_ros.control.verdicts import Verdicts
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import EPSILON
+from feasibn_ros.plans.plan import EPSILON
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.filter import Filtered, SafetyFilter
 from feasibn_ros.safety.qp import Rank

@@ -20,8 +20,8 @@ from feasibn_ros.errors import InputError, UnsafeStart, brief
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
 from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
-from feasibn_ros.planning.plan import EPSILON
 from feasibn_ros.planning.work import Work, finish
+from feasibn_ros.plans.plan import EPSILON
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stops import Stops
 from feasibn_ros.stl.formula import InRegion

@@ -6,7 +6,7 @@ import numpy as np
 
 from feasibn_ros.control.unmapped import standoff
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import HOLD, Plan, Route
+from feasibn_ros.plans.plan import HOLD, Plan, Route
 
 _LANES = 30  # sideways offsets tried on each side
 _BLOCKED = 1e6

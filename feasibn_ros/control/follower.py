@@ -13,8 +13,8 @@ from feasibn_ros.control.networks import Weights
 from feasibn_ros.control.run import Run
 from feasibn_ros.control.telemetry import Telemetry
 from feasibn_ros.geometry import contacts
-from feasibn_ros.planning.plan import EPSILON, HOLD, Task
-from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.plans.plan import EPSILON, HOLD, Task
+from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.barriers import Rows
 from feasibn_ros.safety.constraint import Constraint

@@ -13,8 +13,8 @@ from feasibn_ros.control import networks
 from feasibn_ros.control.methods import Method
 from feasibn_ros.control.networks import Weights
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import Plan
-from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.plans.plan import Plan
+from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety.barriernet import BarrierNet, Block, Reference
 from feasibn_ros.safety.barriers import LOGITS, Rows, Sighting, families
 from feasibn_ros.safety.qp import Program

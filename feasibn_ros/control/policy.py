@@ -25,7 +25,7 @@ from feasibn_ros.geometry.occupancy import MAX_CELLS, OccupancyGrid
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import read_mission
-from feasibn_ros.planning.plan import Plan, Route, Scales, Task
+from feasibn_ros.plans.plan import Plan, Route, Scales, Task
 from feasibn_ros.robots.dynamics import Gains
 from feasibn_ros.stl.formula import Compare, InRegion
 

@@ -9,8 +9,8 @@ import numpy as np
 from feasibn_ros.arrays import Array, clip, detached, like
 from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.networks import LSTM_LAYERS, Weights
-from feasibn_ros.planning.plan import EPSILON
-from feasibn_ros.planning.schedule import Moment, Schedule
+from feasibn_ros.plans.plan import EPSILON
+from feasibn_ros.plans.schedule import Moment, Schedule
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import Reference
 from feasibn_ros.safety.barriers import MARGIN, Sighting

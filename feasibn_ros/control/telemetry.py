@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.control.law import Law, Scene
-from feasibn_ros.planning.plan import fade_curves
-from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.plans.plan import fade_curves
+from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety.barriers import HEIGHT, MARGIN, Rows
 from feasibn_ros.stl.formula import InRegion
 

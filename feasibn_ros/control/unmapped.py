@@ -4,7 +4,7 @@ import numpy as np
 
 from feasibn_ros.geometry import contacts
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import Plan, Scales
+from feasibn_ros.plans.plan import Plan, Scales
 from feasibn_ros.safety import hocbf
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.qp import Rank

@@ -14,8 +14,8 @@ from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.trip import Trip
 from feasibn_ros.errors import FeasibnError, UnsafeStart
-from feasibn_ros.geometry.frames import unwrapped_state
 from feasibn_ros.planning.work import Job, Work
+from feasibn_ros.robots.odometry import unwrapped_state
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise

@@ -8,9 +8,9 @@ from feasibn_ros.deployment.locator import Locator
 from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.scanner import Scanner
 from feasibn_ros.deployment.settings import Settings
-from feasibn_ros.geometry.frames import state_from_odometry
 from feasibn_ros.geometry.transforms import Transforms
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.odometry import state_from_odometry
 
 _TF_HISTORY = 10.0  # s, as tf2 keeps
 

@@ -10,7 +10,7 @@ from feasibn_ros.deployment.drive import Command, Drive
 from feasibn_ros.deployment.orders import TOLERANCE, Order, Outcome
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.errors import FeasibnError
-from feasibn_ros.geometry.frames import unwrapped_state
+from feasibn_ros.robots.odometry import unwrapped_state
 
 _ON_THE_TICK = 0.3  # of dt: the timer's jitter, which must not move a deadline to the next tick
 _CAUTIOUS_PACE = 0.4  # while the robot's pose is a guess

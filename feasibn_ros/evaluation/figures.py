@@ -14,7 +14,7 @@ from feasibn_ros.evaluation.outcomes import Outcomes, conjuncts
 from feasibn_ros.evaluation.recording import Recording
 from feasibn_ros.geometry.shapes import Map, Mask
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import Plan
+from feasibn_ros.plans.plan import Plan
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # safe for colour blindness
 GOAL, OBSTACLE = "#2e9e6b", "#6b7280"

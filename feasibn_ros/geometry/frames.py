@@ -1,15 +1,11 @@
-"""Between a base's odometry and a model's state in the mission's frame. Messages are read by their fields alone."""
+"""Poses in the plane, and stamps. Messages are read by their fields alone."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.occupancy import rotation
-from feasibn_ros.robots.dynamics import Dynamics
-
-ODOMETRY_STATES = ("x", "y", "z", "theta", "v", "vx", "vy", "vz", "omega")
 
 
 class Pose(NamedTuple):
@@ -38,15 +34,6 @@ def wrapped(angle: float) -> float:
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
-def unwrapped_state(model: Dynamics, x: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """With its heading counted on from that of another state."""
-    x = x.copy()
-    if model.heading:
-        index = model.states.index(model.heading)
-        x[index] = near[index] + wrapped(x[index] - near[index])
-    return x
-
-
 def seconds_of(stamp: Any) -> float:
     return float(stamp.sec + 1e-9 * stamp.nanosec)
 
@@ -63,29 +50,3 @@ def planar_pose(pose: Any) -> Pose:
         math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z) if 0.5 < math.hypot(x, y, z, w) < 2 else math.nan
     )
     return Pose(pose.position.x, pose.position.y, yaw)
-
-
-def check_measurable(model: Dynamics) -> None:
-    if hidden := [state for state in model.states if state not in ODOMETRY_STATES]:
-        raise InputError(
-            f"odometry does not give the state '{hidden[0]}' of model '{model.name}', only {', '.join(ODOMETRY_STATES)}"
-        )
-
-
-def state_from_odometry(model: Dynamics, message: Any, origin: Pose) -> np.ndarray:
-    """`origin` is the mission frame's pose in `odom`. A nav_msgs/Odometry gives its twist in the body frame."""
-    check_measurable(model)
-    pose, twist = origin.inverse().then(planar_pose(message.pose.pose)), message.twist.twist
-    vx, vy = rotation(pose.yaw) @ [twist.linear.x, twist.linear.y]
-    values = (
-        pose.x,
-        pose.y,
-        message.pose.pose.position.z,
-        pose.yaw,
-        twist.linear.x,
-        vx,
-        vy,
-        twist.linear.z,
-        twist.angular.z,
-    )
-    return np.array([values[ODOMETRY_STATES.index(state)] for state in model.states], dtype=float)

@@ -14,7 +14,7 @@ from feasibn_ros.arrays import Array, pick
 from feasibn_ros.control.law import Law, Problem, Scene
 from feasibn_ros.control.run import Run
 from feasibn_ros.learning.objective import ample_feasibility, row_margins
-from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import Reference
 from feasibn_ros.safety.barriers import Sighting

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from feasibn_ros.geometry.frames import unwrapped_state
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.robots.odometry import unwrapped_state
 from feasibn_ros.stl.formula import Formula, deadlines
 from feasibn_ros.stl.robustness import Bounds
 from feasibn_ros.stl.running import RunningRobustness

@@ -16,13 +16,14 @@ from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.view import View
 from feasibn_ros.errors import FeasibnError
-from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of, state_from_odometry
+from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of
 from feasibn_ros.mission.reader import at_same_site
 from feasibn_ros.mission.referee import Referee
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.markers import BAD, GOOD, NOTABLE, PLAIN, Colour, Drawing, map_message
 from feasibn_ros.nodes.messages import LATCHED, STREAM
 from feasibn_ros.nodes.shell import Shell, spin
+from feasibn_ros.robots.odometry import state_from_odometry
 
 _PATH_POINTS = 300
 _RECENT = 500  # samples that are kept, since `mission_start` may come after the run's first

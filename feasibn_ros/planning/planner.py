@@ -13,7 +13,6 @@ from feasibn_ros.planning import refusals
 from feasibn_ros.planning.aims import aims, best_sketch
 from feasibn_ros.planning.candidates import Candidate, Search
 from feasibn_ros.planning.envelope import Envelope
-from feasibn_ros.planning.plan import HOLD, Plan, Route, Task
 from feasibn_ros.planning.scales import measure_scales
 from feasibn_ros.planning.speeds import USAGE
 from feasibn_ros.planning.tasks import TaskMaker
@@ -21,6 +20,7 @@ from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timetable import Timetable, first_wait, make_timetable
 from feasibn_ros.planning.trajectory import Refinement, Trajectory
 from feasibn_ros.planning.work import Work, finish
+from feasibn_ros.plans.plan import HOLD, Plan, Route, Task
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import literals, split
 from feasibn_ros.world.world import World

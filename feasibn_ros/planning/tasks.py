@@ -8,8 +8,8 @@ import numpy as np
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import SIGMAS
 from feasibn_ros.planning.obligations import Obligation
-from feasibn_ros.planning.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.planning.trajectory import Trajectory
+from feasibn_ros.plans.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.safety.keep_out import position_limits
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, split
 

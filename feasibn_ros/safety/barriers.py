@@ -8,8 +8,8 @@ import numpy as np
 from feasibn_ros.arrays import Array, detached, dot, like, namespace, pick, positive_part, sigmoid, softplus, stack
 from feasibn_ros.geometry import contacts
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import EPSILON, HOLD, Plan, Task, fade_curves
-from feasibn_ros.planning.schedule import Moment
+from feasibn_ros.plans.plan import EPSILON, HOLD, Plan, Task, fade_curves
+from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety import hocbf
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.survey import Survey

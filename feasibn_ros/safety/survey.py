@@ -7,7 +7,7 @@ import numpy as np
 from feasibn_ros.geometry import contacts, edges
 from feasibn_ros.geometry.shapes import Polygon, Shape
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import Task
+from feasibn_ros.plans.plan import Task
 from feasibn_ros.stl.formula import Compare
 
 

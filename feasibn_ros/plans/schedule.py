@@ -7,7 +7,7 @@ import numpy as np
 
 from feasibn_ros.arrays import dot
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.plan import EPSILON, Plan, Route
+from feasibn_ros.plans.plan import EPSILON, Plan, Route
 
 
 class Moment(NamedTuple):

@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 from feasibn_ros import Controller
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.documents.fields import Field
+from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission, read_mission
 
 ROOT = Path(__file__).parent.parent
@@ -56,9 +57,11 @@ HOLONOMIC = {
 
 
 def mission_of(source, **training):
-    """From a document, a path or a bundled name."""
-    is_document = isinstance(source, dict)
-    mission = read_mission(Field.of(source, "test"), "test", None) if is_document else load_mission(source)
+    """From a document, a path, a bundled name or a mission."""
+    if isinstance(source, dict):
+        mission = read_mission(Field.of(source, "test"), "test", None)
+    else:
+        mission = source if isinstance(source, Mission) else load_mission(source)
     return replace(mission, training=replace(mission.training, **training))
 
 

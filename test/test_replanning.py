@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+import yaml
 
 from feasibn_ros import Controller
 from feasibn_ros.control.picture import picture_of
+from feasibn_ros.control.subject import Subject
+from feasibn_ros.evaluation.rehearsals import rehearse
+from feasibn_ros.mission.reader import load_mission
 
 import plant
-from support import box, circle
+from support import SHARED, box, circle, needs_shared, untrained_policy
 
 ROBOT = {"model": "unicycle", "radius": 0.15, "limits": {"omega": 2, "a": 1.5, "v": [0, 1]}, "laser": {"range": 6}}
 MILD = {"delay": 0.1, "position_noise": 0.005, "heading_noise": 0.005, "speed_noise": 0.01, "input_gain": [0.9, 1.1]}
@@ -90,8 +94,8 @@ def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts()
     for truth in (None, {"garble": veil}):
         motion, met, _ = run(("F", 0, 12, "a"), lambda _: things, truth=truth)
         assert met
-        roughness.append(np.abs(np.diff([it.u[0] for it in motion.steps])).max())
-    assert roughness[1] < max(1.5 * roughness[0], 1.0)
+        roughness.append(np.sqrt(np.mean(np.diff([it.u[0] for it in motion.steps]) ** 2)))
+    assert roughness[1] < 1.2 * roughness[0], roughness
 
 
 @pytest.mark.parametrize("declared", [False, True])
@@ -127,3 +131,17 @@ def test_an_outline_fits_where_its_disc_would_not():
         for across in (-0.15, 0.15):
             point = motion.x[0] + 1j * motion.x[1] + (along + 1j * across) * np.exp(1j * motion.x[2])
             assert max(plant.depth(it, np.array([point.real, point.imag])).max() for it in walls) < 0
+
+
+@needs_shared
+@pytest.mark.parametrize("kind", ["mission", "policy"])
+def test_a_waffle_gets_past_a_small_box_in_the_turtlebot3_world(kind):
+    keys = yaml.safe_load((SHARED / "missions/turtlebot3_world.yaml").read_text())
+    keys["regions"]["walls"]["file"] = str(SHARED / "maps/tb3_sandbox.yaml")
+    keys["robot"] = {"preset": "turtlebot3_waffle_pi"}
+    keys["rehearsal"] = {"obstacles": {"box": box(-0.525, -0.275, 1.525, 1.775)}}
+    mission = load_mission(keys)
+    policy = untrained_policy(mission, verify_runs=1) if kind == "policy" else None
+    outcomes = rehearse(Subject(mission, policy), 0, 0).outcomes
+    assert not outcomes.collided[0]
+    assert outcomes.success[0] or kind == "policy", "which keeps to its route, and may have to wait"

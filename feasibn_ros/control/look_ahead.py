@@ -12,7 +12,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.margins import Margins
-from feasibn_ros.safety.sensed import Mapped, People, Unseen
+from feasibn_ros.safety.sensed import Mapped, People, Unseen, velocity_of
 
 
 class Tuning(NamedTuple):
@@ -174,7 +174,10 @@ class LookAhead:
 
     def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""
-        gaps, closing = crowd.encounters(x[:, :, None].repeat(_SOON.size, axis=2), time + _SOON)
+        coasting = x[:, :, None].repeat(_SOON.size, axis=2)
+        travel = velocity_of(self.mission, coasting) * _SOON
+        coasting[:2] += np.array([travel.real, travel.imag])
+        gaps, closing = crowd.encounters(coasting, time + _SOON)
         people = self.mission.people
-        ahead = gaps[closing >= 0].min(initial=np.inf)
+        ahead = (gaps + np.abs(travel)[..., None])[closing >= 0].min(initial=np.inf)
         return math.sqrt(people.speed**2 + 2 * lane.deceleration * max(ahead - people.room, 0.0))

@@ -9,6 +9,7 @@ from feasibn_ros.safety import hocbf
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.stl.formula import InRegion
+from feasibn_ros.world.world import ON_THE_MAP
 
 _BETWEEN_BEAMS = 0.05  # m; an edge may stand this much nearer than the points sampled from it
 
@@ -37,12 +38,11 @@ def keep_outs(mission: Mission, plan: Plan) -> list[InRegion]:
 
 
 def unexplained(mission: Mission, walls: list[InRegion], robot: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The points that do not lie on `walls`, to within the pose's noise. Those have trained barriers of their own."""
+    """The points that do not lie on `walls`, which have trained barriers of their own. The stop check sees them all."""
     noise = mission.disturbance
     for wall in walls:
         if points.size:
-            tolerance = 0.005 + 2 * (
-                noise.position_noise + noise.heading_noise * np.linalg.norm(points - robot, axis=0)
-            )
+            distances = np.linalg.norm(points - robot, axis=0)
+            tolerance = ON_THE_MAP + 2 * (noise.position_noise + noise.heading_noise * distances)
             points = points[:, mission.regions[wall.name].shape.value(points, False) > tolerance]
     return points

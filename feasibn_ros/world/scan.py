@@ -119,6 +119,12 @@ class Sweep:
         return self.hits & ~(jumps & (before * after > 0))
 
     @cached_property
+    def certain(self) -> np.ndarray:
+        """The same, for a scan that no other confirms. A lone beam through a gap has an edge on both sides."""
+        nearer = np.maximum(self.neighbours(self.depths, -1), self.neighbours(self.depths, 1))
+        return self.solid & (self.depths < nearer + _EDGE)
+
+    @cached_property
     def _covered(self) -> np.ndarray:
         """Whether the angle between each beam and the one before it is narrow enough to count as seen."""
         gaps = (self.angles - self.neighbours(self.angles, -1)) % (2 * np.pi)

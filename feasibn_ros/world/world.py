@@ -19,7 +19,7 @@ from feasibn_ros.world.scan import Scan, Sweep, in_plane
 from feasibn_ros.world.tracks import Track, Tracker
 
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
-_ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
+ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
 _HIDING_PLACE = 0.6  # m between neighbouring ranges
 _VIEWS = 12  # earlier scans that are kept, to know what space was free
 _NEW_VIEW = (0.25, 0.4)  # m and rad that the robot moves between them
@@ -103,7 +103,7 @@ class World:
             return np.empty(0, dtype=complex)
         beyond = np.maximum(sweep.neighbours(sweep.depths, 1), sweep.neighbours(sweep.depths, -1))
         edges = sweep.ends[sweep.hits & (beyond - sweep.depths > _HIDING_PLACE)]
-        return edges[self.wall_distance(edges) < _ON_THE_MAP + self._range_error]
+        return edges[self.wall_distance(edges) < ON_THE_MAP + self._range_error]
 
     def observe(self, scan: Scan | None, given: np.ndarray, x: np.ndarray, now: float, elapsed: float) -> None:
         """`x` is the measured state."""
@@ -128,9 +128,7 @@ class World:
         if (noise.position_bias or noise.heading_bias) and self.walls:
             sweep = self.alignment.align(sweep, complex(*pose[:2]))
         beams = np.flatnonzero(sweep.solid)
-        tolerance = (
-            _ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
-        )
+        tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
         mapped = self.wall_distance(sweep.ends[beams]) < tolerance
         standing = ~np.isin(beams, self.tracker.update(sweep, beams[~mapped]), assume_unique=True)
         self.memory.update(sweep, beams[standing], mapped[standing])
@@ -151,12 +149,12 @@ class World:
         if self.remembers:
             seen = self.memory.points
         else:
-            seen = self.sweep.ends[self.sweep.solid] if self.sweep else np.empty(0)
+            seen = self.sweep.ends[self.sweep.certain] if self.sweep else np.empty(0)
         return np.hstack([self.given, in_plane(seen)]) if len(seen) else self.given
 
     def obstacles(self) -> np.ndarray:
         """(dimension, n): of those, what a route must go round and the map does not show."""
         given, seen = self.given, self.memory.unmapped
         if given.size and self.walls:
-            given = given[:, self.wall_distance(given[0] + 1j * given[1]) > _ON_THE_MAP + self._range_error]
+            given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
         return np.hstack([given, in_plane(seen)]) if len(seen) else given

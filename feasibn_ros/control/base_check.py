@@ -58,7 +58,8 @@ def _bases(mission: Mission, motion: str) -> list[_Base]:
     if motion == "turning":
         slower = alpha * _ALPHA_SHARES if alpha < math.inf else _ALPHAS
         kinds += [("robot.limits.alpha", late, lag, it) for it in slower for late in {0.0, delay}]
-    return [_Base(*kind, band * _USUAL_BAND[motion]) for kind, band in product(kinds, _DEAD_BANDS)]
+    bands = [it * _USUAL_BAND[motion] for it in _DEAD_BANDS]
+    return [_Base._make((*kind, band)) for kind, band in product(kinds, bands)]
 
 
 class _Channel:

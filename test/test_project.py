@@ -125,6 +125,8 @@ def test_the_manuals_missions_commands_code_and_links(page, tmp_path):
         if line.startswith("feasibn "):
             assert build_parser().parse_args(shlex.split(line, comments=True)[1:]).command
     for code in blocks(page, "python"):
+        if "(Model)" in code:
+            pytest.importorskip("sympy")
         assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target

@@ -50,6 +50,15 @@ def test_rep_117_and_the_zero_of_an_lds_01(pilot):
         assert (senses.complaint(10), points_of(senses).size) == (None, 0)
 
 
+@pytest.mark.parametrize(("age", "cause"), [(0.04, "has stopped"), (0.7, "old stamps")], ids=["prompt", "late"])
+def test_a_scan_that_stops_is_told_from_one_that_comes_late(pilot, age, cause):
+    timeout = Settings().scan_timeout
+    pilot.senses.on_odometry(odometry(10), 10)
+    pilot.senses.on_scan(scan(10 - age * timeout, [1]), 10)
+    assert pilot.senses.scanner.complaint(10) is None
+    assert cause in pilot.senses.scanner.complaint(10 + 0.98 * timeout)
+
+
 def test_a_scan_is_placed_by_its_own_stamp_even_if_the_robots_clock_is_ahead(pilot):
     for step in range(4):
         pilot.senses.on_odometry(odometry(10.3 + step / 10, x=-step / 20, speed=0.5), 10 + step / 10)

@@ -49,10 +49,13 @@ class Scanner:
             self.message, self._received, self._stamp = message, now, stamp_of(message, now)
 
     def complaint(self, now: float) -> str | None:
-        if self.message is None or now - self._received > self.settings.scan_timeout:
-            return f"the scan has stopped, or {self._flaw}"
-        if now - self._times().max() > self.settings.scan_timeout:
-            return "the scan is stale; it arrives with old stamps, so check both clocks"
+        timeout, stopped = self.settings.scan_timeout, f"the scan has stopped, or {self._flaw}"
+        if self.message is None or now - self._received > timeout:
+            return stopped
+        if now - (taken := self._times().max()) > timeout:
+            # Every scan is a little old when it comes, so the last one goes stale just before the silence is long.
+            came_late = self._received - taken > timeout / 2
+            return "the scan is stale; it arrives with old stamps, so check both clocks" if came_late else stopped
         _, fault, _ = self._mount()
         return None if self.lenient else fault
 

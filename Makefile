@@ -6,6 +6,7 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 LOCAL := .ci/loopback
 POLICIES := unicycle double_integrator turtlebot3
+PRESETS := turtlebot3_burger turtlebot3_waffle_pi turtlebot4 jackal
 
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
@@ -19,7 +20,7 @@ RUN_EXTRAS := [ros]
 INTERFACES := .venv/interfaces.stamp
 endif
 
-.PHONY: demo mission test lint policies
+.PHONY: demo mission test lint policies weights
 
 demo: .venv/train.stamp
 	mkdir -p out
@@ -40,6 +41,9 @@ lint: .venv/test.stamp
 
 policies: .venv/train.stamp
 	for name in $(POLICIES); do $(BIN)/feasibn train $$name -o feasibn_ros/bundled/$$name.npz || exit 1; done
+
+weights: .venv/train.stamp
+	$(BIN)/feasibn train --robot $(PRESETS) -o feasibn_ros/bundled/weights/presets.npz
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv

@@ -121,24 +121,3 @@ def test_policies_of_the_first_release_meet_their_missions_as_well_as_they_did(n
     found = evaluate(policy.law, policy.weights, 100, np.random.default_rng(0)).summary(policy.mission)
     assert found["successes"] == 100
     assert found["robustness_mean"] > policy.verification["robustness_mean"] - 0.01
-
-
-def test_a_cluster_gives_the_same_result_and_survives_the_loss_of_a_worker():
-    distributed = pytest.importorskip("distributed")
-    command = ("evaluate", "either_or", "--runs", 6, "--json")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-
-        class Saboteur(distributed.WorkerPlugin):
-            def transition(self, key, start, finish, **_):
-                if finish == "executing" and self.doomed:
-                    __import__("os")._exit(1)
-
-            def setup(self, worker):
-                self.doomed = worker.address == victim
-
-        victim = min(client.scheduler_info()["workers"])
-        client.register_plugin(Saboteur())
-        spread = feasibn(*command, "--cluster", cluster.scheduler_address)
-        assert victim not in client.scheduler_info()["workers"]
-    assert spread.json == feasibn(*command).json

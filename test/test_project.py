@@ -32,8 +32,8 @@ def blocks(page, language):
 
 
 def test_imports_point_one_way():
-    for path in (ROOT / "feasibn_ros").glob("*/*.py"):
-        layer = path.parent.name
+    for path in (ROOT / "feasibn_ros").glob("*/**/*.py"):
+        layer = path.relative_to(ROOT).parts[1]
         for node in ast.walk(ast.parse(path.read_text())):
             names = (
                 [it.name for it in node.names]

@@ -42,9 +42,12 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("mission", help=_MISSION)
     sub.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
 
-    sub = command("train", "train a policy, verify it on fresh starts, and write it")
+    sub = command("train", "train a policy for a mission, or weights for a robot, and verify the result")
+    sub.add_argument("mission", nargs="?", help=_MISSION)
+    sub.add_argument("--robot", nargs="+", metavar="PRESET_OR_MISSION", help="train once for these, for all missions")
     _training_flags(sub)
-    sub.add_argument("-o", "--output", type=Path, metavar="POLICY", help="default: the mission's file name with .npz")
+    _spreading_flags(sub)
+    sub.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: the mission's file name with .npz")
     sub.add_argument("--seed", type=_count(0, 2**31), default=0)
     sub.add_argument("--method", choices=METHODS, default="feasibn")
     sub.add_argument("--qp", choices=("exact", "qpth"), default="exact", help="qpth is the slow reference")
@@ -57,6 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--report", type=Path, metavar="FILE.html")
 
     sub = command("compare", "train the methods side by side")
+    sub.add_argument("mission", help=_MISSION)
     _training_flags(sub)
     sub.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     sub.add_argument("--seeds", type=_count(1, 1000), default=3)
@@ -90,7 +94,6 @@ def _spreading_flags(sub: argparse.ArgumentParser) -> None:
 
 
 def _training_flags(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("mission", help=_MISSION)
     sub.add_argument("--iterations", type=_count(0, 1_000_000), help="exactly so many; default: until it converges")
     sub.add_argument("--memory", action="store_const", const=True, help="RefNet is an LSTM")
     sub.add_argument("--learn-q", action="store_const", const=True, help="RefNet also gives the QP's cost matrix")

@@ -15,6 +15,12 @@ from feasibn_ros.planning.planner import propose
 
 
 def run(arguments: Namespace) -> Result:
+    if arguments.robot:
+        return importlib.import_module("feasibn_ros.cli.train_robot").run(arguments)
+    if not arguments.mission:
+        raise InputError("give a mission to train for, or --robot with a preset or a mission")
+    if arguments.cluster or arguments.jobs:
+        raise InputError("--jobs and --cluster go with --robot; one mission trains in one process")
     mission = mission_to_train(arguments)
     path = arguments.output or Path(Path(arguments.mission).stem + ".npz")
     check_writable(path)

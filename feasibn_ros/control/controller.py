@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from feasibn_ros.control.follower import Follower
 from feasibn_ros.control.ledger import Ledger
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.control.step import Status, Step
+from feasibn_ros.control.weights import Choice, RobotWeights, weights_for
 from feasibn_ros.errors import InputError, UnsafeStart, brief
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
@@ -27,9 +28,6 @@ from feasibn_ros.safety.stops import Stops
 from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.world.scan import Scan
 from feasibn_ros.world.world import World
-
-if TYPE_CHECKING:
-    from feasibn_ros.control.look_ahead import Tuning
 
 __all__ = ["Controller", "Status", "Step"]
 
@@ -48,17 +46,18 @@ class Controller:
         return cls(Policy.load(path))
 
     @classmethod
-    def for_mission(cls, mission: MissionSource | Mission, weights: str | os.PathLike[str] | None = None) -> Controller:
-        """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of keys."""
-        from feasibn_ros.control.weights import tuning_for  # Planning needs SciPy, which a policy does without.
+    def for_mission(cls, mission: MissionSource | Mission, weights: Choice = None) -> Controller:
+        """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of keys.
 
+        `weights` is the path of a weights file, "untrained" for no network, or None for the robot's default.
+        """
         site = mission if isinstance(mission, Mission) else load_mission(mission, site_allowed=True)
         controller = cls.__new__(cls)
-        controller._equip(replace(site, training=Training()), None, tuning_for(site, weights))
+        controller._equip(replace(site, training=Training()), None, weights_for(site, weights))
         return controller
 
-    def _equip(self, site: Mission, policy: Policy | None, tuning: Tuning | None) -> None:
-        self._site, self._policy, self._tuning = site, policy, tuning
+    def _equip(self, site: Mission, policy: Policy | None, weights: RobotWeights | None) -> None:
+        self._site, self._policy, self._weights = site, policy, weights
         self._world = World(site, remembers=policy is None)
         self._added: list[Constraint] = []
         self._attempt: Attempt | None = None
@@ -131,10 +130,10 @@ class Controller:
             reason = attempt.objection()
         if reason:
             raise UnsafeStart(f"cannot start from {mission.describe(x[:, 0])}: {reason}")
-        if self._tuning:
-            from feasibn_ros.control.navigator import Navigator
+        if not policy:
+            from feasibn_ros.control.navigator import Navigator  # It needs SciPy, which a policy does without.
 
-            attempt.guide = navigator = Navigator(mission, self._world, attempt.ledger, self._tuning)
+            attempt.guide = navigator = Navigator(mission, self._world, attempt.ledger, self._weights)
             navigator.final_heading = heading
             yield from navigator.begin(x)
         return attempt
@@ -143,10 +142,9 @@ class Controller:
         """The seconds that it takes to drive to the one region, or a guess if no way is found."""
         from feasibn_ros.control.navigator import Navigator
 
-        assert self._tuning
         (name,), x = regions, self._state(x0)
         mission = self._mission(f"F[0,{_LONGEST_ROUTE * self.dt:g}] {name}", regions)
-        found = yield from Navigator(mission, self._world, Ledger(mission), self._tuning).route_time(x)
+        found = yield from Navigator(mission, self._world, Ledger(mission)).route_time(x)
         distance = -mission.value(InRegion(name), x, 0.0)[0]
         return max(distance, 0.0) / Stops(mission).top_speed if found is None else found
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
+from feasibn_ros.control.dodger import Dodger
 from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.journey import Journey
 from feasibn_ros.control.lane import Lane
@@ -14,10 +15,11 @@ from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.terrain import COMFORT
 from feasibn_ros.planning.voyage import Voyage
-from feasibn_ros.safety.barriernet import BarrierNet, Reference
+from feasibn_ros.safety.barriernet import BarrierNet, Block, Reference
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.filter import Request
 from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import Formula, split
 from feasibn_ros.world.world import World
@@ -35,18 +37,26 @@ def braking(mission: Mission, net: BarrierNet, now: Situation, constraints: Sequ
 
 
 def request(
-    mission: Mission, net: BarrierNet, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]
+    mission: Mission,
+    net: BarrierNet,
+    u: np.ndarray,
+    now: Situation,
+    constraints: Sequence[Constraint],
+    rows: Block | None = None,
 ) -> Request:
-    """For the input `u`, behind each constraint's barrier."""
+    """For the input `u`, behind each constraint's barrier and any more `rows`."""
     robot, x = mission.robot, now.ahead
     u = np.clip(u, *robot.input_range(now.previous, mission.dt))
-    rows = (it.rows(mission, x, now.time + mission.delay.seconds) for it in constraints)
-    return Request(x, Reference(u / robot.input_scale), net, list(filter(None, rows)))
+    blocks = [rows, *(it.rows(mission, x, now.time + mission.delay.seconds) for it in constraints)]
+    return Request(x, Reference(u / robot.input_scale), net, list(filter(None, blocks)))
 
 
 class Driver(Guide):
-    def __init__(self, voyage: Voyage, began: float, look_ahead: LookAhead, net: BarrierNet, world: World) -> None:
+    def __init__(
+        self, voyage: Voyage, began: float, look_ahead: LookAhead, dodger: Dodger | None, net: BarrierNet, world: World
+    ) -> None:
         self.mission, self.look_ahead, self.net, self.world = look_ahead.mission, look_ahead, net, world
+        self.dodger = dodger
         self.journey = Journey(voyage, began, look_ahead.margins.drawn)
         self.final_heading: float | None = None
         self.spoilt = False  # whether something that was sensed since now crowds a lane
@@ -101,17 +111,30 @@ class Driver(Guide):
             lane.end = max(min(lane.end, self._stop), 0.0)
             lane.pace, lane.cap = self.pace, self._corner_speed(lane, x)
         slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
-        u = mission.model.brake(x, mission.dt)
+        u, rows = mission.model.brake(x, mission.dt), None
         if lane and not (resting or journey.settled or self.is_held(lane)):
-            time = now.time + mission.delay.seconds
-            u = self.look_ahead.input(lane, x, now.previous, time, [*constraints, *self.also_kept], slack)
+            u, rows = self._drive(lane, now, [*constraints, *self.also_kept], slack)
         elif not (resting or busy) and self.final_heading is not None and not self._turned:
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
             rate = mission.robot.turn_rate(np.array(abs(angle)), self.look_ahead.steering.lead)
             u[0], busy = math.copysign(max(float(rate), _LEAST_TURN_RATE), angle) * (not self._turned), True
-        wish = request(mission, self.net, u, now, constraints)
+        if rows:  # The networks' rows stand for the people's own.
+            constraints = [it for it in constraints if not isinstance(it, People)]
+        wish = request(mission, self.net, u, now, constraints, rows)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
+
+    def _drive(
+        self, lane: Lane, now: Situation, constraints: Sequence[Constraint], slack: float
+    ) -> tuple[np.ndarray, Block | None]:
+        if (
+            self.dodger
+            and self.world.tracker.has_seen_anyone
+            and (wish := self.dodger.wish(lane, now, constraints, slack))
+        ):
+            return wish
+        time = now.time + self.mission.delay.seconds
+        return self.look_ahead.input(lane, now.ahead, now.previous, time, constraints, slack), None
 
     @staticmethod
     def is_held(lane: Lane) -> bool:

@@ -43,6 +43,12 @@ class Lane:
     def limit(self, index: np.ndarray) -> np.ndarray:
         return np.minimum(self.pace * self._limits[index], self.cap)
 
+    def speed_here(self, speed: np.ndarray) -> np.ndarray:
+        """The most that the lane allows at the robot's progress, and a moment on for a robot at `speed`."""
+        soon = self.index(self.progress + np.abs(speed) * _SETTLING * np.array([0.0, 1.0]))
+        stopping = np.sqrt(2 * self.deceleration * np.maximum(self.end - self.progress - speed * _SETTLING / 2, 0.0))
+        return np.minimum(self.limit(soon).min(), stopping)
+
     def index(self, progress: np.ndarray | float) -> np.ndarray:
         return np.minimum(progress / self.spacing + 0.5, len(self.points) - 1).astype(int)
 

@@ -45,9 +45,14 @@ _LEAST_COURTESY = 0.03  # of their costs, that is left with no time to spare
 _LOWEST_POINT = 0.3  # of the cost for lost robustness, that goes by a motion's worst moment alone
 
 
+def courtesy_with(slack: float) -> float:
+    """The share of their usual weight that people get, with `slack` seconds to spare."""
+    return min(max(slack / _AMPLE_SLACK, 0.0), 1.0) ** 2 + _LEAST_COURTESY
+
+
 class LookAhead:
-    def __init__(self, mission: Mission, margins: Margins, tuning: Tuning) -> None:
-        self.mission, self.margins, self.tuning = mission, margins, tuning
+    def __init__(self, mission: Mission, margins: Margins) -> None:
+        self.mission, self.margins, self.tuning = mission, margins, Tuning()
         self.steering = Steering(mission)
         self._fences = position_limits(mission)  # There is nothing at them to keep room from.
         self.library = Manoeuvres.library(mission, ROUND_THINGS)
@@ -76,7 +81,7 @@ class LookAhead:
                 plain = self.steering.forecast(lane, x, previous, self.library.first(), math.inf)
             if self._obstacles(lane, plain, time, standing)[1][0] < _HARMLESS:
                 return plain.inputs
-        cap = min((self._speed_cap(it, lane, x, time) for it in crowds), default=math.inf)
+        cap = min((self.speed_cap(it, lane, x, time) for it in crowds), default=math.inf)
         library = self.library_among_people if crowds else self.library
         straying = self.tuning.straying_among_people if crowds else self.tuning.straying
         forecast = self.steering.forecast(lane, x, previous, library, cap)
@@ -85,9 +90,8 @@ class LookAhead:
         )
         costs += self._lateness(lane, forecast, passable, straying) + self._effort(forecast, previous)
         costs += self.tuning.reversing * (library.pace < 0)
-        courtesy = np.clip(slack / _AMPLE_SLACK, 0.0, 1.0) ** 2 + _LEAST_COURTESY
         for crowd in crowds:
-            costs += courtesy * self._people(crowd, forecast, time)
+            costs += courtesy_with(slack) * self._people(crowd, forecast, time)
         if self._direction is not None:
             costs += self.tuning.wavering * np.abs(np.angle(forecast.directions / self._direction))
         self._direction = forecast.directions[costs.argmin()] if crowds else None
@@ -101,7 +105,7 @@ class LookAhead:
             return True
         return bool(abs(np.angle(lane.tangents[index] * np.exp(-1j * x[2, 0]))) < _ON_LANE[1])
 
-    def _margin(self, constraint: Constraint) -> float:
+    def margin(self, constraint: Constraint) -> float:
         seen = not constraint.drawn or (isinstance(constraint, Mapped) and constraint.witness)
         return self.margins.own if seen else self.margins.drawn
 
@@ -120,9 +124,9 @@ class LookAhead:
             if not isinstance(constraint, KeepOut) or constraint.spatial:  # The lane keeps to speed limits.
                 gaps = constraint.rough_gaps(forecast.x, times)
                 if isinstance(constraint, KeepOut) and constraint.formula in self._fences:
-                    fenced = np.minimum(fenced, gaps - self._margin(constraint))
+                    fenced = np.minimum(fenced, gaps - self.margin(constraint))
                 else:
-                    room = np.minimum(room, gaps - self._margin(constraint))
+                    room = np.minimum(room, gaps - self.margin(constraint))
                 kept = np.minimum(kept, gaps) if isinstance(constraint, Mapped) else kept
         needed = np.minimum(tuning.room_per_speed * np.abs(forecast.speeds), room[:, :1] - _NO_NEARER)
         short = (room < needed) | (fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0))
@@ -172,12 +176,11 @@ class LookAhead:
         crowding = fading * np.clip(1 - gaps / self.mission.people.room, 0.0, 1.0) ** 2
         return tuning.touch * chances.sum(axis=1) + tuning.crowding * self.steering.step * crowding.sum(axis=(1, 2))
 
-    def _speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
+    def speed_cap(self, crowd: People, lane: Lane, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""
         coasting = x[:, :, None].repeat(_SOON.size, axis=2)
         travel = velocity_of(self.mission, coasting) * _SOON
         coasting[:2] += np.array([travel.real, travel.imag])
         gaps, closing = crowd.encounters(coasting, time + _SOON)
-        people = self.mission.people
         ahead = (gaps + np.abs(travel)[..., None])[closing >= 0].min(initial=np.inf)
-        return math.sqrt(people.speed**2 + 2 * lane.deceleration * max(ahead - people.room, 0.0))
+        return float(self.mission.people.speed_at(ahead, lane.deceleration))

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from feasibn_ros.control.dodger import Dodger
 from feasibn_ros.control.driver import Driver, braking
 from feasibn_ros.control.follower import Follower
 from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.law import Law
 from feasibn_ros.control.ledger import Ledger, Part
-from feasibn_ros.control.look_ahead import LookAhead, Tuning
+from feasibn_ros.control.look_ahead import LookAhead
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
@@ -40,12 +42,13 @@ _SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
 
 
 class Navigator(Guide):
-    def __init__(self, mission: Mission, world: World, ledger: Ledger, tuning: Tuning) -> None:
+    def __init__(self, mission: Mission, world: World, ledger: Ledger, weights: RobotWeights | None = None) -> None:
         self.mission, self.world, self.ledger = mission, world, ledger
         self.margins = Margins.of(mission)
         self.net = BarrierNet(mission, barriers=True, goal_give=1.0)
         # A model of the user's own may have dynamics that only a timed route respects.
-        self.look_ahead = LookAhead(mission, self.margins, tuning) if mission.model.velocities else None
+        self.look_ahead = LookAhead(mission, self.margins) if mission.model.velocities else None
+        self.dodger = Dodger(weights, self.look_ahead) if weights and self.look_ahead else None
         self.guide: Driver | Follower | None = None  # None while there is no plan
         self.plans = 0
         self.final_heading: float | None = None
@@ -206,7 +209,7 @@ class Navigator(Guide):
 
     def _driver(self, voyage: Voyage, time: float) -> Driver:
         assert self.look_ahead
-        return Driver(voyage, time, self.look_ahead, self.net, self.world)
+        return Driver(voyage, time, self.look_ahead, self.dodger, self.net, self.world)
 
     def _timed(self, mission: Mission, time: float) -> Work[Follower | None]:
         """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""

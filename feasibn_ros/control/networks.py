@@ -1,6 +1,6 @@
 """Forward passes of the networks, for NumPy and torch alike. Inputs are (features, runs)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -31,11 +31,11 @@ def _times(matrix: Array, values: Array) -> Array:
     return matrix.dot(values) if type(matrix) is np.ndarray else matrix @ values  # dot has half the overhead
 
 
-def mlp(weights: Weights, name: str, values: Array) -> Array:
-    """Three fully connected layers."""
-    tanh = namespace(values).tanh
+def mlp(weights: Weights, name: str, values: Array, bend: Callable[[Array], Array] | None = None) -> Array:
+    """Three fully connected layers, with tanh between them unless another `bend` is given."""
+    bend = bend or namespace(values).tanh
     for layer in "01":
-        values = tanh(linear(weights, f"{name}.{layer}", values))
+        values = bend(linear(weights, f"{name}.{layer}", values))
     return linear(weights, f"{name}.2", values)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from feasibn_ros.control.controller import Controller
 from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.weights import UNTRAINED, Choice, weights_for
 from feasibn_ros.errors import InputError
 from feasibn_ros.files import BUNDLED, locate
 from feasibn_ros.mission.mission import Mission
@@ -18,16 +19,21 @@ _MISSION_SUFFIXES = (".yaml", ".yml", ".json")
 class Subject:
     mission: Mission
     policy: Policy | None = None
-    weights: str | None = None
+    weights: Choice = None
 
     @classmethod
     def load(cls, name: str, weights: str | None = None) -> "Subject":
         if is_mission(name, weights):
-            return cls(load_mission(name), None, weights)
+            return cls.of_mission(load_mission(name), weights)
         policy = Policy.load(name)
         if weights:
             raise InputError(f"{name}: a policy has its own networks; weights go with a mission")
         return cls(policy.mission, policy)
+
+    @classmethod
+    def of_mission(cls, mission: Mission, weights: str | None) -> "Subject":
+        """The weights are read now, so that a bad file is refused at once, and a worker needs no file."""
+        return cls(mission, None, weights_for(mission, weights) or UNTRAINED)
 
     def controller(self) -> Controller:
         return Controller(self.policy) if self.policy else Controller.for_mission(self.mission, self.weights)

@@ -40,7 +40,9 @@ def chosen_subject(policy: str, mission: str, weights: str, map_file: str, prese
     if policy:
         loaded = Policy.load(policy)
         return Subject(loaded.mission, loaded)
-    return Subject(load_mission(mission or assumed_site(map_file, preset), site_allowed=True), None, weights or None)
+    return Subject.of_mission(
+        load_mission(mission or assumed_site(map_file, preset), site_allowed=True), weights or None
+    )
 
 
 def assumed_site(map_file: str, preset: str) -> dict[str, Any]:

@@ -1,15 +1,20 @@
 """Spreads independent calls over processes: this one, more on this machine, or a Dask cluster's."""
 
 import os
-from collections.abc import Callable, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from typing import Any
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.plugins import import_file
 
+Calls = Sequence[tuple[Any, ...]]
+Spread = Callable[[Callable[..., Any], Calls], list[Any]]
 _CONNECTING = 10  # s
 
 
@@ -20,26 +25,49 @@ class Workers:
         self.cluster = cluster
         self.imports = [os.path.abspath(it) for it in imports]
 
-    def __call__(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def __call__(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         """The results, in order. Each depends on its arguments alone, so it is the same wherever it is worked out."""
-        if self.cluster:
-            return self._on_cluster(self.cluster, function, calls)
-        if self.jobs == 1:
-            return [function(*it) for it in calls]
-        with ProcessPoolExecutor(self.jobs, get_context("spawn"), _load, (self.imports,)) as pool:
-            return list(pool.map(function, *zip(*calls, strict=True)))
+        with self.hired() as spread:
+            return spread(function, calls)
 
-    def _on_cluster(self, address: str, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    @contextmanager
+    def hired(self) -> Iterator[Spread]:
+        """The same, for many rounds of calls to the same processes."""
+        if self.cluster:
+            with self._client(self.cluster) as client:
+                if self.imports:
+                    client.register_worker_callbacks(partial(_load, self.imports))
+                yield lambda function, calls: client.gather([client.submit(function, *it, pure=False) for it in calls])
+        elif self.jobs == 1:
+            yield lambda function, calls: [function(*it) for it in calls]
+        else:
+            pool = ProcessPoolExecutor(self.jobs, get_context("spawn"), _begin, (self.imports,))
+            try:
+                yield lambda function, calls: list(pool.map(function, *zip(*calls, strict=True)))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    @staticmethod
+    def _client(address: str) -> Any:
         from distributed import Client
 
         try:
-            client = Client(address, timeout=_CONNECTING, set_as_default=False)
+            return Client(address, timeout=_CONNECTING, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
-        with client:
-            if self.imports:
-                client.register_worker_callbacks(partial(_load, self.imports))
-            return list(client.gather([client.submit(function, *it, pure=False) for it in calls]))
+
+
+def _begin(imports: Sequence[str]) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _load(imports)
+
+
+def _end_with_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _load(imports: Sequence[str]) -> None:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
+from feasibn_ros.arrays import Array
 from feasibn_ros.documents.fields import Field
 
 
@@ -11,6 +14,10 @@ from feasibn_ros.documents.fields import Field
 class People:
     room: float = 0.5  # m between the robot and a person, where the place allows it
     speed: float = 0.8  # m/s at most, with a person ahead within that room
+
+    def speed_at(self, gap: Array, deceleration: Array) -> Array:
+        """The speed from which a robot slows to `speed` by the time that a `gap` has closed to `room`."""
+        return np.sqrt(self.speed**2 + 2 * deceleration * np.maximum(gap - self.room, 0.0))
 
     @classmethod
     def read(cls, field: Field) -> People:

@@ -34,6 +34,8 @@ class SafetyFilter:
         self.mission = mission
         self.enforcing = enforcing
         self.check = StopCheck(mission)
+        self.infeasible = 0  # ticks so far at which a safety row or a limit gave way in the QP
+        self.overruled = 0  # and at which the stop check changed the QP's input
 
     def __call__(self, request: Request, now: Situation, constraints: Sequence[Constraint]) -> Filtered | None:
         """None if the numbers were unusable."""
@@ -46,7 +48,10 @@ class SafetyFilter:
         robot = self.mission.robot
         u = clip(scaled * robot.input_scale, *robot.input_range(now.previous, self.mission.dt))
         ruling = self.check.vet(u, now, constraints)
-        if not self.enforcing and (ruling.tempered or ruling.finding == Finding.REFUSED):
+        objects = ruling.tempered or ruling.finding == Finding.REFUSED
+        self.infeasible += yielded >= qp.Rank.SAFETY
+        self.overruled += objects
+        if objects and not self.enforcing:
             return Filtered(ruling._replace(u=u, finding=Finding.CRAMPED), yielded)
         if ruling.tempered:
             sent = Reference(ruling.u / robot.input_scale)

@@ -30,7 +30,7 @@ class Rank(IntEnum):
 
 
 # The slack's coefficient when safety or a state's limit gives way. A small one makes the slack dear.
-_GIVE = 0.01
+SAFETY_GIVE = 0.01
 
 
 class Program(NamedTuple):
@@ -43,7 +43,7 @@ class Program(NamedTuple):
         """This program with one more unknown: a slack that the rows of each run's `rank` share. Goals below it go."""
         xp, rank = namespace(self.demands), rank[:, None]
         dropped = (self.ranks == Rank.GOAL) & (rank > Rank.GOAL)
-        give = like(self.demands, (self.ranks <= rank) * np.where(rank == Rank.GOAL, self.goal_give, _GIVE))
+        give = like(self.demands, (self.ranks <= rank) * np.where(rank == Rank.GOAL, self.goal_give, SAFETY_GIVE))
         normals = xp.concatenate([self.normals * like(give, 1.0 * ~dropped), give[None]])
         return self._replace(normals=normals, demands=xp.where(like(give, dropped), -1.0, self.demands))
 
@@ -70,6 +70,8 @@ def solve(program: Program) -> Solution:
     for rank in (Rank.GOAL, Rank.SAFETY, Rank.STATE_LIMIT):
         if not len(failed):
             return Solution(z, basis, yielded)
+        if rank == Rank.GOAL and not (program.ranks == rank).any():
+            continue
         yielded[failed] = rank
         rest = Program(program.normals[:, failed], program.demands[failed], program.ranks[failed], program.goal_give)
         z[:, failed], basis[failed], solved = least_norm(*rest.yielding(yielded[failed])[:2])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from feasibn_ros.arrays import Array
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.constraint import Constraint
@@ -23,7 +24,7 @@ _STANDING = 0.03  # m/s
 _WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
 _WANDER_SHARE = 0.15  # of their own speed, more
 _WALKER_MARGIN = 0.05  # m, for where a track is now
-_ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
+ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
 
 
@@ -37,6 +38,11 @@ def velocity_of(mission: Mission, x: np.ndarray) -> np.ndarray:
     first, second = mission.model.place[:2]
     steps = np.diff(x[first] + 1j * x[second])
     return np.concatenate([steps, steps[..., -1:]], axis=-1) / mission.dt
+
+
+def wander(speed: Array, seconds: Array) -> Array:
+    """Metres by which a walker may be off a straight, steady walk, so long after they were seen."""
+    return (_WANDER + _WANDER_SHARE * speed) * seconds + _WALKER_MARGIN
 
 
 class Points(Constraint):
@@ -131,6 +137,7 @@ class People(Constraint):
         self.mission, self.time = mission, time
         self.positions = np.array([it.position for it in walkers])
         self.velocities = np.array([it.velocity for it in walkers])
+        self.doubts = np.sqrt([it.velocity_variance for it in walkers])  # m/s
 
     def describe(self, x: np.ndarray) -> str:
         nearest = self.positions[np.abs(self.positions - complex(x[0], x[1])).argmin()]
@@ -158,9 +165,9 @@ class People(Constraint):
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)
         speed = np.abs(velocity_of(self.mission, x))[..., None]
-        toward = (speed > _STANDING) & (closing > _ABEAM * speed)
-        wander = (_WANDER + _WANDER_SHARE * np.abs(self.velocities)) * (times - self.time)[..., None]
-        return np.where(toward, gaps - wander, np.inf).min(axis=-1) - _WALKER_MARGIN
+        toward = (speed > _STANDING) & (closing > ABEAM * speed)
+        doubt = wander(np.abs(self.velocities), (times - self.time)[..., None])
+        return np.where(toward, gaps - doubt, np.inf).min(axis=-1)
 
     def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
         gaps = self.gaps(course.x, course.times)

@@ -9,12 +9,14 @@ import numpy as np
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.course import Course, Forecaster
+from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stops import Stop, Stops
 from feasibn_ros.world.estimate import Belief
 
 _TEMPERINGS = np.array([0.25, 0.5, 0.75, 1.0])  # of the way from a refused input to braking
 _CREEP = 1e-3  # m by which the doubt may grow, for a robot that is already within its margin and comes no nearer
 _ROUNDING = 1e-9  # m
+_WORTH_A_SWERVE = 0.02  # m of room to a person, where no stop is clear of them
 _WATCH = 1.5  # flights' time for which a place of rest must stay clear
 
 
@@ -223,17 +225,22 @@ def _judged(course: Course, constraints: Sequence[Constraint]) -> Trial:
 
 
 def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
-    """Clear of the mission's walls above all, then of all that stands still, then of what must be fled."""
+    """Clear of the mission's walls above all, then of all that stands still, then of what must be fled or walks."""
 
     def least(chosen: list[bool]) -> np.ndarray:
         return trial.rooms[chosen].min(axis=0, initial=0.0)
 
     walls = least([it.drawn and not it.flight for it in constraints])
-    standing = least([not it.flight for it in constraints])
+    standing = least([not (it.flight or isinstance(it, People)) for it in constraints])
+    people = np.floor(least([isinstance(it, People) for it in constraints]) / _WORTH_A_SWERVE)
     flees = stops.flees
     fled = least([bool(it.flight) for it in constraints])
     if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
         ends = [it.room(trial.course)[1][:, -1] for it in constraints if it.flight]
         fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
-    barred = flees & (standing < 0) & (np.arange(len(flees)) > 0)
-    return int(np.lexsort((flees, -fled * (standing >= 0), standing < 0, walls < 0, barred))[0])
+    barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
+    return int(
+        np.lexsort(
+            (-people * (standing >= 0), flees, -fled * (standing >= 0), people < 0, standing < 0, walls < 0, barred)
+        )[0]
+    )

@@ -15,7 +15,7 @@ from feasibn_ros.world.scan import Sweep
 
 RADIUS = 0.22  # m of a person, whether the laser sees their body or their legs
 MAX_TRACKS = 40
-_REACH = 8.0  # m within which things are tracked
+REACH = 8.0  # m within which things are tracked
 _LOOK_BACK = (0.2, 0.4, 0.8)  # s: the ages of the scans that a new one is compared with
 _CHANGE = 0.07  # m by which a range must differ from an earlier one, besides the noise
 _STRIDE = 0.7  # m that someone may have walked away since the middle one of those scans
@@ -27,7 +27,7 @@ _GROUP = 0.4  # m from the first return of a new track within which others join 
 _MEASUREMENT = 0.09  # m, standard deviation of a centre
 _ACCELERATION = 1.3  # m/s², standard deviation
 _FIRST_SPEED = 1.2  # m/s, standard deviation
-_PATIENCE = 0.8  # s for which a hidden track goes on
+PATIENCE = 0.8  # s for which a hidden track goes on
 _SIGHTINGS = 3  # before a track is believed
 _SURELY = 10  # sightings, after which it is known that people are about
 _SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
@@ -35,7 +35,7 @@ _SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
 
 @dataclass
 class Track:
-    """A Kalman filter of constant velocity. Both axes share one covariance."""
+    """A Kalman filter of constant velocity. Both axes share one covariance. Training keeps arrays in its fields."""
 
     position: complex
     velocity: complex = 0j
@@ -47,7 +47,7 @@ class Track:
 
     @property
     def walks(self) -> bool:
-        return self.sightings >= _SIGHTINGS and abs(self.velocity) > _SLOWEST
+        return (self.sightings >= _SIGHTINGS) & (abs(self.velocity) > _SLOWEST)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
@@ -100,8 +100,8 @@ class Tracker:
         for track in self.tracks:
             track.predict(sweep.time - self.time)
         self.time = sweep.time
-        self.tracks = [it for it in self.tracks if it.hidden < (_PATIENCE if it.walks else _LOOK_BACK[0] + 0.05)]
-        beams = beams[sweep.depths[beams] < _REACH]
+        self.tracks = [it for it in self.tracks if it.hidden < (PATIENCE if it.walks else _LOOK_BACK[0] + 0.05)]
+        beams = beams[sweep.depths[beams] < REACH]
         walking = beams[:0]
         if len(beams) and self._earlier:
             still, moved = self._compare(sweep, beams)

@@ -1,0 +1,1 @@
+"""Training once for a robot, over generated worlds."""

@@ -11,7 +11,7 @@ import pytest
 
 from feasibn_ros import Controller, InputError
 from feasibn_ros.control.robot_law import Outlook, RobotLaw, Things
-from feasibn_ros.control.weights import DEFAULT, RobotWeights, weights_for
+from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.files import BUNDLED
 from feasibn_ros.mission.reader import load_mission
@@ -30,12 +30,13 @@ HALL = {
     "spec": "F[0,16] goal and G (not north and not south and not post)",
     "disturbance": NOISE,
 }
+FILE = BUNDLED / "weights" / "presets.npz"
 TRAIN = ("train", "--robot", "jackal", "--iterations", 4, "--json", "-o")
 
 
 @pytest.fixture(scope="module")
 def bundled():
-    return RobotWeights.load(DEFAULT)
+    return RobotWeights.load("presets")
 
 
 def through_the_hall(weights):
@@ -76,7 +77,7 @@ def test_no_weights_can_drive_the_robot_into_a_wall(bundled, seed):
 
 
 def test_the_bundled_weights_pass_a_walker_in_a_hall():
-    motion = through_the_hall(DEFAULT)
+    motion = through_the_hall("presets")
     assert plant.holds(("F", 0, 12, "goal"), HALL, motion)[0]
     assert np.hypot(motion.x[0] - (6.5 - 0.5 * motion.times), motion.x[1] + 0.3).min() > 0.4 + 0.1
 
@@ -84,7 +85,7 @@ def test_the_bundled_weights_pass_a_walker_in_a_hall():
 def test_with_nobody_about_the_weights_change_nothing():
     learned, untrained = (
         plant.run(Controller.for_mission(HALL, it), HALL, [0, 0, 1, 0], solid=lambda t: WALLS.values(), early=True)
-        for it in (DEFAULT, "untrained")
+        for it in ("presets", "untrained")
     )
     assert np.array_equal(learned.x, untrained.x)
 
@@ -103,10 +104,9 @@ def test_the_bundled_weights_serve_each_preset(bundled, preset):
         (HALL | {"disturbance": {"delay": 0.5, "lag": 0.3}}, "its delay plus lag is 0.8"),
     ],
 )
-def test_a_robot_that_is_too_different_is_told_so_or_gets_no_network(mission, cause):
+def test_a_robot_that_is_too_different_is_told_so(mission, cause):
     with pytest.raises(InputError, match=f"too different.*{cause}"):
-        Controller.for_mission(mission, DEFAULT)
-    assert weights_for(load_mission(mission), None) is None
+        Controller.for_mission(mission, "presets")
 
 
 def test_a_bad_file_is_named_for_what_it_is(bundled, tmp_path):
@@ -114,8 +114,8 @@ def test_a_bad_file_is_named_for_what_it_is(bundled, tmp_path):
         replace(bundled, values=bundled.values | values).save(tmp_path / name)
         return tmp_path / name
 
-    (tmp_path / "cut.npz").write_bytes(DEFAULT.read_bytes()[:5000])
-    arrays = dict(np.load(DEFAULT))
+    (tmp_path / "cut.npz").write_bytes(FILE.read_bytes()[:5000])
+    arrays = dict(np.load(FILE))
     header = json.loads(arrays["feasibn_weights"].tobytes()) | {"format": 2}
     np.savez(tmp_path / "new.npz", **arrays | {"feasibn_weights": np.frombuffer(json.dumps(header).encode(), np.uint8)})
     np.savez(tmp_path / "pickle.npz", **arrays | {"weights.init.0.bias": np.array([print])})
@@ -137,7 +137,7 @@ def test_weights_run_without_torch(tmp_path):
     (tmp_path / "hall.json").write_text(
         json.dumps(HALL | {"rehearsal": {"walkers": {"one": {"route": [[6.5, -0.6], [-6, -0.6]], "speed": 0.6}}}})
     )
-    result = feasibn("evaluate", tmp_path / "hall.json", "--weights", DEFAULT, "--runs", 1, python=without("torch"))
+    result = feasibn("evaluate", tmp_path / "hall.json", "--weights", "presets", "--runs", 1, python=without("torch"))
     assert result.returncode == 0
 
 

@@ -21,11 +21,17 @@ def test_training_wins_what_the_route_alone_does_not():
     assert result["all_ok_rate"] >= 0.99
 
 
-def test_the_papers_recipe_learns_from_cold():
-    """Where a cold start ends up turns on rounding, so this asks for the gain that every run makes."""
-    before, after = (trained("double_integrator", recipe="paper", iterations=count) for count in (0, 150))
+@pytest.mark.parametrize("seed", range(2))
+def test_the_papers_recipe_meets_the_round_trip(seed):
+    before, after = (trained("round_trip", seed=seed, recipe="paper", iterations=count) for count in (0, 40))
     assert before.verification["success_rate"] == 0
-    assert after.verification["robustness_mean"] > before.verification["robustness_mean"] + 1.5
+    assert after.verification["success_rate"] == 1
+
+
+def test_a_cold_start_learns():
+    """Where it ends up turns on rounding, so this asks for the gain that every run makes."""
+    before, after = (trained("double_integrator", warm_start=False, iterations=count) for count in (0, 100))
+    assert after.verification["robustness_mean"] > before.verification["robustness_mean"] + 0.5
 
 
 @needs_shared

@@ -21,10 +21,10 @@ from feasibn_ros.robots.models import Unicycle
 from feasibn_ros.robots.robot import PRESETS
 from feasibn_ros.robots.traits import Range
 
-_ITERATIONS = 1200
+_ITERATIONS = 300  # four times as many gained nothing among recorded people
 _SAVE_EVERY = 10  # iterations
 _VERIFYING_RUNS = (2, 48)  # one for every so many iterations, within these
-_ITERATIONS_A_RUN = 25
+_ITERATIONS_A_RUN = 10
 _FOR_A_MISSION = {"memory": "--memory", "learn_q": "--learn-q", "warm_start": "--cold-start", "recipe": "--recipe"}
 
 

@@ -49,7 +49,7 @@ class Controller:
     def for_mission(cls, mission: MissionSource | Mission, weights: Choice = None) -> Controller:
         """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of keys.
 
-        `weights` is the path of a weights file, "untrained" for no network, or None for the robot's default.
+        `weights` is the path of a weights file, "presets" for the bundled ones, or "untrained", the default.
         """
         site = mission if isinstance(mission, Mission) else load_mission(mission, site_allowed=True)
         controller = cls.__new__(cls)

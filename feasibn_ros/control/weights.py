@@ -20,7 +20,7 @@ from feasibn_ros.robots.traits import Range, Traits
 
 FORMAT = 1
 UNTRAINED = "untrained"
-DEFAULT = BUNDLED / "weights" / "presets.npz"
+PRESETS = "presets"  # the name of the bundled weights
 _FILE = Archive("weights file", "feasibn_weights", "feasibn train --robot")
 _LARGEST = 1e3  # a weight beyond it is damage
 
@@ -54,8 +54,12 @@ class RobotWeights:
     @classmethod
     def load(cls, name: str | os.PathLike[str]) -> RobotWeights:
         path = Path(os.path.expanduser(name))
+        if name == PRESETS and not path.is_file():
+            path = BUNDLED / "weights" / f"{PRESETS}.npz"
         if not os.path.exists(path):
-            raise InputError(f"{path}: no such weights file; give one from `{_FILE.writer}`, or '{UNTRAINED}'")
+            raise InputError(
+                f"{path}: no such weights file; give one from `{_FILE.writer}`, '{PRESETS}' or '{UNTRAINED}'"
+            )
         with _FILE.explaining_damage(path):
             header, arrays = _FILE.read(path)
             if header["format"] != FORMAT:
@@ -82,18 +86,16 @@ def traits_of(mission: Mission) -> Traits:
 
 
 def weights_for(mission: Mission, choice: Choice) -> RobotWeights | None:
-    """None if the robot is to use no network. By default, it gets the bundled weights if they serve it."""
-    if choice == UNTRAINED:
+    """None for no network. That is the default, since no weights have yet measured clearly better."""
+    if choice is None or choice == UNTRAINED:
         return None
     if isinstance(choice, RobotWeights):
         return choice
-    if not isinstance(choice, (str, os.PathLike, type(None))):
+    if not isinstance(choice, (str, os.PathLike)):
         raise InputError(f"weights must be the path of a file, '{UNTRAINED}' or None, not a {type(choice).__name__}")
-    weights = RobotWeights.load(DEFAULT if choice is None else choice)
+    weights = RobotWeights.load(choice)
     if not (misfit := weights.misfit(mission)):
         return weights
-    if choice is None:
-        return None
     raise InputError(
         f"{choice}: this robot is too different from those that the weights were trained for: {misfit}. "
         f"Train weights for it with `{_FILE.writer}`, or use '{UNTRAINED}'"

@@ -1,5 +1,6 @@
 """The unified objective: the mission, the QP's feasibility, and the cost of effort."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,9 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     robustness = smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
     parts = [robustness]
     if law.method.feasibility:
-        margins = _FEASIBILITY_SCALE * ticks.feasibility.clamp(max=ample_feasibility(law)) / length
+        # The paper takes each ψ as it is.
+        scale = math.prod(law.plan.scales.multipliers[:-1]) if options.paper else _FEASIBILITY_SCALE
+        margins = scale * ticks.feasibility.clamp(max=ample_feasibility(law)) / length
         parts.append(conjunction(margins, beta))
     if options.paper:
         objective = _papers_objective(law, parts, ticks, beta)

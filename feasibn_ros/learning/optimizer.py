@@ -11,6 +11,14 @@ _VARIANCE_MEMORY = 0.99
 _HIDDEN = 16  # a matrix that is at least this wide and high is a hidden layer's
 _LIKE_ADAM = 0.2  # the root mean square of a step, at a rate of 1
 _DECAY = 0.01
+_WARM_UP = 10  # steps
+_COOLING = 0.7  # of the steps, over which the rate falls at the end
+_LAST_RATE = 0.02
+
+
+def rate_at(done: int, total: int) -> float:
+    """The share of the full learning rate: it rises, holds, and falls."""
+    return min(1.0, (done + 1) / _WARM_UP, _LAST_RATE + (1 - done / total) / _COOLING)
 
 
 def stepped(values: Arrays, state: Arrays, gradient: Arrays, rate: float, steps: int) -> tuple[Arrays, Arrays]:

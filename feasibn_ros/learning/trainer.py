@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,18 +17,32 @@ from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
+from feasibn_ros.learning.imitation import REFNET, imitate
 from feasibn_ros.learning.objective import Scores
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import Proposal, propose
 from feasibn_ros.simulation.simulate import Draw
 
 _ATTEMPTS = 3
+_WARM_RATE, _COLD_RATE = 5e-3, 3e-3
 _COLD_ITERATIONS = 500
-_TICK_BUDGET = 50_000  # a warm start gets about this many ticks of iterations
+_PAPER_ITERATIONS = 120
+_PAPER_BOUNDED = 10  # iterations at first, with the input limits in the QP
+_PAPER_REFNET_RATE = 0.15  # of the others', so that the first steps do not undo its fit
+_TICK_BUDGET = 15_000  # a warm start gets about this many ticks of iterations
 _PATIENCE = 3  # validations without gain, once every run succeeds
+_LEAST_GAIN = 0.005  # of the mission's length scale
+_AMPLE = 0.6  # of the mean robustness; if even the worst validation run has that, no other attempt is thought of
 _VALIDATION_RUNS = 128
 _SETTINGS_DECAY = 0.01
 _STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
+
+
+class _Validation(NamedTuple):
+    merit: float = -math.inf
+    flawless: bool = False
+    ample: bool = False
+    note: str = ""
 
 
 @dataclass
@@ -36,7 +50,7 @@ class _Progress:
     """The best weights of an attempt so far, and its learning curves."""
 
     weights: dict[str, np.ndarray]
-    merit: float = -math.inf
+    validation: _Validation = field(default_factory=_Validation)
     history: dict[str, list[float]] = field(default_factory=lambda: {"robustness": [], "objective": []})
     interrupted: bool = False
 
@@ -72,7 +86,7 @@ def train(
                 _score_untrained(law, progress, key)
         except KeyboardInterrupt:
             progress.interrupted = True
-        if fixed or attempts == 1:
+        if fixed or attempts == 1 or progress.validation.ample:
             tried.append(((1.0, 0.0), law, progress, attempt))
             break
         trial = evaluate(
@@ -103,7 +117,9 @@ def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]
 def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
     mission, options = law.mission, law.options
     iterations = _budget(law, attempt)
-    rate = options.learning_rate or (2e-3 if options.warm else 3e-3)
+    rate = options.learning_rate or (_WARM_RATE if options.warm else _COLD_RATE)
+    if options.paper and iterations:
+        progress.weights = imitate(law, progress.weights, stream(outcomes.WEIGHTS, key))
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
     optimizer, may_stop = _optimizer(law, weights), options.iterations is None and options.warm
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
@@ -113,20 +129,20 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
         for iteration in range(iterations + 1):
             if iteration % interval == 0 or iteration == iterations:
                 candidate = {name: weight.detach().numpy().copy() for name, weight in weights.items()}
-                merit, flawless, note = _validate(law, candidate, key)
-                stale = stale + 1 if merit < progress.merit + 0.005 else 0
-                if merit > progress.merit:
-                    progress.weights, progress.merit, settled = candidate, merit, flawless
-                    bar.set_postfix_str(note, refresh=False)
-                if iteration == iterations or (may_stop and settled and stale >= _PATIENCE):
+                found = _validate(law, candidate, key)
+                stale = stale + 1 if found.merit < progress.validation.merit + _LEAST_GAIN else 0
+                if found.merit > progress.validation.merit:
+                    progress.weights, progress.validation = candidate, found
+                    bar.set_postfix_str(found.note, refresh=False)
+                if iteration == iterations or (may_stop and progress.validation.flawless and stale >= _PATIENCE):
                     return
             draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
             optimizer.zero_grad()
             # The paper imposes the input limits at initialisation, and only scores them afterwards.
-            scores = gradient(weights, draw, not options.paper or iteration == 0)
+            scores = gradient(weights, draw, not options.paper or iteration < _PAPER_BOUNDED)
             decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
             for group in optimizer.param_groups:
-                group["lr"] = rate * decay
+                group["lr"] = rate * decay * group.get("pace", 1.0)
             if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():
                 optimizer.step()
             progress.note(scores)
@@ -137,16 +153,18 @@ def _budget(law: Law, attempt: int) -> int:
     if law.options.iterations is not None:
         return law.options.iterations
     if not law.options.warm:
-        return _COLD_ITERATIONS
-    return int(np.clip(_TICK_BUDGET / law.mission.ticks, 40, 300)) * (1 + attempt)
+        return _PAPER_ITERATIONS if law.options.paper else _COLD_ITERATIONS
+    return int(np.clip(_TICK_BUDGET / law.mission.ticks, 30, 300)) * (1 + attempt)
 
 
 def _optimizer(law: Law, weights: dict[str, torch.Tensor]) -> torch.optim.Optimizer:
     """After a warm start, the barriers' settings return to their cautious values wherever nothing calls for others."""
     decaying = [it for it in weights if it.startswith(("init", "multipliers")) and ".2." in it and law.options.warm]
+    fitted = [it for it in weights if it.startswith(REFNET) and law.options.paper]
     groups: list[dict[str, Any]] = [
-        {"params": [weight for name, weight in weights.items() if name not in decaying]},
+        {"params": [weight for name, weight in weights.items() if name not in decaying + fitted]},
         {"params": [weights[name] for name in decaying], "weight_decay": _SETTINGS_DECAY},
+        {"params": [weights[name] for name in fitted], "pace": _PAPER_REFNET_RATE},
     ]
     return torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
 
@@ -159,17 +177,20 @@ def _score_untrained(law: Law, progress: _Progress, key: int) -> None:
 
 def _ceiling(law: Law) -> float:
     """The sensitivity of a run whose robustness follows its position. A cold start's can explode far past it."""
-    return (10 if law.options.warm else 1) * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
+    on_route = law.options.warm or law.options.paper
+    return (10 if on_route else 1) * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
 
 
-def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> tuple[float, bool, str]:
+def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> _Validation:
     """Success counts first, then ticks that are all ok, then the mean and the worst robustness."""
     validation = evaluate(law, weights, _VALIDATION_RUNS, stream(outcomes.VALIDATION, key), _STRETCH, stop_check=False)
     result = validation.summary(law.mission)
     margin = (0.7 * result["robustness_mean"] + 0.3 * result["robustness_min"]) / law.plan.scales.length
     merit = 20 * result["success_rate"] + 2 * law.method.feasibility * result["all_ok_rate"] + math.asinh(margin)
     flawless = result["success_rate"] == 1 and (result["all_ok_rate"] == 1 or not law.method.feasibility)
-    return merit, flawless, f"success {result['success_rate']:.0%}, robustness {result['robustness_mean']:.3f} m"
+    ample = flawless and result["robustness_min"] > _AMPLE * result["robustness_mean"]
+    note = f"success {result['success_rate']:.0%}, robustness {result['robustness_mean']:.3f} m"
+    return _Validation(merit, flawless, ample, note)
 
 
 def _verified(law: Law, progress: _Progress, record: dict[str, Any], stop_check: bool) -> Policy:

@@ -167,7 +167,8 @@ class StopCheck:
         moving = plain.course.stride > 0
         braking = (moving * np.arange(moving.shape[1])).max(axis=1) * self.forecaster.period
         flights = np.array([[it.flight] for it in constraints]) * (plain.rooms < 0)
-        return self.stops.others(x, time, braking, flights.max(axis=0))
+        passing = (plain.rooms[[isinstance(it, People) for it in constraints]] < 0).any()
+        return self.stops.others(x, time, braking, flights.max(axis=0), bool(passing))
 
     def _tempered(self, u: np.ndarray, braking: np.ndarray) -> np.ndarray:
         """Inputs between the two. A unicycle first keeps its steering."""

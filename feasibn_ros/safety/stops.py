@@ -12,6 +12,8 @@ MAX_STOP = 60.0  # s; a state that takes longer to stop from is not one that the
 _AT_REST = 1e-3  # m/s
 _SWERVES = np.array([0.4, -0.4, 0.9, -0.9, 1.6, -1.6])  # rad that a unicycle turns while it brakes
 _SIDESTEPS = np.array([0.3, -0.3, 0.7, -0.7, 1.5, -1.5])  # of its speed, that any other robot gains sideways
+_PASSES = (0.0, 0.6, -0.6, 1.4, -1.4)  # rad from its course
+_PASSING_TIMES = (0.5, 1.1)  # s
 _FLIGHTS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
 _FLIGHT_SHARES = (0.2, 0.5, 1.0)  # of the longest flight
 _FLIGHT_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its speed
@@ -48,10 +50,13 @@ class Stops:
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self.model.chain(x, self.model.place)[0][1]
 
-    def others(self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, flight: np.ndarray) -> Stop:
+    def others(
+        self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, flight: np.ndarray, passing: bool = False
+    ) -> Stop:
         """Stops that curve, and then flights. For n states, the k-th kind is the motions from k·n to (k + 1)·n.
 
-        A plain stop brings each state to rest in `braking` seconds, and no flight lasts longer than `flight`.
+        A plain stop brings each state to rest in `braking` seconds, and no flight lasts longer than `flight`. If it is
+        `passing` someone, it may also get out of their way at its present speed before it brakes.
         """
         vx, vy = self.velocity(x)[:2]
         ahead = np.exp(1j * (x[2] if self.model.heading else np.arctan2(vy, vx)))
@@ -64,7 +69,12 @@ class Stops:
             for share, turn in product(_FLIGHT_SHARES, _FLIGHTS)
             if flight.any()
         ]
-        velocities, seconds, flees = map(np.array, zip(*curves, *flights, strict=True))
+        passes = [
+            (np.hypot(vx, vy) * ahead * np.exp(1j * turn), seconds + 0 * braking, True)
+            for seconds, turn in product(_PASSING_TIMES, _PASSES)
+            if passing
+        ]
+        velocities, seconds, flees = map(np.array, zip(*curves, *passes, *flights, strict=True))
         velocity = np.array([velocities.real, velocities.imag, 0 * seconds])[: len(self.model.place)]
         return Stop(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), flees.repeat(x.shape[1]))
 

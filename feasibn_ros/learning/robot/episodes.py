@@ -19,7 +19,10 @@ from feasibn_ros.world.tracks import RADIUS
 
 _MEMORY = 3.0  # s over which the gradient fades as it goes back in time; sensitivities would explode without
 _MOST_SENSITIVITY = 6.0  # s of cost for a metre or a radian
-_STOP_SAMPLES = torch.tensor([0.3, 0.85])[:, None]  # of the time that a stop takes
+_STOP_SAMPLES = torch.tensor([0.15, 0.45, 0.75, 1.0])[:, None]  # of the time that a stop takes
+_WEAKEST_BRAKE = 0.85  # of the limit
+_LAGGING = 0.6  # of the lateness, for which the robot still creeps after that
+_OWN_ERROR = 0.04  # m
 _STOP_SOFTNESS = 0.05  # m
 _SOON = np.array([0.0, 0.45, 0.9])[:, None, None]  # s ahead, at which someone's room counts for the speed
 _BRAKING = 0.65  # of its limit, that a robot counts on when it slows for people
@@ -120,14 +123,15 @@ def _solve(law: RobotLaw, outlook: Outlook, decision: Decision) -> tuple[Tensor,
 def _refusal(traits: Traits, outlook: Outlook, acceleration: Tensor) -> Tensor:
     """Whether a straight stop after this tick would take the robot into a thing that it is moving toward."""
     things, speed = outlook.things, outlook.speed + traits.dt * acceleration
-    seconds = _STOP_SAMPLES * speed.abs() / traits.a
-    travel = speed * (traits.dt + seconds * (1 - _STOP_SAMPLES / 2))
-    seconds = (seconds + traits.dt)[:, :, None]
+    braking = speed.abs() / (_WEAKEST_BRAKE * traits.a)
+    travel = speed * (traits.dt + braking * _STOP_SAMPLES * (1 - _STOP_SAMPLES / 2))
+    seconds = (traits.dt + _STOP_SAMPLES * (braking + _LAGGING * traits.lateness))[:, :, None]
     ahead, left = things.places[:, None] + things.velocities[:, None] * seconds
     ahead = ahead - travel[:, :, None]
     distance = (ahead * ahead + left * left + 1e-6).sqrt()
-    doubt = sensed.wander(length(things.velocities.detach()), seconds + traits.lateness[:, None]) * things.walks
-    leaving = (sensed.ABEAM * things.walks - speed.sign()[:, None] * ahead / distance + 0.1).relu()
+    wander = sensed.wander(length(things.velocities.detach()), seconds + traits.lateness[:, None])
+    doubt = (wander + _OWN_ERROR) * things.walks
+    leaving = (sensed.ABEAM * things.walks - speed.sign()[:, None] * ahead / distance).relu()
     room = distance - doubt + 3 * leaving + 9 * (1 - things.present)
     return torch.sigmoid((traits.radius + RADIUS - room.amin((0, 2))) / _STOP_SOFTNESS)
 

@@ -11,7 +11,7 @@ from feasibn_ros.control.robot_law import RobotLaw
 from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.evaluation.outcomes import TRAINING, WEIGHTS, stream
 from feasibn_ros.evaluation.workers import Spread
-from feasibn_ros.learning.optimizer import Arrays, stepped
+from feasibn_ros.learning.optimizer import Arrays, rate_at, stepped
 from feasibn_ros.learning.robot.costs import Tally, cost_of
 from feasibn_ros.learning.robot.episodes import run_episode
 from feasibn_ros.learning.robot.worlds import draw_worlds
@@ -20,9 +20,6 @@ from feasibn_ros.robots.traits import Range
 SHARDS = 2  # of each iteration's runs. Their number is fixed, so that the result does not depend on the workers'
 _RUNS = 192  # of a shard
 _RATE = 0.016
-_WARM_UP = 10  # iterations
-_COOLING = 0.7  # of the iterations, over which the rate falls at the end
-_LAST_RATE = 0.02  # of the first
 _OUTPUT_LAYERS = ("init.2", "ref.2", "multipliers")
 _BOLD = 1.5  # the multipliers' first logit. Timid barriers would do all the dodging, and RefNet would get no gradient
 
@@ -46,7 +43,7 @@ def descend(weights: RobotWeights, iterations: int, spread: Spread) -> Iterator[
             *spread(gradient_of, [(bare, [TRAINING, seed, done, it]) for it in range(SHARDS)]), strict=True
         )
         gradient = {name: np.mean([it[name] for it in gradients], axis=0) for name in weights.values}
-        rate = _RATE * min(1.0, (done + 1) / _WARM_UP, _LAST_RATE + (1 - done / iterations) / _COOLING)
+        rate = _RATE * rate_at(done, iterations)
         values, state = stepped(weights.values, weights.optimizer, gradient, rate, done + 1)
         weights = replace(weights, values=values, optimizer=state, training={"seed": seed, "iterations": done + 1})
         yield weights, Tally(*np.mean(tallies, axis=0).tolist())

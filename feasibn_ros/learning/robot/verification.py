@@ -68,5 +68,11 @@ def draw_room(robot: Mission, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _events(room: dict[str, Any], weights: RobotWeights | str, seed: int, run: int) -> list[bool]:
-    outcomes = rehearse(Subject(load_mission(room), None, weights), seed, run).outcomes
-    return [bool(getattr(outcomes, it)[0]) for it in EVENTS]
+    """A robot that has finished does not step aside, so touches count until then."""
+    mission = load_mission(room)
+    outcomes, log, scenery, _ = rehearse(Subject(mission, None, weights), seed, run)
+    if not log:
+        return [False] * len(EVENTS)
+    ticks = 2 + next((tick for tick, it in enumerate(log.steps) if it.finished), len(log.steps) - 1)
+    touches = scenery.touches(log.x[:, :ticks], np.arange(ticks) * mission.dt)
+    return [bool(outcomes.success[0]), bool(outcomes.collided[0]), *touches]

@@ -74,6 +74,15 @@ def test_a_walker_is_passed_with_room_and_leaves_no_wall(start, velocity):
     assert picture_of(controller).remembered.shape[1] < 10
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
+    things = [box(-1, 7, 1.1, 1.3), circle(3, 0.75, 0.15)]
+    sharp = ERRAND | {"disturbance": {"delay": 0.1, "position_noise": 0.005}}
+    controller = Controller.for_mission(sharp)
+    plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
+    assert not controller._world.tracker.has_seen_anyone
+
+
 def test_someone_who_stays_becomes_an_obstacle_and_walls_do_not_walk():
     controller, walls = Controller.for_mission(ERRAND), [box(-1, 7, 1.6, 1.7), box(-1, 7, -1.7, -1.6)]
     motion = plant.run(

@@ -78,6 +78,7 @@ class Tracker:
     def __init__(self, range_error: float, bearing_error: float) -> None:
         """The errors are those between two scans of the same wall."""
         self.tolerance = _CHANGE + range_error
+        self.range_error = range_error
         self.bearing_error = bearing_error
         self.tracks: list[Track] = []
         self.has_seen_anyone = False
@@ -133,9 +134,14 @@ class Tracker:
     def _was_free(self, sweep: Sweep, points: np.ndarray) -> np.ndarray:
         """Every beam that may have been aimed at a point went well past it."""
         distance, after, covered = sweep.toward(points)
-        spread = 1 + min(math.ceil(self.bearing_error / max(sweep.spacing, 1e-3)), len(sweep.depths) // 8)
-        around = (after[:, None] + np.arange(-spread, spread)) % len(sweep.depths)
-        return covered & (sweep.depths[around].min(axis=1) > distance + self.tolerance)
+        # Up close, the error in the robot's place turns a bearing most. The rim of a post would seem to come and go.
+        doubt = np.maximum(self.bearing_error, self.range_error / np.maximum(distance, RADIUS))
+        spreads = 1 + np.minimum(np.ceil(doubt / max(sweep.spacing, 1e-3)), len(sweep.depths) // 8)[:, None]
+        widest = int(spreads.max())
+        steps = np.arange(-widest, widest)
+        depths = sweep.depths[(after[:, None] + steps) % len(sweep.depths)]
+        nearest = np.where(np.abs(steps + 0.5) < spreads, depths, np.inf).min(axis=1)
+        return covered & (nearest > distance + self.tolerance)
 
     def _follow(self, beams: np.ndarray, centers: np.ndarray, moved: np.ndarray) -> np.ndarray:
         free = np.ones(len(beams), dtype=bool)

@@ -24,7 +24,7 @@ Remappings = list[tuple[str, str]]
 _SUBJECT = {
     "policy": "a policy file, or the name of a bundled policy",
     "mission": "a mission or a site: a file, or the name of a bundled one",
-    "weights": "for a mission; default: the robot's",
+    "weights": "for a mission: a file, 'presets', or the default, 'untrained'",
     "map": "a Nav2 map's YAML file; with preset, in place of a site file",
     "preset": "the robot, such as turtlebot3_burger",
 }

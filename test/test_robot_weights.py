@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,6 +132,18 @@ def test_a_bad_file_is_named_for_what_it_is(bundled, tmp_path):
     for path, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             Controller.for_mission(HALL, path)
+
+
+def test_a_file_of_format_1_keeps_its_meaning():
+    weights = RobotWeights.load(Path(__file__).parent / "fixtures" / "weights_format_1.npz")
+    law = RobotLaw(weights.values, weights.method, Traits(*np.array([[0.3, 1.2, 0.5, 2, 1.5, 30, 0.2, 0.25, 0.1]]).T))
+    places, velocities = np.array([[[2, 0.3]], [[0.4, -1]]]), np.array([[[-1, 0]], [[-0.1, 0]]])
+    things = Things(places, velocities, *np.array([[[0.3, 0]], [[1, 0]], [[1, 1]]]))
+    speed, turn_rate, allowed, room, courtesy = np.array([[0.8, 0.1, 1.1, 0.5, 1]]).T
+    decision = law(Outlook(speed, turn_rate, np.array([[0.96], [0.28]]), allowed, room, courtesy, things))
+    assert [*decision.reference[:, 0], *decision.rows.slack[0]] == pytest.approx(
+        [-1.4396, -1.494, 77.3143, 12.3159], abs=1e-3
+    )
 
 
 def test_weights_run_without_torch(tmp_path):

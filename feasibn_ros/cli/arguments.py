@@ -85,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _subject_flags(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("policy", metavar="POLICY_OR_MISSION", help=_SUBJECT)
-    sub.add_argument("--weights", metavar="FILE|untrained", help="for a mission; 'presets' are bundled; default: untrained")
+    sub.add_argument("--weights", metavar="FILE|untrained", help="for a mission; or the bundled 'presets'")
 
 
 def _spreading_flags(sub: argparse.ArgumentParser) -> None:

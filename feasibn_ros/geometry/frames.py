@@ -43,10 +43,14 @@ def stamp_of(message: Any, now: float) -> float:
     return seconds_of(message.header.stamp) or now
 
 
+def yaw_of(x: np.ndarray, y: np.ndarray, z: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """Of quaternions; NaN for one that is no rotation."""
+    size = np.sqrt(x * x + y * y + z * z + w * w)
+    yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return np.where((size > 0.5) & (size < 2), yaw, np.nan)
+
+
 def planar_pose(pose: Any) -> Pose:
     """Of a geometry_msgs/Pose. The yaw is NaN if the quaternion is no rotation."""
-    x, y, z, w = pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w
-    yaw = (
-        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z) if 0.5 < math.hypot(x, y, z, w) < 2 else math.nan
-    )
-    return Pose(pose.position.x, pose.position.y, yaw)
+    turn = pose.orientation
+    return Pose(pose.position.x, pose.position.y, float(yaw_of(turn.x, turn.y, turn.z, turn.w)))

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from feasibn_ros.errors import InputError
+from feasibn_ros.geometry.frames import yaw_of
 from feasibn_ros.geometry.transforms import frame_name
 from feasibn_ros.recordings.clocks import RECORDER, choose_times
-from feasibn_ros.recordings.samples import Choices, Samples, Source, only_topic, yaw_of
+from feasibn_ros.recordings.samples import Choices, Samples, Source, only_topic
 from feasibn_ros.recordings.table import Table, delimiters_for, number, rows_of
 
 _POSITION = re.compile(r"(.*?)(?:[./]?pose)*[./]?position[./]x")  # with the topic before it

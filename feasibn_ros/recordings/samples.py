@@ -41,13 +41,6 @@ class Samples:
     labels: list[str]  # where each sample stands in the file
 
 
-def yaw_of(x: np.ndarray, y: np.ndarray, z: np.ndarray, w: np.ndarray) -> np.ndarray:
-    """Of quaternions; NaN for one that is no rotation."""
-    size = np.sqrt(x * x + y * y + z * z + w * w)
-    yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return np.where((size > 0.5) & (size < 2), yaw, np.nan)
-
-
 def only_topic(topics: list[str], wanted: str | None) -> str:
     """The one that `--topic` names, or else the only one, or the only plain odometry."""
     chosen = [it for it in topics if wanted is None or it.strip("/").lower() == wanted.strip("/").lower()]

@@ -8,8 +8,9 @@ import numpy as np
 
 from feasibn_ros.errors import InputError, brief
 from feasibn_ros.files import read_text
+from feasibn_ros.geometry.frames import yaw_of
 from feasibn_ros.recordings.exports import echo_table, is_export, read_export
-from feasibn_ros.recordings.samples import Choices, Samples, Source, yaw_of
+from feasibn_ros.recordings.samples import Choices, Samples, Source
 from feasibn_ros.recordings.table import Table, delimiters_for, headed_tables, number, rows_of
 
 MAX_BYTES = 2**28

@@ -11,6 +11,10 @@ from feasibn_ros.control.picture import picture_of
 from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation.rehearsals import rehearse
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.safety.sensed import People, Points
+from feasibn_ros.safety.stop_check import Situation, StopCheck
+from feasibn_ros.world.estimate import Estimator
+from feasibn_ros.world.tracks import Track
 
 import plant
 from support import box, circle
@@ -81,6 +85,18 @@ def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     controller = Controller.for_mission(sharp)
     plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
     assert not controller._world.tracker.has_seen_anyone
+
+
+def test_no_walker_makes_the_fallback_swerve_into_a_wall_that_it_is_already_too_near():
+    mission = load_mission(ERRAND | {"disturbance": {"position_noise": 0.005, "input_gain": [0.9, 1.1]}})
+    rng, along = np.random.default_rng(0), np.arange(-1, 3, 0.02)
+    for _ in range(40):
+        x = np.array([[0, 0, 0, rng.uniform(0.6, 0.9)]]).T
+        wall = Points(mission, np.array([along, 0 * along + rng.uniform(0.215, 0.23)]), 0.0)
+        walker = Track(complex(rng.uniform(0.6, 1.2), rng.uniform(-0.4, 0.1)), rng.uniform(-0.4, 0) + 0j)
+        now, check = Situation.of(mission, Estimator(mission, x).belief, [np.zeros((2, 1))], 0.0), StopCheck(mission)
+        check.fall_back(now, [wall, People(mission, [walker], 0.0)])
+        assert check.trial(check.stop, None, now, [wall]).gaps.min() > -wall.margin
 
 
 def test_someone_who_stays_becomes_an_obstacle_and_walls_do_not_walk():

@@ -169,7 +169,9 @@ def test_training_lowers_the_cost_and_the_bundled_weights_are_far_lower(bundled)
 
 
 def test_interrupted_training_resumes_to_the_same_weights(tmp_path):
+    (tmp_path / "whole.npz").write_bytes(FILE.read_bytes())
     assert feasibn(*TRAIN, tmp_path / "whole.npz", "--jobs", 1).json["learned"]["collided"] == 0
+    assert (tmp_path / "whole.npz").read_bytes() == FILE.read_bytes(), "so few runs verify nothing"
     path, unfinished = tmp_path / "jackal.npz", tmp_path / "jackal.unfinished.npz"
     command = [sys.executable, "-m", "feasibn_ros", *map(str, TRAIN), path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -183,7 +185,7 @@ def test_interrupted_training_resumes_to_the_same_weights(tmp_path):
 
     assert "another robot, method or seed" in feasibn(*TRAIN, path, "--seed", 1).stderr
     assert "Resuming" in feasibn(*TRAIN, path).stderr
-    whole, resumed = (RobotWeights.load(it) for it in (tmp_path / "whole.npz", path))
+    whole, resumed = (RobotWeights.load(it) for it in (tmp_path / "whole.unverified.npz", path))
     assert all(np.array_equal(resumed.values[name], it) for name, it in whole.values.items())
     assert not unfinished.exists()
 
@@ -197,11 +199,13 @@ def test_interrupted_training_resumes_to_the_same_weights(tmp_path):
         (["--robot", "jackal", "--memory"], "--memory goes with a mission"),
         (["--robot", "jackal", "--method", "fcnet"], "not fcnet"),
         (["--robot", "jackal", "-o", "policy.npz"], "not a weights file"),
+        (["unicycle", "-o", "weights.npz"], "holds a robot's weights"),
         ([], "give a mission"),
     ],
 )
 def test_the_command_refuses_what_it_cannot_do(arguments, cause, tmp_path):
     (tmp_path / "policy.npz").write_bytes(policy := (BUNDLED / "unicycle.npz").read_bytes())
+    (tmp_path / "weights.npz").write_bytes(FILE.read_bytes())
     result = feasibn("train", *arguments, cwd=tmp_path)
     assert (result.returncode, (tmp_path / "policy.npz").read_bytes()) == (2, policy)
     assert cause in result.stderr

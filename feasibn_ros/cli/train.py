@@ -8,6 +8,7 @@ from feasibn_ros.cli.arguments import mission_to_train
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.policy import FEWEST_VERIFYING_RUNS, holds_verified_policy
+from feasibn_ros.control.weights import holds_weights
 from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.outcomes import describe
 from feasibn_ros.files import check_writable
@@ -26,6 +27,8 @@ def run(arguments: Namespace) -> Result:
     check_writable(path)
     if path.is_file() and path.stat().st_size and path.suffix != ".npz" and not holds_verified_policy(path):
         raise InputError(f"{path}: exists and is not a policy; give a name that ends in .npz")
+    if holds_weights(path):
+        raise InputError(f"{path}: holds a robot's weights, not a policy; give another name")
     proposals = propose(mission)
     from feasibn_ros.learning.trainer import train  # after the refusals, which need not wait for torch
 

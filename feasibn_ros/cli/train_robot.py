@@ -32,12 +32,11 @@ def run(arguments: Namespace) -> Result:
     method, robots = _method(arguments), [_robot(it) for it in arguments.robot]
     path = arguments.output or Path(f"{Path(arguments.robot[0]).stem}.weights.npz")
     check_writable(path)
-    if path.is_file() and path.stat().st_size:
-        _refuse_to_replace_another_kind(path)
+    precious = _holds_verified_weights(path)
     from feasibn_ros.learning.robot import trainer, verification  # after the refusals, which need not wait for torch
 
     iterations = _ITERATIONS if arguments.iterations is None else arguments.iterations
-    unfinished = path.with_name(f"{path.name.removesuffix('.npz')}.unfinished.npz")
+    unfinished = _beside(path, "unfinished")
     weights = trainer.fresh_weights(Range.around([traits_of(it) for it in robots]), method, arguments.seed)
     if unfinished.exists():
         weights = _resumed(unfinished, weights)
@@ -52,6 +51,8 @@ def run(arguments: Namespace) -> Result:
     except KeyboardInterrupt:
         line = f"Interrupted. The same command goes on from {unfinished}."
         return Result(False, {"weights": str(unfinished), "verified": False, "interrupted": True}, [line])
+    if precious and not found["verified"]:
+        path = _beside(path, "unverified")
     replace(weights, verification=found, optimizer={}).save(path)
     unfinished.unlink(missing_ok=True)
 
@@ -59,7 +60,14 @@ def run(arguments: Namespace) -> Result:
     table += [[it, *map(str, found[it].values())] for it in ("learned", UNTRAINED)]
     done, verified = weights.training["iterations"], found["verified"]
     line = f"Wrote {path}, {'verified' if verified else 'marked UNVERIFIED'}, after {done} iterations."
-    return Result(verified, {"weights": str(path), "iterations": done} | found, [*columns(table), line])
+    lines = [*columns(table), line]
+    if found["runs"] < verification.FEWEST_RUNS:
+        lines.append(f"It takes at least {verification.FEWEST_RUNS * _ITERATIONS_A_RUN} iterations to verify weights.")
+    return Result(verified, {"weights": str(path), "iterations": done} | found, lines)
+
+
+def _beside(path: Path, mark: str) -> Path:
+    return path.with_name(f"{path.name.removesuffix('.npz')}.{mark}.npz")
 
 
 def _train(weights: RobotWeights, iterations: int, spread: Spread, unfinished: Path) -> RobotWeights:
@@ -103,16 +111,17 @@ def _robot(name: str) -> Mission:
     return site
 
 
-def _refuse_to_replace_another_kind(path: Path) -> None:
+def _holds_verified_weights(path: Path) -> bool:
+    """A file of any other kind is refused."""
     try:
-        RobotWeights.load(path)
+        return bool(path.is_file() and path.stat().st_size and RobotWeights.load(path).verified)
     except InputError:
         raise InputError(f"{path}: exists and is not a weights file; give another name") from None
 
 
 def _resumed(path: Path, fresh: RobotWeights) -> RobotWeights:
     saved = RobotWeights.load(path)
-    if (saved.served, saved.method, saved.training.get("seed")) != (fresh.served, fresh.method, fresh.training["seed"]):
+    if (saved.served, saved.method, saved.training["seed"]) != (fresh.served, fresh.method, fresh.training["seed"]):
         raise InputError(
             f"{path}: holds unfinished training for another robot, method or seed; remove it to begin anew"
         )

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Archive(NamedTuple):
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 arrays = self._arrays(path, archive)
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError) as error:
             if not data.startswith(b"PK"):
                 raise self._other_kind(path) from None
             raise InputError(f"{path}: the {self.noun} is truncated or damaged ({error})") from None

@@ -83,7 +83,8 @@ class Dodger:
         radius = self.mission.robot.radius
         probes = complex(x[0, 0], x[1, 0]) + np.exp(1j * x[2]) * PROBES
         room, east, north = self._room(standing, probes + _DIFFERENCE * np.array([[0], [1], [1j]]), x[2], time)
-        away = np.exp(1j * np.arctan2(north - room, east - room))
-        present = (room < PROBE_REACH) & ((room > -radius) | (PROBES == 0))
+        slope = (east - room + 1j * (north - room)) / _DIFFERENCE
+        away = np.exp(1j * np.angle(slope))
+        present = (room < PROBE_REACH) & (slope != 0) & ((room > -radius) | (PROBES == 0))
         places = probes - away * np.where(present, room + radius + RADIUS, _FAR_OFF)
         return places, *np.zeros((3, len(PROBES))), 1.0 * present

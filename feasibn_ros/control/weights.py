@@ -34,6 +34,10 @@ class RobotWeights:
     verification: dict[str, Any] = field(default_factory=dict)
     optimizer: dict[str, np.ndarray] = field(default_factory=dict)  # what it takes to resume, if unfinished
 
+    @property
+    def verified(self) -> bool:
+        return self.verification.get("verified") is True
+
     def misfit(self, mission: Mission) -> str | None:
         """Why these do not serve the mission's robot."""
         if not isinstance(mission.model, Unicycle):
@@ -73,12 +77,20 @@ class RobotWeights:
             if max(np.abs(it).max() for it in values.values()) > _LARGEST:
                 raise ValueError("a weight is absurdly large")
             ends = (Traits(*(float(header["robot"][end][it]) for it in Traits._fields)) for end in Range._fields)
-            training, verification = dict(header["training"]), dict(header["verification"])
+            training = {key: int(header["training"][key]) for key in ("seed", "iterations")}
+            verification = dict(header["verification"])
             method, optimizer = METHODS[header["method"]], section(arrays, "optimizer.")
             return cls(Range(*ends), method, values, training, verification, optimizer)
 
 
 Choice = RobotWeights | str | os.PathLike[str] | None
+
+
+def holds_weights(path: Path) -> bool:
+    try:
+        return bool(RobotWeights.load(path))
+    except InputError:
+        return False
 
 
 def traits_of(mission: Mission) -> Traits:

@@ -240,8 +240,7 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
         ends = [it.room(trial.course)[1][:, -1] for it in constraints if it.flight]
         fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
     barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
-    return int(
-        np.lexsort(
-            (-people * (standing >= 0), flees, -fled * (standing >= 0), people < 0, standing < 0, walls < 0, barred)
-        )[0]
-    )
+    # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.
+    fled, people = fled * (standing >= 0), people * (standing >= 0)
+    by_rising_weight = (-people, flees, -fled, people < 0, standing < 0, walls < 0, barred)
+    return int(np.lexsort(by_rising_weight)[0])

@@ -18,6 +18,8 @@ _DRIVE = 7.0  # s that the way takes at top speed
 _DEADLINE = 22  # s
 _WALKERS, _POSTS = 7, 3
 _STREET = 7.0  # m that a walker goes to either side of the way
+FEWEST_RUNS = 20
+_MOSTLY = 0.75  # of the runs must succeed in any case
 _CHANCE = 0.1  # of the runs, by which the successes may fall short of those with no network
 
 
@@ -37,7 +39,8 @@ def verify(weights: RobotWeights, robots: Sequence[Mission], runs: int, spread: 
         )
         for choice in (weights, UNTRAINED)
     )
-    verified = not learned["collided"] and learned["success"] >= untrained["success"] - _CHANCE * runs
+    enough = max(untrained["success"] - _CHANCE * runs, _MOSTLY * runs)
+    verified = runs >= FEWEST_RUNS and not learned["collided"] and learned["success"] >= enough
     return {"runs": runs, "learned": learned, UNTRAINED: untrained, "verified": verified}
 
 
@@ -45,6 +48,9 @@ def draw_room(robot: Mission, rng: np.random.Generator) -> dict[str, Any]:
     """A mission file's keys: a goal beyond some posts that are not on the map, with walkers across the way."""
     traits = traits_of(robot)
     length = _DRIVE * traits.v
+
+    keys = robot.document["robot"]
+    limits = {name: it for name, it in (keys.get("limits") or {}).items() if name not in ("x", "y", "theta")}
 
     def post() -> dict[str, Any]:
         aside = rng.choice([-1, 1]) * (traits.radius + rng.uniform(0.6, 1.8))
@@ -56,7 +62,7 @@ def draw_room(robot: Mission, rng: np.random.Generator) -> dict[str, Any]:
         return {"route": ends, "speed": rng.uniform(0.7, 1.8), "legs": bool(rng.integers(2))}
 
     return {key: robot.document[key] for key in ("dt", "disturbance") if robot.document.get(key)} | {
-        "robot": {"laser": {"range": 8}} | robot.document["robot"],
+        "robot": {"laser": {"range": 8}} | keys | {"limits": limits},
         "start": {"x": 0, "y": 0, "theta": [-0.5, 0.5]},
         "regions": {"goal": {"shape": "circle", "center": [length, 0], "radius": 0.4}},
         "spec": f"F[0,{_DEADLINE}] goal",

@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "shared" / "trials"))
 import cases
 import world
 
-FIGURES = ("met", "crashed", "touched", "at_fault", "seconds", "tick", "ticks", "infeasible", "overruled")
+FIGURES = ("met", "crashed", "touched", "at_fault", "peopled", "seconds", "tick", "ticks", "infeasible", "overruled")
 RESAMPLES = 2000
 
 
@@ -24,7 +24,8 @@ def play(kind: str, seed: int, weights: str) -> list[float]:
     controller = Controller.for_mission(trial.mission, weights)
     it = world.drive(trial, lambda _: controller, Scan, seed)
     guard = controller._attempt.filter
-    events = [it.met, it.crashed, it.touched, it.at_fault, min(it.seconds, trial.goals[-1].closes)]
+    events = [it.met, it.crashed, it.touched, it.at_fault, controller._world.tracker.has_seen_anyone]
+    events.append(min(it.seconds, trial.goals[-1].closes))
     return [*events, 1e3 * np.median(it.ticks), len(it.inputs), guard.infeasible, guard.overruled]
 
 
@@ -44,7 +45,7 @@ def row(found: dict[str, np.ndarray], first: dict[str, np.ndarray]) -> list[str]
     low, high = runs * np.array(stats.binomtest(touched, runs).proportion_ci(method="wilson"))
     fewer = (found["touched"] - first["touched"])[resampled].sum(1)
     return [
-        *(f"{found[it].sum():.0f}" for it in ("met", "crashed", "at_fault")),
+        *(f"{found[it].sum():.0f}" for it in ("peopled", "met", "crashed", "at_fault")),
         f"{touched} ({low:.0f} to {high:.0f})",
         interval(fewer, "+.0f"),
         f"{np.median(found['seconds']):.1f} {interval(np.median(found['seconds'][resampled], axis=1), '.1f')}",
@@ -63,7 +64,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     seeds, first = range(arguments.first, arguments.first + arguments.runs), None
-    print("| weights | met | crashed | at fault | touched | less the first's | median (s) |", end=" ")
+    print("| weights | saw anyone | met | crashed | at fault | touched | less the first's | median (s) |", end=" ")
     print("infeasible (% of ticks) | stop check fired (%) | tick (ms) |")
     for weights in arguments.weights:
         table = Workers(arguments.jobs)(play, [(arguments.kind, seed, weights) for seed in seeds])

@@ -159,11 +159,11 @@ def test_training_lowers_the_cost_and_the_bundled_weights_are_far_lower(bundled)
     from feasibn_ros.learning.robot import trainer
 
     def spread(function, calls):
-        return [function(*calls[0], runs=64)]
+        return [function(*calls[0], runs=96)]
 
     fresh = trainer.fresh_weights(bundled.served, bundled.method, 0)
-    *_, (trained, _) = trainer.descend(fresh, 20, spread)
-    before, after, best = (trainer.gradient_of(it, [7], 250)[1] for it in (fresh, trained, bundled))
+    *_, (trained, _) = trainer.descend(fresh, 25, spread)
+    before, after, best = (trainer.gradient_of(it, [7], 400)[1] for it in (fresh, trained, bundled))
     assert best.cost < after.cost < 0.95 * before.cost
     assert best.touched < 0.5 * before.touched
 

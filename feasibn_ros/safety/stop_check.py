@@ -16,7 +16,6 @@ from feasibn_ros.world.estimate import Belief
 _TEMPERINGS = np.array([0.25, 0.5, 0.75, 1.0])  # of the way from a refused input to braking
 _CREEP = 1e-3  # m by which the doubt may grow, for a robot that is already within its margin and comes no nearer
 _ROUNDING = 1e-9  # m
-_WORTH_A_SWERVE = 0.02  # m of room to a person, where no stop is clear of them
 _WATCH = 1.5  # flights' time for which a place of rest must stay clear
 
 
@@ -233,7 +232,7 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
 
     walls = least([it.drawn and not it.flight for it in constraints])
     standing = least([not (it.flight or isinstance(it, People)) for it in constraints])
-    people = np.floor(least([isinstance(it, People) for it in constraints]) / _WORTH_A_SWERVE)
+    people = least([isinstance(it, People) for it in constraints])
     flees = stops.flees
     fled = least([bool(it.flight) for it in constraints])
     if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
@@ -242,5 +241,5 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
     barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
     # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.
     fled, people = fled * (standing >= 0), people * (standing >= 0)
-    by_rising_weight = (-people, flees, -fled, people < 0, standing < 0, walls < 0, barred)
+    by_rising_weight = (flees, -fled, people < 0, standing < 0, walls < 0, barred)
     return int(np.lexsort(by_rising_weight)[0])

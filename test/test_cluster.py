@@ -34,7 +34,18 @@ def address(monkeypatch):
     "command",
     [
         ("evaluate", "either_or", "--runs", 6),
-        ("compare", "double_integrator", "--methods", "feasibn", "fcnet", "--seeds", 1, "--iterations", 2),
+        (
+            "compare",
+            "double_integrator",
+            "--methods",
+            "feasibn",
+            "fcnet",
+            "--seeds",
+            1,
+            "--iterations",
+            2,
+            "--no-stop-check",
+        ),
     ],
     ids=lambda it: it[0],
 )

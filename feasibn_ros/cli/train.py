@@ -6,6 +6,7 @@ from pathlib import Path
 
 from feasibn_ros.cli.arguments import mission_to_train
 from feasibn_ros.cli.result import Result, columns
+from feasibn_ros.control.archive import beside
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.policy import FEWEST_VERIFYING_RUNS, holds_verified_policy
 from feasibn_ros.control.weights import holds_weights
@@ -36,9 +37,7 @@ def run(arguments: Namespace) -> Result:
         importlib.import_module("qpth")
     policy = train(mission, METHODS[arguments.method], arguments.seed, arguments.qp, proposals=proposals)
     if (not policy.verified or policy.training["interrupted"]) and holds_verified_policy(path):
-        path = path.with_name(
-            f"{path.name.removesuffix('.npz')}.{'interrupted' if policy.verified else 'unverified'}.npz"
-        )
+        path = beside(path, "interrupted" if policy.verified else "unverified")
     policy.save(path)
     lines = [*columns(describe(policy.verification)), *policy.verification["diagnosis"]]
     if policy.verification["runs"] < FEWEST_VERIFYING_RUNS:

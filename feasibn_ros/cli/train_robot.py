@@ -6,9 +6,11 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from feasibn_ros.cli.result import Result, columns
+from feasibn_ros.control.archive import beside
 from feasibn_ros.control.methods import METHODS, Method
 from feasibn_ros.control.weights import UNTRAINED, RobotWeights, traits_of
 from feasibn_ros.deployment.sites import assumed_site
@@ -23,8 +25,8 @@ from feasibn_ros.robots.traits import Range
 
 _ITERATIONS = 300  # four times as many gained nothing among recorded people
 _SAVE_EVERY = 10  # iterations
-_VERIFYING_RUNS = (2, 48)  # one for every so many iterations, within these
-_ITERATIONS_A_RUN = 10
+_ITERATIONS_A_RUN = 10  # of training, for each run that verifies it
+_VERIFYING_RUNS = (2, 48)  # the fewest and the most
 _FOR_A_MISSION = {"memory": "--memory", "learn_q": "--learn-q", "warm_start": "--cold-start", "recipe": "--recipe"}
 
 
@@ -36,7 +38,7 @@ def run(arguments: Namespace) -> Result:
     from feasibn_ros.learning.robot import trainer, verification  # after the refusals, which need not wait for torch
 
     iterations = _ITERATIONS if arguments.iterations is None else arguments.iterations
-    unfinished = _beside(path, "unfinished")
+    unfinished = beside(path, "unfinished")
     weights = trainer.fresh_weights(Range.around([traits_of(it) for it in robots]), method, arguments.seed)
     if unfinished.exists():
         weights = _resumed(unfinished, weights)
@@ -44,15 +46,13 @@ def run(arguments: Namespace) -> Result:
     try:
         with Workers(jobs, arguments.cluster).hired() as spread:
             weights = _train(weights, iterations, spread, unfinished)
-            fewest, most = _VERIFYING_RUNS
-            found = verification.verify(
-                weights, robots, min(max(iterations // _ITERATIONS_A_RUN, fewest), most), spread
-            )
+            runs = int(np.clip(iterations // _ITERATIONS_A_RUN, *_VERIFYING_RUNS))
+            found = verification.verify(weights, robots, runs, spread)
     except KeyboardInterrupt:
         line = f"Interrupted. The same command goes on from {unfinished}."
         return Result(False, {"weights": str(unfinished), "verified": False, "interrupted": True}, [line])
     if precious and not found["verified"]:
-        path = _beside(path, "unverified")
+        path = beside(path, "unverified")
     replace(weights, verification=found, optimizer={}).save(path)
     unfinished.unlink(missing_ok=True)
 
@@ -64,10 +64,6 @@ def run(arguments: Namespace) -> Result:
     if found["runs"] < verification.FEWEST_RUNS:
         lines.append(f"It takes at least {verification.FEWEST_RUNS * _ITERATIONS_A_RUN} iterations to verify weights.")
     return Result(verified, {"weights": str(path), "iterations": done} | found, lines)
-
-
-def _beside(path: Path, mark: str) -> Path:
-    return path.with_name(f"{path.name.removesuffix('.npz')}.{mark}.npz")
 
 
 def _train(weights: RobotWeights, iterations: int, spread: Spread, unfinished: Path) -> RobotWeights:

@@ -27,14 +27,31 @@ class Archive(NamedTuple):
     noun: str
     header: str  # the name of the header's array
     writer: str  # the command that makes one
+    format: int
 
     def write(self, path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
-        text = json.dumps(header, default=np.generic.item).encode()
+        text = json.dumps({"format": self.format, **header}, default=np.generic.item).encode()
         contents: dict[str, Any] = {self.header: np.frombuffer(text, np.uint8), **arrays}
         np.savez_compressed(buffer := io.BytesIO(), **contents)
         write_atomically(path, buffer.getvalue())
 
     def read(self, path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        header, arrays = self._unpack(path)
+        if header["format"] != self.format:
+            raise InputError(
+                f"{path}: {self.noun} format {header['format']!r:.20} is newer than this release, "
+                f"which reads format {self.format}; upgrade feasibn_ros"
+            )
+        return header, arrays
+
+    def header_in(self, path: Path) -> dict[str, Any]:
+        """Of a file of this kind, even one that this release cannot run; empty for any other."""
+        try:
+            return dict(self._unpack(path)[0])
+        except (InputError, LookupError, RecursionError, TypeError, ValueError):
+            return {}
+
+    def _unpack(self, path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         data = read_bytes(path, MAX_BYTES)
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -67,6 +84,11 @@ class Archive(NamedTuple):
 
     def _other_kind(self, path: Path) -> InputError:
         return InputError(f"{path}: not a feasibn {self.noun}; `{self.writer}` writes one")
+
+
+def beside(path: Path, mark: str) -> Path:
+    """The name for a file that must not replace the one at `path`."""
+    return path.with_name(f"{path.name.removesuffix('.npz')}.{mark}.npz")
 
 
 def section(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:

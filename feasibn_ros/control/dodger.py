@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from feasibn_ros.control.lane import Lane
-from feasibn_ros.control.look_ahead import LookAhead, courtesy_with
+from feasibn_ros.control.look_ahead import LookAhead, courtesy_with, in_the_way
 from feasibn_ros.control.robot_law import PEOPLE_SEEN, PROBE_REACH, PROBES, Outlook, RobotLaw, Things, urgency
 from feasibn_ros.control.weights import RobotWeights, traits_of
 from feasibn_ros.robots.traits import Traits
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.keep_out import KeepOut
-from feasibn_ros.safety.sensed import People, Unseen
+from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.world.scan import in_plane
 from feasibn_ros.world.tracks import RADIUS
@@ -41,8 +40,7 @@ class Dodger:
         crowd = next((it for it in constraints if isinstance(it, People)), None)
         if not crowd or np.abs(crowd.positions - place).min() > _NEAR or any(it.flight for it in constraints):
             return None
-        standing = [it for it in constraints if not isinstance(it, (People, Unseen))]
-        standing = [it for it in standing if not isinstance(it, KeepOut) or it.spatial]
+        standing = in_the_way(constraints)
         if (aim := self._aim(lane, x, time, standing)) is None:
             return None
         allowed = np.minimum(lane.speed_here(x[3]), self.look_ahead.speed_cap(crowd, lane, x, time))

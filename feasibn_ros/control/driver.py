@@ -16,10 +16,10 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.terrain import COMFORT
 from feasibn_ros.planning.voyage import Voyage
 from feasibn_ros.safety.barriernet import BarrierNet, Block, Reference
-from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.constraint import Constraint, rows_reach
 from feasibn_ros.safety.filter import Request
 from feasibn_ros.safety.keep_out import KeepOut
-from feasibn_ros.safety.sensed import People
+from feasibn_ros.safety.sensed import Mapped, People
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import Formula, split
 from feasibn_ros.world.world import World
@@ -47,7 +47,9 @@ def request(
     """For the input `u`, behind each constraint's barrier and any more `rows`."""
     robot, x = mission.robot, now.ahead
     u = np.clip(u, *robot.input_range(now.previous, mission.dt))
-    blocks = [rows, *(it.rows(mission, x, now.time + mission.delay.seconds) for it in constraints)]
+    reach = rows_reach(mission, x)
+    near = (it for it in constraints if not (isinstance(it, Mapped) and it.is_beyond(reach, x)))
+    blocks = [rows, *(it.rows(mission, x, now.time + mission.delay.seconds) for it in near)]
     return Request(x, Reference(u / robot.input_scale), net, list(filter(None, blocks)))
 
 

@@ -50,6 +50,12 @@ def courtesy_with(slack: float) -> float:
     return min(max(slack / _AMPLE_SLACK, 0.0), 1.0) ** 2 + _LEAST_COURTESY
 
 
+def in_the_way(constraints: Sequence[Constraint]) -> list[Constraint]:
+    """Those that are steered round, but for people. The lane itself keeps to limits on speed."""
+    places = (it for it in constraints if not isinstance(it, KeepOut) or it.spatial)
+    return [it for it in places if not isinstance(it, (People, Unseen))]
+
+
 class LookAhead:
     def __init__(self, mission: Mission, margins: Margins) -> None:
         self.mission, self.margins, self.tuning = mission, margins, Tuning()
@@ -72,7 +78,7 @@ class LookAhead:
         place = complex(x[0, 0], x[1, 0])
         crowds = [it for it in constraints if isinstance(it, People)]
         crowds = [it for it in crowds if np.abs(it.positions - place).min() < _NEAR_PEOPLE]
-        standing = [it for it in constraints if not isinstance(it, (People, Unseen))]
+        standing = in_the_way(constraints)
         if not crowds:
             self._direction = None
             if self._is_on(lane, x):
@@ -85,9 +91,8 @@ class LookAhead:
         library = self.library_among_people if crowds else self.library
         straying = self.tuning.straying_among_people if crowds else self.tuning.straying
         forecast = self.steering.forecast(lane, x, previous, library, cap)
-        passable, costs = self._obstacles(
-            lane, forecast, time, standing, [it for it in constraints if isinstance(it, Unseen)]
-        )
+        unseen = [it for it in constraints if isinstance(it, Unseen)]
+        passable, costs = self._obstacles(lane, forecast, time, standing, unseen)
         costs += self._lateness(lane, forecast, passable, straying) + self._effort(forecast, previous)
         costs += self.tuning.reversing * (library.pace < 0)
         for crowd in crowds:
@@ -121,20 +126,19 @@ class LookAhead:
         tuning, times = self.tuning, time + forecast.ahead
         room = kept = fenced = np.full(forecast.speeds.shape, np.inf)
         for constraint in standing:
-            if not isinstance(constraint, KeepOut) or constraint.spatial:  # The lane keeps to speed limits.
-                gaps = constraint.rough_gaps(forecast.x, times)
-                if isinstance(constraint, KeepOut) and constraint.formula in self._fences:
-                    fenced = np.minimum(fenced, gaps - self.margin(constraint))
-                else:
-                    room = np.minimum(room, gaps - self.margin(constraint))
-                kept = np.minimum(kept, gaps) if isinstance(constraint, Mapped) else kept
+            gaps = constraint.rough_gaps(forecast.x, times)
+            if isinstance(constraint, KeepOut) and constraint.formula in self._fences:
+                fenced = np.minimum(fenced, gaps - self.margin(constraint))
+            else:
+                room = np.minimum(room, gaps - self.margin(constraint))
+            if isinstance(constraint, Mapped):
+                kept = np.minimum(kept, gaps)
         needed = np.minimum(tuning.room_per_speed * np.abs(forecast.speeds), room[:, :1] - _NO_NEARER)
         short = (room < needed) | (fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0))
         if (reverses := forecast.speeds.min(axis=1) < 0).any():
             for constraint in unseen:
-                short[reverses] |= (constraint.gaps(forecast.x[:, reverses], times) < 0) & (
-                    forecast.speeds[reverses] < 0
-                )
+                blind = constraint.gaps(forecast.x[:, reverses], times) < 0
+                short[reverses] |= blind & (forecast.speeds[reverses] < 0)
         short[:, 0] = False
         passable = ~np.logical_or.accumulate(short, axis=1)
         blocked = (~passable * np.exp(-forecast.ahead / tuning.blocked_fading)).max(axis=1)

@@ -29,7 +29,7 @@ from feasibn_ros.stl.formula import Compare, InRegion
 FORMAT = 1
 FEWEST_VERIFYING_RUNS = 59  # the fewest that bound the success rate above 95%, with 95% confidence
 _MAX_TASKS = 5000
-_FILE = Archive("policy", "feasibn_policy", "feasibn train")
+_FILE = Archive("policy", "feasibn_policy", "feasibn train", FORMAT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,6 @@ class Policy:
     def save(self, path: Path) -> None:
         grids = {name: it.shape.grid for name, it in self.mission.regions.items() if isinstance(it.shape, Map)}
         header = {
-            "format": FORMAT,
             "method": self.method.name,
             "verified": self.verified,
             "mission": self.mission.document | {"training": asdict(self.mission.training)},
@@ -81,18 +80,10 @@ class Policy:
 
 def holds_verified_policy(path: Path) -> bool:
     """Whether overwriting `path` could lose a verified policy, even one that this release cannot run."""
-    try:
-        return bool(_FILE.read(path)[0]["verified"])
-    except (InputError, LookupError, RecursionError, TypeError, ValueError):
-        return False
+    return bool(_FILE.header_in(path).get("verified"))
 
 
 def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Policy:
-    if header["format"] != FORMAT:
-        raise InputError(
-            f"{path}: policy format {header['format']!r:.20} is newer than this release, "
-            f"which reads format {FORMAT}; upgrade feasibn_ros"
-        )
     grids = {
         entry["region"]: OccupancyGrid(
             arrays[f"map.{index}"], float(entry["resolution"]), np.array(entry["origin"], float)

@@ -16,6 +16,7 @@ from feasibn_ros.robots.traits import Traits
 from feasibn_ros.safety import hocbf
 from feasibn_ros.safety.barriernet import Block
 from feasibn_ros.safety.qp import Rank
+from feasibn_ros.world.scan import in_plane
 from feasibn_ros.world.tracks import RADIUS
 
 PEOPLE_SEEN = 6
@@ -159,9 +160,8 @@ class RobotLaw:
         for_people, for_surfaces = self._first_logits
         first, second = for_surfaces + things.walks * (for_people - for_surfaces)
         if self.method.varying:
-            second = second + networks.linear(self.weights, "multipliers.0", codes.reshape(_ROW_HIDDEN, -1)).reshape(
-                second.shape
-            )
+            shift = networks.linear(self.weights, "multipliers.0", codes.reshape(_ROW_HIDDEN, -1))
+            second = second + shift.reshape(second.shape)
         most = 1 / self.traits.dt.clip(0.1, None)[:, None]
         return sigmoid(first) * most, sigmoid(second) * most
 
@@ -187,5 +187,5 @@ def cross(a: Array, b: Array) -> Array:
 
 def urgency(offsets: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     """Of people at complex `offsets`, with `velocities` relative to the robot. The law sees the most urgent."""
-    seconds = np.clip(-(offsets * velocities.conj()).real / (np.abs(velocities) ** 2 + 0.01), 0.0, _COASTING)
-    return -np.abs(offsets + seconds * velocities) - np.abs(offsets) / 2
+    closest = Approach.of(in_plane(offsets), in_plane(velocities), _COASTING).offset
+    return -np.hypot(*closest) - np.abs(offsets) / 2

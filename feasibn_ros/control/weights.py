@@ -21,7 +21,7 @@ from feasibn_ros.robots.traits import Range, Traits
 FORMAT = 1
 UNTRAINED = "untrained"
 PRESETS = "presets"  # the name of the bundled weights
-_FILE = Archive("weights file", "feasibn_weights", "feasibn train --robot")
+_FILE = Archive("weights file", "feasibn_weights", "feasibn train --robot", FORMAT)
 _LARGEST = 1e3  # a weight beyond it is damage
 
 
@@ -46,7 +46,6 @@ class RobotWeights:
 
     def save(self, path: Path) -> None:
         header = {
-            "format": FORMAT,
             "method": self.method.name,
             "robot": {"model": Unicycle.name, "low": self.served.low._asdict(), "high": self.served.high._asdict()},
             "training": self.training,
@@ -66,11 +65,6 @@ class RobotWeights:
             )
         with _FILE.explaining_damage(path):
             header, arrays = _FILE.read(path)
-            if header["format"] != FORMAT:
-                raise InputError(
-                    f"{path}: weights format {header['format']!r:.20} is newer than this release, "
-                    f"which reads format {FORMAT}; upgrade feasibn_ros"
-                )
             values = section(arrays, "weights.")
             if {name: it.shape for name, it in values.items()} != RobotLaw.weight_shapes():
                 raise ValueError("its arrays do not fit the networks")
@@ -87,10 +81,7 @@ Choice = RobotWeights | str | os.PathLike[str] | None
 
 
 def holds_weights(path: Path) -> bool:
-    try:
-        return bool(RobotWeights.load(path))
-    except InputError:
-        return False
+    return bool(_FILE.header_in(path))
 
 
 def traits_of(mission: Mission) -> Traits:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.geometry import contacts
-from feasibn_ros.geometry.shapes import Shape
+from feasibn_ros.geometry.shapes import Map, Shape
 from feasibn_ros.mission.options import People, Training
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.robots.delay import Delay
@@ -69,6 +69,10 @@ class Mission:
     @property
     def model(self) -> Dynamics:
         return self.robot.model
+
+    @property
+    def is_on_a_map(self) -> bool:
+        return any(isinstance(it.shape, Map) for it in self.regions.values())
 
     @cached_property
     def horizon(self) -> float:

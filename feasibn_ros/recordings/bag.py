@@ -10,7 +10,6 @@ import numpy as np
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.frames import Pose, planar_pose, seconds_of
-from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.geometry.transforms import MissingTransform, Transforms, frame_name
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.recordings.bag_files import ODOMETRY, POSES, TF, read_bag_files
@@ -113,14 +112,13 @@ def _origins(
 
 def _default_frame(own: str, known: list[str], mission: Mission, source: Source) -> str:
     maps = [it for it in known if _leaf(it).lower() == "map"]
-    is_on_a_map = any(isinstance(it.shape, Map) for it in mission.regions.values())
-    if own in maps or not (maps or is_on_a_map):
+    if own in maps or not (maps or mission.is_on_a_map):
         return own
-    if is_on_a_map and len(maps) > 1:
+    if mission.is_on_a_map and len(maps) > 1:
         raise InputError(f"it has the frames {', '.join(maps)}; say which is the mission's with --frame")
-    if is_on_a_map and maps:
+    if mission.is_on_a_map and maps:
         return maps[0]
-    if is_on_a_map:
+    if mission.is_on_a_map:
         source.warn(f"the mission is on a map, but nothing leads from '{own}' to a frame 'map'; --frame names another")
     else:
         source.warn(f"it is judged in '{own}', though the bag also has '{maps[0]}'; --frame {maps[0]} uses that")

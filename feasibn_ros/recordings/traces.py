@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.errors import InputError
-from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.geometry.transforms import frame_name
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.referee import MAX_GAP
@@ -69,8 +68,7 @@ def _check_frame(mission: Mission, choices: Choices, source: Source) -> None:
     """A text file has no TF to lead to another."""
     if choices.frame and source.frame and frame_name(choices.frame) != source.frame:
         raise InputError(f"it is in the frame '{source.frame}', and holds no transform to '{choices.frame}'")
-    is_on_a_map = any(isinstance(it.shape, Map) for it in mission.regions.values())
-    if is_on_a_map and not choices.frame and source.frame and not source.frame.lower().endswith("map"):
+    if mission.is_on_a_map and not choices.frame and source.frame and not source.frame.lower().endswith("map"):
         source.warn(f"the mission is on a map, but this is in '{source.frame}'; score the bag or the localiser's topic")
 
 

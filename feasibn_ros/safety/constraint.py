@@ -15,6 +15,17 @@ _MOST_GAP = 1e3  # m; stands for infinity in those differences
 _RATE = 0.7  # of 1/dt: the multipliers, which are high since the reference has already looked ahead
 
 
+def rows_reach(mission: Mission, x: np.ndarray) -> float:
+    """The gap to something convex and at rest beyond which no input can break its row, in the (states, 1) state `x`."""
+    motion, gain = mission.model.chain(x, mission.model.place)
+    closing = [float(np.linalg.norm(rate)) for rate in motion[1:]]
+    closing[-1] += float((np.abs(gain) * mission.robot.input_scale).sum())
+    psi, multiplier = [0.0, *closing], _RATE / mission.dt
+    for _ in closing:
+        psi = hocbf.lift(psi, multiplier)
+    return psi[0] / multiplier ** len(closing)
+
+
 class Constraint(ABC):
     """The look-ahead steers by its gaps, the QP gets a barrier from them, and the stop check keeps them above 0."""
 

@@ -1,5 +1,6 @@
 """Constraints from the laser: what stands there, who walks there, and what it does not see."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -114,6 +115,15 @@ class Mapped(KeepOut):
         super().__init__(mission, formula, start, end)
         self.world = world
         self.witness: Points | None = None  # what the laser shows now, if this is a wall that it can see
+
+    def is_beyond(self, reach: float, x: np.ndarray) -> bool:
+        """Whether it is convex, at rest, and plainly farther than that from a robot in the (states, 1) state `x`."""
+        assert isinstance(self.formula, InRegion)
+        region = self.mission.regions[self.formula.name]
+        if self.formula.inside or region.path is not None or not region.shape.convex:
+            return False
+        center, radius = region.enclosing_circle
+        return math.dist(x.take(self.mission.model.place), center) - radius - self.mission.robot.radius > reach
 
     def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         assert isinstance(self.formula, InRegion)

@@ -29,16 +29,12 @@ def verify(weights: RobotWeights, robots: Sequence[Mission], runs: int, spread: 
     rooms = [
         draw_room(robots[run % len(robots)], np.random.default_rng([VERIFICATION, seed, run])) for run in range(runs)
     ]
-    learned, untrained = (
-        dict(
-            zip(
-                EVENTS,
-                np.sum(spread(_events, [(room, choice, seed, run) for run, room in enumerate(rooms)]), 0).tolist(),
-                strict=True,
-            )
-        )
-        for choice in (weights, UNTRAINED)
-    )
+
+    def tally(choice: RobotWeights | str) -> dict[str, int]:
+        events = spread(_events, [(room, choice, seed, run) for run, room in enumerate(rooms)])
+        return dict(zip(EVENTS, np.sum(events, axis=0).tolist(), strict=True))
+
+    learned, untrained = tally(weights), tally(UNTRAINED)
     enough = max(untrained["success"] - _CHANCE * runs, _MOSTLY * runs)
     verified = runs >= FEWEST_RUNS and not learned["collided"] and learned["success"] >= enough
     return {"runs": runs, "learned": learned, UNTRAINED: untrained, "verified": verified}

@@ -16,7 +16,6 @@ from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS, Method
 from feasibn_ros.control.run import Run
 from feasibn_ros.documents.fields import Field
-from feasibn_ros.errors import InputError
 from feasibn_ros.files import locate
 from feasibn_ros.geometry.occupancy import MAX_CELLS, OccupancyGrid
 from feasibn_ros.geometry.shapes import Map

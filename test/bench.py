@@ -1,5 +1,6 @@
 """A test bench for the real controller node: this process plays the base, with whatever quirk a test gives it."""
 
+import gc
 import itertools
 import math
 import os
@@ -25,6 +26,9 @@ _NAMESPACES = (f"bench{os.getpid()}_{count}" for count in itertools.count())
 class Bench:
     def __init__(self, stack, folder):
         self.stack, self.folder, self.namespace = stack, folder, next(_NAMESPACES)
+        # A full collection in a process that holds torch stalls the base for long enough that its odometry is stale.
+        gc.disable()
+        stack.callback(gc.enable)
         rclpy.init(context=(context := rclpy.Context()))
         stack.callback(context.shutdown)
         self.node = rclpy.create_node("bench", namespace=self.namespace, context=context)

@@ -1,5 +1,6 @@
 """What every node shares: tolerant parameters, and a shutdown in which the last message still goes out."""
 
+import gc
 import math
 import re
 import signal
@@ -91,6 +92,7 @@ def spin(make_node: Callable[[], Shell]) -> None:
     node.warn_of_near_misses()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    gc.freeze()  # A full collection would walk all that was imported, in the middle of a tick.
     try:
         while not signals and not node.finished:
             executor.spin_once(timeout_sec=0.05)

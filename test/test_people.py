@@ -78,6 +78,23 @@ def test_a_walker_is_passed_with_room_and_leaves_no_wall(start, velocity):
     assert picture_of(controller).remembered.shape[1] < 10
 
 
+@pytest.mark.parametrize(("speed", "back"), [(0.6, 0.6), (0.8, 0.8), (0.7, 0.0)])
+def test_a_walker_who_is_followed_may_stop_or_turn_round_at_once(speed, back):
+    def walker(t):
+        return 1.0 + speed * np.minimum(t, 4.5) - back * np.maximum(t - 4.5, 0)
+
+    aisle = [box(-1, 9, 0.55, 0.7), box(-1, 9, -0.7, -0.55)]
+    hurried = ERRAND | {"spec": "F[0,11] goal"}
+    controller = Controller.for_mission(hurried)
+    motion = plant.run(
+        controller, hurried, [0, 0, 0, 0], solid=lambda t: [*aisle, circle(walker(t), 0, 0.2)], seconds=7
+    )
+    offsets = walker(motion.times) - motion.x[0] - 1j * motion.x[1]
+    toward = motion.x[3] * np.cos(np.angle(offsets) - motion.x[2]) > 0.1
+    assert motion.x[0, -1] > 1.5
+    assert np.abs(offsets[toward]).min() > 0.2 + 0.2
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     things = [box(-1, 7, 1.1, 1.3), circle(3, 0.75, 0.15)]

@@ -1,8 +1,10 @@
 """Constraints from the laser: what stands there, who walks there, and what it does not see."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,11 @@ _STANDING = 0.03  # m/s
 _WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
 _WANDER_SHARE = 0.15  # of their own speed, more
 _WALKER_MARGIN = 0.05  # m, for where a track is now
+_HURRYING = 2.0  # m/s; someone at half of it may turn round at once, and someone at all of it keeps going
+_TURNABOUT_SHARES = (0.5, 1.0)
+_TURNABOUT_UNSEEN = 0.15  # s for which a track goes on as before
+_TURNABOUT_MARGIN = 0.1  # m
+_CLOSING = 0.05  # m/s toward someone who has just turned, that is as good as rest
 ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
 
@@ -144,7 +151,7 @@ class People(Constraint):
     drawn = False
 
     def __init__(self, mission: Mission, walkers: Sequence[tracks.Track], time: float) -> None:
-        self.mission, self.time = mission, time
+        self.mission, self.walkers, self.time = mission, walkers, time
         self.positions = np.array([it.position for it in walkers])
         self.velocities = np.array([it.velocity for it in walkers])
         self.doubts = np.sqrt([it.velocity_variance for it in walkers])  # m/s
@@ -181,7 +188,23 @@ class People(Constraint):
 
     def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
         gaps = self.gaps(course.x, course.times)
-        return gaps, gaps - course.error[:, :1]  # The walker's doubt outgrows the robot's own.
+        least = np.minimum(gaps, self._gaps_if_they_turn(course))
+        return gaps, least - course.error[:, :1]  # The walker's doubt outgrows the robot's own.
+
+    def _gaps_if_they_turn(self, course: Course) -> np.ndarray:
+        """So that the robot neither follows nor passes behind anyone more closely than it could stop in."""
+        gaps, closing = self._turned.encounters(course.x, course.times)
+        return np.where(closing > _CLOSING, gaps - _TURNABOUT_MARGIN, np.inf).min(axis=-1)
+
+    @cached_property
+    def _turned(self) -> "People":
+        def turned(walker: tracks.Track, share: float) -> tracks.Track:
+            speed = abs(walker.velocity)
+            most = 2 * max(min(speed, _HURRYING - speed), 0.0)
+            lost = cmath.rect(share * most, cmath.phase(walker.velocity))
+            return tracks.Track(walker.position - lost * _TURNABOUT_UNSEEN, walker.velocity - lost)
+
+        return People(self.mission, [turned(*it) for it in product(self.walkers, _TURNABOUT_SHARES)], self.time)
 
 
 class Unseen(Constraint):

@@ -232,7 +232,9 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
 
     walls = least([it.drawn and not it.flight for it in constraints])
     standing = least([not (it.flight or isinstance(it, People)) for it in constraints])
-    people = least([isinstance(it, People) for it in constraints])
+    walks = [isinstance(it, People) for it in constraints]
+    people = least(walks)
+    expected = trial.gaps[walks].min(axis=0, initial=0.0)  # of people who walk on, which counts before any turn
     flees = stops.flees
     fled = least([bool(it.flight) for it in constraints])
     if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
@@ -240,6 +242,6 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
         fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
     barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
     # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.
-    fled, people = fled * (standing >= 0), people * (standing >= 0)
-    by_rising_weight = (flees, -fled, people < 0, standing < 0, walls < 0, barred)
+    fled, people, expected = (it * (standing >= 0) for it in (fled, people, expected))
+    by_rising_weight = (flees, -fled, people < 0, expected < 0, standing < 0, walls < 0, barred)
     return int(np.lexsort(by_rising_weight)[0])

@@ -10,9 +10,13 @@ import pytest
 from feasibn_ros import Controller, ImpossibleMission, InputError, Scan
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation.outcomes import evaluate
+from feasibn_ros.safety.constraint import rows_reach
+from feasibn_ros.safety.sensed import Mapped
+from feasibn_ros.stl.formula import InRegion
+from feasibn_ros.world.world import World
 
 import plant
-from support import POINT, UNICYCLE, box, circle, feasibn, without
+from support import POINT, UNICYCLE, box, circle, feasibn, mission_of, without
 
 MILD = {"delay": 0.1, "lag": 0.1, "position_noise": 0.005, "speed_noise": 0.01, "input_gain": [0.9, 1.1]}
 REGIONS = {"back": box(1, 1.2, -1, 1), "left": box(-0.6, 1.2, 0.8, 1), "right": box(-0.6, 1.2, -1, -0.8)}
@@ -88,6 +92,20 @@ def test_other_models(robot):
     document = MISSION | {"robot": robot}
     motion = plant.run(Controller.for_mission(document), document, [0.3, 0, 0, 0][: len(robot["limits"])], early=True)
     assert plant.holds(("and", ("F", 0, 20, "dock"), ("G", 0, 60, CLEAR)), document, motion)[0]
+
+
+@pytest.mark.parametrize("robot", [UNICYCLE, POINT, {"model": "single_integrator", "limits": {"vx": 1, "vy": 1}}])
+def test_no_input_breaks_the_row_of_an_obstacle_that_is_left_out(robot):
+    mission = mission_of({"robot": robot, "regions": {"post": circle(0, 0, 0.3)}, "spec": "G[0,9] not post"})
+    rng = np.random.default_rng(0)
+    post = Mapped(mission, InRegion("post", False), 0.0, np.inf, World(mission))
+    found = set()
+    for x in rng.uniform(-1, 1, (600, len(mission.model.states), 1)):
+        gain, slack, _ = post.rows(mission, x, 0.0)
+        breakable = slack[0, 0] < (np.abs(gain[:, 0]) * mission.robot.input_scale).sum()
+        found.add((post.is_beyond(rows_reach(mission, x), x), bool(breakable)))
+    assert {(True, False), (False, True)} <= found
+    assert (True, True) not in found
 
 
 def test_it_needs_neither_torch_nor_ros():

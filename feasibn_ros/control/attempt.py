@@ -99,9 +99,8 @@ class Attempt:
             return Step(u[:, 0].copy(), Status.FAULT, False, False, self._slack(math.inf), reason, verdict)
         status, reason = self._status(advice, filtered, now, over)
         safe = not blind and ruling.finding == Finding.CLEAR and filtered.yielded < Rank.SAFETY
-        return Step(
-            u[:, 0].copy(), status, safe, self._is_finished(advice, now), self._slack(advice.slack), reason, verdict
-        )
+        finished = self._is_finished(advice, now)
+        return Step(u[:, 0].copy(), status, safe, finished, self._slack(advice.slack), reason, verdict)
 
     def _status(self, advice: Advice, filtered: Filtered, now: Situation, over: bool) -> tuple[Status, str]:
         status, reason = self._trouble(advice, filtered, now)
@@ -125,10 +124,7 @@ class Attempt:
         if missed := ledger.missed:
             return Status.RELAXED, f"'{missed[0].formula}' can no longer be met"
         if advice.concern:
-            near = [
-                it.name for it in self.surroundings.added if it.gaps(now.belief.x, np.array([now.time])) < _IN_THE_WAY
-            ]
-            return Status.RELAXED, advice.concern + (f", and {near[0]} is close by" if near else "")
+            return Status.RELAXED, advice.concern + self._hindrance(now)
         if doubtful := ledger.doubtful:
             return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
         if filtered.yielded >= Rank.SAFETY:
@@ -136,6 +132,11 @@ class Attempt:
         if filtered.yielded == Rank.GOAL:
             return Status.RELAXED, f"the barrier that leads to {advice.goal} gave way"
         return Status.OK, ""
+
+    def _hindrance(self, now: Situation) -> str:
+        """The planner cannot see a constraint of the user's own, so one that is near may be the real cause."""
+        near = [it for it in self.surroundings.added if it.gaps(now.belief.x, np.array([now.time])) < _IN_THE_WAY]
+        return f", and {near[0].name} is close by" if near else ""
 
     def _slack(self, planned: float) -> float:
         if not self.ledger.open:

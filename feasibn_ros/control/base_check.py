@@ -25,7 +25,9 @@ _WINDOW = 1.0  # s over which motion is compared; slower differences are drift
 _MEMORY = 15.0  # s over which evidence fades
 _EVIDENCE = 60.0  # noise variances by which another base must fit better
 _CLEARLY = 0.6  # of the declared base's misfit, that the other may leave
-_JUMP = (3.0, 0.05)  # times the fastest command's step, and m or rad more: a push, or a localiser's jump
+_JUMP_STEPS = 3.0  # of the fastest command; a longer move is a push, or a localiser's jump
+_JUMP_MORE = 0.05  # m or rad
+_JUMP_SIGMAS = 6
 _PACES = (0.4, 0.8)
 
 
@@ -86,10 +88,8 @@ class _Channel:
         """The mean velocity that was commanded for the last tick, and how far the base went, if that is known."""
         self._commands = np.concatenate([[command], self._commands[:-1]])
         steps = self._imagined_steps()
-        if (
-            moved is None
-            or abs(moved) > _JUMP[0] * np.abs(self._commands).max() * self.dt + _JUMP[1] + 6 * self._variance**0.5
-        ):
+        jump = _JUMP_STEPS * np.abs(self._commands).max() * self.dt + _JUMP_MORE + _JUMP_SIGMAS * self._variance**0.5
+        if moved is None or abs(moved) > jump:
             return
         steps, fading = np.append(steps, moved), math.exp(-self.dt / _WINDOW)
         if self.integrated:

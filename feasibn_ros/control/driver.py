@@ -129,11 +129,8 @@ class Driver(Guide):
     def _drive(
         self, lane: Lane, now: Situation, constraints: Sequence[Constraint], slack: float
     ) -> tuple[np.ndarray, Block | None]:
-        if (
-            self.dodger
-            and self.world.tracker.has_seen_anyone
-            and (wish := self.dodger.wish(lane, now, constraints, slack))
-        ):
+        dodger = self.dodger if self.world.tracker.has_seen_anyone else None
+        if dodger and (wish := dodger.wish(lane, now, constraints, slack)):
             return wish
         time = now.time + self.mission.delay.seconds
         return self.look_ahead.input(lane, now.ahead, now.previous, time, constraints, slack), None

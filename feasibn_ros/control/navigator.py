@@ -37,7 +37,8 @@ _BOLD = 1.5  # added to each multiplier's logit: with the stop check behind them
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _ASTRAY = 1.0  # m from the lane
 _BEHIND = 2.0  # s behind a timed route
-_STUCK = (4.0, 0.1)  # s in which a robot that means to move must gain so many metres
+_STUCK_TIME = 4.0  # s in which a robot that means to move must gain...
+_STUCK_GAIN = 0.1  # ...so many metres
 _SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
 
 
@@ -142,18 +143,13 @@ class Navigator(Guide):
         """If so, the place just ahead is shunned for a while."""
         lane = guide.journey.lane
         since, progress = self._headway
-        excused = any(isinstance(it, People) for it in constraints) or self.world.is_blind(time)
-        if (
-            not lane
-            or guide.journey.settled
-            or guide.is_held(lane)
-            or excused
-            or abs(lane.progress - progress) > _STUCK[1]
-        ):
+        among_people = any(isinstance(it, People) for it in constraints)
+        excused = guide.journey.settled or among_people or self.world.is_blind(time)
+        if not lane or excused or guide.is_held(lane) or abs(lane.progress - progress) > _STUCK_GAIN:
             self._headway = time, lane.progress if lane else 0.0
-        elif time - since > _STUCK[0] + np.pi / self.mission.robot.input_scale[0, 0]:
+        elif time - since > _STUCK_TIME + np.pi / self.mission.robot.input_scale[0, 0]:
             self._headway = time, progress
-            ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK[1]
+            ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK_GAIN
             if ahead < lane.length:
                 self._shunned.append((time + _SHUNNED, lane.leg.points[:, lane.index(ahead)]))
             return True

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -35,11 +36,19 @@ class OccupancyGrid:
         for along_x in (True, False):
             cells = blocked if along_x else blocked.T
             for beyond in (True, False):  # whether the blocked side is the one with the higher index
-                line, changes = np.nonzero(np.diff((cells[1:] == beyond) & (cells[:-1] != beyond), axis=1))
+                line, changes = _where(np.diff((cells[1:] == beyond) & (cells[:-1] != beyond), axis=1))
                 low, high = (np.array([changes[i::2], line[i::2]])[:: 1 if along_x else -1] for i in (0, 1))
                 starts.append(low if beyond == along_x else high)
                 ends.append(high if beyond == along_x else low)
         return self.to_world(np.concatenate(starts, axis=1)), self.to_world(np.concatenate(ends, axis=1))
+
+
+def _where(mask: np.ndarray) -> tuple[np.ndarray, ...]:
+    """As np.nonzero, but many times faster for a large and nearly empty mask, even a transposed one."""
+    layout: Literal["F", "C"] = "F" if mask.flags.f_contiguous else "C"
+    found = np.unravel_index(np.flatnonzero(mask.ravel(layout)), mask.shape, layout)
+    order = np.lexsort(found[::-1])
+    return tuple(it[order] for it in found)
 
 
 def outline_fault(blocked: np.ndarray) -> str | None:

@@ -64,10 +64,8 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
         return None
     stretches = result.x[count:].reshape(len(visits), len(steps)).sum(axis=1)
     variables = np.floor(result.x[:count] / mission.dt + 1e-6) * mission.dt
-    if (
-        np.array(rows)[: 1 + len(itinerary.way.gaps), :count] @ variables
-        > np.array(bounds[: 1 + len(itinerary.way.gaps)]) + 1e-6
-    ).any():
+    windows = slice(1 + len(itinerary.way.gaps))
+    if (np.array(rows)[windows, :count] @ variables > np.array(bounds)[windows] + 1e-6).any():
         variables = result.x[:count]  # The windows do not fall on ticks.
     return Timetable(itinerary, variables, turns, float(stretches[np.array(needs) > 0].min(initial=2.0)))
 

@@ -95,6 +95,19 @@ def test_a_walker_who_is_followed_may_stop_or_turn_round_at_once(speed, back):
     assert np.abs(offsets[toward]).min() > 0.2 + 0.2
 
 
+def test_a_robot_that_stood_beside_its_goal_to_let_someone_pass_sets_off_again():
+    controller = Controller.for_mission(ERRAND | {"robot": ROBOT | {"limits": {"omega": 2, "a": 1.2, "v": [0, 1.2]}}})
+    controller.reset([0, 0, 0, 0])
+    driver, x, u = controller._attempt.guide.guide, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
+    lane, mission = driver.journey.lanes[0], driver.mission
+    lane.progress, driver.look_ahead._direction = lane.length - 0.1, 1 + 0j
+    for tick in range(50):
+        far_off = People(mission, [Track(0j, -1 + 0j)], 0.1 * tick)
+        u = driver.look_ahead.input(lane, x, u, 0.1 * tick, [far_off], 20.0)
+        x = mission.model.step(x, u, 0.1)
+    assert np.hypot(x[0, 0] - 6, x[1, 0]) < 0.4
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     things = [box(-1, 7, 1.1, 1.3), circle(3, 0.75, 0.15)]

@@ -99,8 +99,10 @@ class LookAhead:
             costs += courtesy_with(slack) * self._people(crowd, forecast, time)
         if self._direction is not None:
             costs += self.tuning.wavering * np.abs(np.angle(forecast.directions / self._direction))
-        self._direction = forecast.directions[costs.argmin()] if crowds else None
-        return forecast.inputs[:, costs.argmin(), None]
+        best = costs.argmin()
+        # A robot that chose to stand has no course to waver from, and paying to leave it could hold it there for good.
+        self._direction = forecast.directions[best] if crowds and library.pace[best] else None
+        return forecast.inputs[:, best, None]
 
     def _is_on(self, lane: Lane, x: np.ndarray) -> bool:
         index = lane.index(lane.progress)

@@ -140,17 +140,16 @@ class Navigator(Guide):
         return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
 
     def _is_stuck(self, guide: Driver, time: float, constraints: Sequence[Constraint]) -> bool:
-        """If so, the place just ahead is shunned for a while."""
+        """If so, the place just ahead is shunned for a while, unless the cause may be people, who move on."""
         lane = guide.journey.lane
         since, progress = self._headway
-        among_people = any(isinstance(it, People) for it in constraints)
-        excused = guide.journey.settled or among_people or self.world.is_blind(time)
+        excused = guide.journey.settled or self.world.is_blind(time)
         if not lane or excused or guide.is_held(lane) or abs(lane.progress - progress) > _STUCK_GAIN:
             self._headway = time, lane.progress if lane else 0.0
         elif time - since > _STUCK_TIME + np.pi / self.mission.robot.input_scale[0, 0]:
             self._headway = time, progress
             ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK_GAIN
-            if ahead < lane.length:
+            if ahead < lane.length and not any(isinstance(it, People) for it in constraints):
                 self._shunned.append((time + _SHUNNED, lane.leg.points[:, lane.index(ahead)]))
             return True
         return False

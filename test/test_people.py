@@ -95,6 +95,18 @@ def test_a_walker_who_is_followed_may_stop_or_turn_round_at_once(speed, back):
     assert np.abs(offsets[toward]).min() > 0.2 + 0.2
 
 
+@pytest.mark.parametrize("speed", [0.6, 1.0])
+def test_a_walker_who_turns_round_is_a_walker_throughout(speed):
+    controller, counts = Controller.for_mission(ERRAND), []
+
+    def solid(t):
+        counts.append(len(controller._world.tracker.walkers))
+        return [circle(2 + speed * abs(t - 2.5), 2, 0.2)]
+
+    plant.run(controller, ERRAND, [0, 0, 0, 0], solid=solid, seconds=4)
+    assert set(counts[10:]) == {1}
+
+
 def test_a_robot_that_stood_beside_its_goal_to_let_someone_pass_sets_off_again():
     controller = Controller.for_mission(ERRAND | {"robot": ROBOT | {"limits": {"omega": 2, "a": 1.2, "v": [0, 1.2]}}})
     controller.reset([0, 0, 0, 0])

@@ -199,10 +199,10 @@ class People(Constraint):
     @cached_property
     def _turned(self) -> "People":
         def turned(walker: tracks.Track, share: float) -> tracks.Track:
-            speed = abs(walker.velocity)
+            speed = abs(walker.stride)
             most = 2 * max(min(speed, _HURRYING - speed), 0.0)
-            lost = cmath.rect(share * most, cmath.phase(walker.velocity))
-            return tracks.Track(walker.position - lost * _TURNABOUT_UNSEEN, walker.velocity - lost)
+            lost = cmath.rect(share * most, cmath.phase(walker.stride))
+            return tracks.Track(walker.position - lost * _TURNABOUT_UNSEEN, walker.stride - lost)
 
         return People(self.mission, [turned(*it) for it in product(self.walkers, _TURNABOUT_SHARES)], self.time)
 

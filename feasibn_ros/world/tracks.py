@@ -31,6 +31,7 @@ PATIENCE = 0.8  # s for which a hidden track goes on
 _SIGHTINGS = 3  # before a track is believed
 _SURELY = 10  # sightings, after which it is known that people are about
 _SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
+_HABIT = 2.0  # s over which the velocity fades that someone had before they slowed
 
 
 @dataclass
@@ -44,10 +45,20 @@ class Track:
     velocity_variance: float = _FIRST_SPEED**2
     sightings: int = 1
     hidden: float = 0.0  # s
+    former: complex = 0j  # the velocity that it has slowed from, and may take up again in either direction
 
     @property
     def walks(self) -> bool:
         return (self.sightings >= _SIGHTINGS) & (abs(self.velocity) > _SLOWEST)
+
+    @property
+    def stride(self) -> complex:
+        """Its velocity, or while it pauses or turns round, the one that it had before."""
+        return max(self.velocity, self.former, key=abs)
+
+    def remember(self, elapsed: float) -> None:
+        """A young track's velocity is mostly noise, so it is not kept."""
+        self.former = self.stride * math.exp(-elapsed / _HABIT) if self.sightings > _SURELY else 0j
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
@@ -87,7 +98,7 @@ class Tracker:
 
     @property
     def walkers(self) -> list[Track]:
-        return [it for it in self.tracks if it.walks]
+        return [it for it in self.tracks if it.walks or abs(it.former) > _SLOWEST]
 
     def rewind(self, clock: float) -> None:
         """Go on under a clock that reads 0 where the last one read `clock`."""
@@ -99,6 +110,7 @@ class Tracker:
         if sweep.time <= self.time:
             return beams[:0]
         for track in self.tracks:
+            track.remember(sweep.time - self.time)
             track.predict(sweep.time - self.time)
         self.time = sweep.time
         self.tracks = [it for it in self.tracks if it.hidden < (PATIENCE if it.walks else _LOOK_BACK[0] + 0.05)]

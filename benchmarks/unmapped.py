@@ -60,6 +60,8 @@ def main() -> None:
     arguments = parser.parse_args()
     policy, rng = Policy.load(arguments.policy), np.random.default_rng(0)
     places = open_places(policy)
+    if not places.size:
+        parser.error("this policy's route has no place that is open enough for a bin")
     bins = [np.array([[*places[:, rng.integers(places.shape[1])], BIN_RADIUS]]) for _ in range(arguments.runs)]
     robustness, gaps = np.array([drive(policy, it, rng)[:2] for it in bins]).T
     print(f"{(robustness > 0).sum()} of {arguments.runs} met the mission, {(gaps <= 0).sum()} collisions")

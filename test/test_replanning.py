@@ -144,4 +144,4 @@ def test_a_waffle_gets_past_a_small_box_in_the_turtlebot3_world(kind):
     policy = untrained_policy(mission, verify_runs=1) if kind == "policy" else None
     outcomes = rehearse(Subject(mission, policy), 0, 0).outcomes
     assert not outcomes.collided[0]
-    assert outcomes.success[0] or kind == "policy", "which keeps to its route, and may have to wait"
+    assert outcomes.success[0]

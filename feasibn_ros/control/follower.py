@@ -113,7 +113,7 @@ class Follower(Guide):
         points = points[:, np.linalg.norm(points - here, axis=0) < sight]
         points = unmapped.unexplained(mission, self._walls, here, points)
         if self._detour:
-            schedule.pace *= self._detour.update(schedule.route_time(mission.dt)[0], points)
+            schedule.pace *= self._detour.update(schedule.route_time(mission.dt)[0], here, points)
             schedule.route = self._detour.route
         return points[:, np.linalg.norm(points - here, axis=0) < _ROWS_REACH * reach]
 

@@ -14,7 +14,8 @@ from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.safety.sensed import People, Points
 from feasibn_ros.safety.stop_check import Situation, StopCheck
 from feasibn_ros.world.estimate import Estimator
-from feasibn_ros.world.tracks import Track
+from feasibn_ros.world.scan import Scan, Sweep
+from feasibn_ros.world.tracks import Track, Tracker
 
 import plant
 from support import box, circle
@@ -127,6 +128,19 @@ def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     controller = Controller.for_mission(sharp)
     plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
     assert not controller._world.tracker.has_seen_anyone
+
+
+def test_posts_that_a_noisy_heading_shifts_from_scan_to_scan_are_nobody():
+    rng, beams = np.random.default_rng(0), np.linspace(-2.4, 2.4, 720)
+    posts = [circle(x, y, 0.075) for x in np.arange(0, 60, 0.7) for y in (-0.45, 0.6)]
+    tracker = Tracker(range_error=0.034, bearing_error=0.042)  # three deviations between two scans
+    for tick in range(600):
+        place = np.array([0.1 * tick, 0])
+        ranges = plant.ranges(posts, place, beams) + rng.normal(0, 0.01, len(beams))
+        scan = Scan(place + rng.normal(0, 0.005, 2), beams + rng.normal(0, 0.01), ranges, 6.0)
+        sweep = Sweep.of(scan, 0.1 * tick)
+        tracker.update(sweep, np.flatnonzero(sweep.solid))
+        assert not tracker.walkers
 
 
 def test_no_walker_makes_the_fallback_swerve_into_a_wall_that_it_is_already_too_near():

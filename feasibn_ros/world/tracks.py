@@ -165,8 +165,11 @@ class Tracker:
             free = ~(apart < gates).any(axis=1)
             for index in np.unique(owners[~free]):
                 own = (owners == index) & ~free
-                self.tracks[index].correct(complex(centers[own].mean()))
-                walking[own] = self.tracks[index].walks
+                track = self.tracks[index]
+                # One bad pose makes a post seem to move, so a new track must go on showing motion to be believed.
+                if track.sightings >= _SIGHTINGS or moved[own].any():
+                    track.correct(complex(centers[own].mean()))
+                walking[own] = track.walks
             self._merge()
         while (free & moved).any() and len(self.tracks) < MAX_TRACKS:
             own = free & (np.abs(centers - centers[(free & moved).argmax()]) < _GROUP)

@@ -179,7 +179,8 @@ def test_interrupted_training_resumes_to_the_same_weights(tmp_path):
         while b"cost" not in progress and process.poll() is None:
             progress += process.stderr.read1()
         process.send_signal(signal.SIGINT)
-        assert json.loads(process.communicate()[0])["interrupted"]
+        answer = json.loads(process.communicate()[0])
+    assert answer.get("interrupted"), answer
     assert RobotWeights.load(unfinished).training["iterations"] > 0
     assert not path.exists()
 

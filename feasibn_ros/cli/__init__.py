@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from feasibn_ros.cli.result import Result
 from feasibn_ros.errors import FeasibnError, ImpossibleMission, missing_dependency
+from feasibn_ros.interrupts import SIGNALS
 from feasibn_ros.plugins import import_file
 
 
@@ -20,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(False, 2, f"error: {missing_dependency(error)}")
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
-    for number in (signal.SIGINT, signal.SIGTERM):  # A shell's background job would otherwise ignore the first.
+    for number in SIGNALS:  # A shell's background job would otherwise ignore SIGINT.
         signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import time
 from argparse import Namespace
 from contextlib import ExitStack
@@ -17,6 +16,7 @@ from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.processes import local_environment, node_process
 from feasibn_ros.errors import FeasibnError, InputError
 from feasibn_ros.files import locate
+from feasibn_ros.interrupts import interrupts_held
 
 _PATIENCE = 45.0  # s beyond the horizon, for start-up and discovery
 
@@ -41,17 +41,14 @@ def run(arguments: Namespace) -> Result:
         },
     }
     environment, deadline = local_environment(), time.monotonic() + mission.horizon + _PATIENCE
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):  # Raised inside `subprocess`, one can leave its lock held.
-        signal.signal(number, lambda number, _: signals.append(number))
-    with ExitStack() as stack:
+    with interrupts_held() as interrupts, ExitStack() as stack:
         processes = {
             name: stack.enter_context(node_process(name, f"sim{os.getpid()}", common | parameters, environment))
             for name, parameters in nodes.items()
         }
-        while not signals and time.monotonic() < deadline and all(it.poll() is None for it in processes.values()):
+        while not interrupts and time.monotonic() < deadline and all(it.poll() is None for it in processes.values()):
             time.sleep(0.1)
-        if signals:
+        if interrupts:
             raise KeyboardInterrupt
         if failed := [name for name, process in processes.items() if process.poll()]:
             raise FeasibnError(f"the {failed[0]} node ended with status {processes[failed[0]].returncode}")

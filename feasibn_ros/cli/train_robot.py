@@ -17,6 +17,7 @@ from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.errors import InputError, unknown
 from feasibn_ros.evaluation.workers import Spread, Workers
 from feasibn_ros.files import BUNDLED, check_writable
+from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.robots.models import Unicycle
@@ -74,12 +75,14 @@ def _train(weights: RobotWeights, iterations: int, spread: Spread, unfinished: P
         with tqdm(desc=weights.method.label, initial=done, total=max(iterations, done), mininterval=1) as bar:
             for latest, tally in descend(weights, iterations, spread):
                 note = f"cost {tally.cost:.1f} s, touched {tally.touched:.0%}, infeasible {tally.infeasible:.1%}"
-                bar.set_postfix_str(note, refresh=False)
-                bar.update()
-                if bar.n % _SAVE_EVERY == 0:
-                    latest.save(unfinished)
+                with interrupts_held():
+                    bar.set_postfix_str(note, refresh=False)
+                    bar.update()
+                    if bar.n % _SAVE_EVERY == 0:
+                        latest.save(unfinished)
     finally:
-        latest.save(unfinished)
+        with interrupts_held():
+            latest.save(unfinished)
     return latest
 
 

@@ -4,18 +4,20 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
 from multiprocessing import get_context, parent_process
 from typing import Any
 
 from feasibn_ros.errors import InputError
+from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.plugins import import_file
 
 Calls = Sequence[tuple[Any, ...]]
 Spread = Callable[[Callable[..., Any], Calls], list[Any]]
 _CONNECTING = 10  # s
+_GLANCE = 0.1  # s between looks for Ctrl-C
 
 
 class Workers:
@@ -43,7 +45,7 @@ class Workers:
         else:
             pool = ProcessPoolExecutor(self.jobs, get_context("spawn"), _begin, (self.imports,))
             try:
-                yield lambda function, calls: list(pool.map(function, *zip(*calls, strict=True)))
+                yield partial(_in_pool, pool)
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -55,6 +57,18 @@ class Workers:
             return Client(address, timeout=_CONNECTING, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
+
+
+def _in_pool(pool: ProcessPoolExecutor, function: Callable[..., Any], calls: Calls) -> list[Any]:
+    results = []
+    with interrupts_held() as interrupts:
+        for future in [pool.submit(function, *it) for it in calls]:
+            while not (interrupts or future.done()):
+                wait([future], _GLANCE)
+            if interrupts:
+                break
+            results.append(future.result())
+    return results
 
 
 def _begin(imports: Sequence[str]) -> None:

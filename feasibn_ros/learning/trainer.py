@@ -15,6 +15,7 @@ from feasibn_ros.control.policy import Policy
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
+from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.imitation import REFNET, imitate
@@ -125,7 +126,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
     rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
     label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
-    with tqdm(total=iterations, desc=label, disable=quiet, mininterval=0.5) as bar:
+    with interrupts_held() as interrupts, tqdm(total=iterations, desc=label, disable=quiet, mininterval=0.5) as bar:
         for iteration in range(iterations + 1):
             if iteration % interval == 0 or iteration == iterations:
                 candidate = {name: weight.detach().numpy().copy() for name, weight in weights.items()}
@@ -147,6 +148,8 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 optimizer.step()
             progress.note(scores)
             bar.update()
+            if interrupts:
+                return
 
 
 def _budget(law: Law, attempt: int) -> int:

@@ -53,7 +53,7 @@ class Detour:
         points = np.unique(np.round(points / (0.1 * self.standoff)), axis=1) * (0.1 * self.standoff)
         if self._clearance(self._at(self.route.motion[0], stations), points)[1:].min() < 0.6 * self.comfort:
             self._bend(stations, points, ends_at_stop=room <= self.lookahead)
-        return min(self._pace_to_stop(route_time, stations, points), self._pace_to_lead(here, robot, points))
+        return min(self._pace_to_stop(route_time, stations, points), self._pace_to_lead(stations, robot, points))
 
     def _pace_to_stop(self, route_time: float, stations: np.ndarray, points: np.ndarray) -> float:
         """So that the route comes to rest short of what still blocks it."""
@@ -65,9 +65,9 @@ class Detour:
         speed = np.linalg.norm(self.route.at(np.array([route_time]))[0][1])
         return float(min(1.0, np.sqrt(self.braking * free) / (speed + 1e-9)))
 
-    def _pace_to_lead(self, here: float, robot: np.ndarray, points: np.ndarray) -> float:
+    def _pace_to_lead(self, stations: np.ndarray, robot: np.ndarray, points: np.ndarray) -> float:
         """A robot that trails cuts corners, so the route waits for it the sooner, the nearer it passes a point."""
-        target = self._at(self.route.motion[0], np.array([here]))
+        target = self._at(self.route.motion[0], stations[:1])
         line = robot + (target - robot) * np.linspace(0, 1, _LINE_SAMPLES)
         clearance = max(self._clearance(line, points).min(), 0.0)
         tangent = np.sqrt((self.standoff + clearance) ** 2 - self.standoff**2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from PIL import Image
 
 from feasibn_ros import Controller
 from feasibn_ros.control.picture import picture_of
@@ -120,6 +121,26 @@ def test_a_promised_laser_that_says_nothing_keeps_the_robot_at_rest():
     motion = plant.run(Controller.for_mission(document), document, [0, 0, 0, 0], seconds=2)
     assert not motion.x.any()
     assert "no recent scan" in motion.steps[-1].reason
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.12])
+def test_a_run_that_the_localiser_places_on_a_mapped_wall_is_not_ok(offset, tmp_path):
+    """The passage is 20 cm wider than the robot, and the real one lies `offset` to the side of the map's."""
+    free = np.ones((40, 120), dtype=bool)
+    free[:15, 50:90] = free[25:, 50:90] = False
+    Image.fromarray(254 * free.astype(np.uint8)).save(tmp_path / "passage.pgm")
+    keys = {"image": "passage.pgm", "resolution": 0.05, "origin": [-1, -1, 0], "negate": 0}
+    (tmp_path / "passage.yaml").write_text(yaml.safe_dump(keys | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    regions = REGIONS | {"walls": {"shape": "map", "file": str(tmp_path / "passage.yaml")}}
+    real = [box(1.5, 3.5, offset + 0.25, offset + 1), box(1.5, 3.5, offset - 1, offset - 0.25)]
+    keys = {"regions": regions, "rules": "G not walls", "disturbance": MILD | {"position_bias": 0.03}}
+
+    motion, reached, _ = run(("F", 0, 30, "a"), lambda _: real, truth={"position_bias": 0.0}, **keys)
+
+    assert reached
+    assert (motion.steps[-1].verdict == "violated") == bool(offset)
+    assert (motion.statuses == {"ok"}) == (not offset)
+    assert any("the localiser places the robot at 'walls'" in it.reason for it in motion.steps) == bool(offset)
 
 
 def test_an_outline_fits_where_its_disc_would_not():

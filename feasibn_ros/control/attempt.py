@@ -127,6 +127,8 @@ class Attempt:
             return Status.RELAXED, advice.concern + self._hindrance(now)
         if doubtful := ledger.doubtful:
             return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
+        if wall := self.surroundings.wall_at(self.estimator.belief, now.time):
+            return Status.RELAXED, f"the localiser places the robot at {wall.name}, though the laser shows it clear"
         if filtered.yielded >= Rank.SAFETY:
             return Status.RELAXED, f"the barrier of {culprit} or of a limit gave way, though the robot can still stop"
         if filtered.yielded == Rank.GOAL:

@@ -10,6 +10,7 @@ from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.sensed import FAR, Mapped, People, Points, Unseen
 from feasibn_ros.safety.stops import Stops
 from feasibn_ros.stl.formula import Formula, InRegion
+from feasibn_ros.world.estimate import Belief
 from feasibn_ros.world.world import World
 
 _FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
@@ -45,6 +46,13 @@ class Surroundings:
         if mission.robot.laser and world.sweep:
             found.append(Unseen(mission, [world.sweep, *world.views]))
         return found
+
+    def wall_at(self, localised: Belief, now: float) -> Mapped | None:
+        """One that the localiser places the robot at. The stop check goes by the laser, which may disagree."""
+        for wall in (it for it in self._keep_outs if isinstance(it, Mapped) and it.witness):
+            if wall.gaps(localised.x, np.array([now]))[0] < localised.position_error[0]:
+                return wall
+        return None
 
     def _notice_motion(self, x: np.ndarray, now: float) -> None:
         """A constraint of the user's own that changes with time may have to be fled, whether or not they said so."""

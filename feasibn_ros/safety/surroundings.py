@@ -15,6 +15,7 @@ from feasibn_ros.world.world import World
 
 _FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
 _USUAL_FLIGHT = 3.0  # s
+_ROUGHNESS = 0.1  # m; ample for the error of a map's distance field, which is far quicker to ask
 
 
 class Surroundings:
@@ -49,8 +50,9 @@ class Surroundings:
 
     def wall_at(self, localised: Belief, now: float) -> Mapped | None:
         """One that the localiser places the robot at. The stop check goes by the laser, which may disagree."""
+        x, times, error = localised.x, np.array([now]), localised.position_error[0]
         for wall in (it for it in self._keep_outs if isinstance(it, Mapped) and it.witness):
-            if wall.gaps(localised.x, np.array([now]))[0] < localised.position_error[0]:
+            if wall.rough_gaps(x, times)[0] < error + _ROUGHNESS and wall.gaps(x, times)[0] < error:
                 return wall
         return None
 

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -287,9 +288,12 @@ def test_a_stall_of_the_controller_is_not_blamed_on_the_odometry(bench, errand, 
     base = Base(bench)
     base.lateness = 0.25  # After a short stall, the oldest message in the queue is stale, and the newest is not.
     _, process = under_way(bench, errand, base, odom_timeout=0.55)
+    began = time.monotonic()
     process.send_signal(signal.SIGSTOP)
     bench.wait(seconds)
     process.send_signal(signal.SIGCONT)
+    if not stops and (paused := time.monotonic() - began) > seconds + 0.1:
+        pytest.skip(f"the machine stretched the short stall to {paused:.2f} s")
     bench.wait(1.0)
     assert ("the controller itself stalled" in bench.log("controller"), base.has_stopped()) == (stops, stops)
     assert "stale" not in bench.log("controller")

@@ -43,6 +43,7 @@ class Pilot:
         self._drive: Drive | None = None
         self._zeros = 0
         self._now = self._ticked = -math.inf
+        self._sat_out = False  # the last tick
         self._yaw = 0.0
         self._last_origin = self.senses.locator.origin  # with which the controller's memory was made
 
@@ -111,6 +112,10 @@ class Pilot:
     def tick(self, now: float) -> Command | None:
         """None means that nothing is to be sent."""
         self.watch_clock(now)
+        self._sat_out = not self._sat_out and self._has_unread_senses(now)
+        if self._sat_out:
+            self._ticked = now
+            return None
         ready = self._pending if self._pending and self._pending.job.done else None
         if (self.trip or ready) and (complaint := self._complaint(now)):
             self.stop(complaint)
@@ -126,10 +131,20 @@ class Pilot:
         self._zeros -= not (abs(command.ax) + abs(command.ay) > 1e-9)
         return command
 
+    @property
+    def _longest_gap(self) -> float:
+        """Between two ticks. A longer one is a stall, and ends the run."""
+        return max(self.settings.odom_timeout, _MISSED_TICKS * self.site.dt)
+
+    def _has_unread_senses(self, now: float) -> bool:
+        """After a missed tick, senses that look stale may only be queued. They get one tick to be read."""
+        missed = 2 * self.site.dt < now - self._ticked <= self._longest_gap
+        return bool(self.trip and missed and self.senses.complaint(now))
+
     def _complaint(self, now: float) -> str | None:
         if not self.trip:
             return self.senses.complaint(now)
-        if now - self._ticked > max(self.settings.odom_timeout, _MISSED_TICKS * self.site.dt):
+        if now - self._ticked > self._longest_gap:
             return f"the controller itself stalled for {now - self._ticked:.1f} s, or its clock jumped"
         return self.senses.complaint(now) or self.senses.locator.jump()
 

@@ -92,3 +92,16 @@ def test_the_referee_does_not_vouch_for_what_it_did_not_see(gap, verdict):
     for t in np.arange(0.01, 7, gap):
         referee.observe(t, np.array([3.0, 0, 0, 0]))
     assert referee.verdict == verdict
+
+
+@pytest.mark.parametrize("queued", [True, False])
+def test_after_a_missed_tick_the_odometry_gets_one_tick_to_be_read(pilot, queued):
+    pilot.senses.on_odometry(odometry(9.75), 10)
+    pilot.start(10)
+    assert pilot.tick(10)
+    assert pilot.tick(10.4) is None
+    if queued:
+        pilot.senses.on_odometry(odometry(10.45), 10.7)
+    assert pilot.tick(10.7)
+    assert bool(pilot.trip) == queued
+    assert queued or "the odometry is stale" in pilot.fault

@@ -23,8 +23,8 @@ def run(arguments: Namespace) -> Result:
     times, signals, source, count = trace.times, trace.signals(mission), trace.source, int(trace.known.sum())
     for warning in source.warnings:
         _log.warning("%s: %s", arguments.trace, warning)
-    whole = score(mission.formula, times, signals)
-    parts = {str(it): score(it, times, signals) for it in conjuncts(mission)}
+    whole = score(mission.formula, times, signals, mission.bridge)
+    parts = {str(it): score(it, times, signals, mission.bridge) for it in conjuncts(mission)}
     lines = [f"{whole.verdict}: robustness {whole}, over {count} samples and {times[-1]:.6g} of {mission.horizon:g} s"]
     lines += columns([[f"  {name}", it.verdict, str(it)] for name, it in parts.items()])
     lines.append(str(source))

@@ -5,108 +5,135 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feasibn_ros.control.base_check import BaseCheck
+from feasibn_ros.control.clock import Clock
 from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.ledger import Ledger
+from feasibn_ros.control.observer import Observer
 from feasibn_ros.control.step import Status, Step
 from feasibn_ros.control.verdicts import Verdicts
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.plans.plan import EPSILON
+from feasibn_ros.robots.odometry import unwrapped_state
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.filter import Filtered, SafetyFilter
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.stop_check import Finding, Situation
 from feasibn_ros.safety.surroundings import Surroundings
-from feasibn_ros.world.estimate import Estimator
+from feasibn_ros.stl.formula import Formula
 from feasibn_ros.world.scan import Scan
 from feasibn_ros.world.world import World
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _AT_REST = 0.02  # m/s and rad/s
 _IN_THE_WAY = 0.8  # m, within which a constraint that the planner cannot see is named
+_AFTER_A_JUMP = 1.0  # s for which it is told, so that a display shows it
+_CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
+_UNEXPLAINED = 1.0  # s for which the robot may crawl with no reason given, as it does to set off
 
 
 class Attempt:
     guide: Guide
 
     def __init__(
-        self,
-        mission: Mission,
-        world: World,
-        added: Sequence[Constraint],
-        x: np.ndarray,
-        turn_rate: float = 0.0,
-        enforcing: bool = True,
+        self, mission: Mission, world: World, added: Sequence[Constraint], x: np.ndarray, enforcing: bool = True
     ) -> None:
         """From the (states, 1) state `x`. It still needs its `guide`."""
-        self.mission, self.world = mission, world
+        self.mission, self.world, self.start = mission, world, x
         self.ledger = Ledger(mission)
-        self.estimator = Estimator(mission, x)
+        self.observer = Observer(mission, x)
+        self.clock = Clock(mission.dt)
         self.surroundings = Surroundings(mission, world, added)
         self.filter = SafetyFilter(mission, enforcing)
         self.verdicts = Verdicts(mission)
-        coasting = np.zeros((len(mission.model.inputs), 1))
-        coasting[0] = turn_rate
-        self.sent = [coasting] * (mission.delay.count + 1)  # the commands that still matter, the last one last
-        self.time = 0.0
-        self.base_check = BaseCheck(mission)
         self.pace = 1.0  # the share of its speeds that the robot may use
         self.cancelled = False  # If so, it comes to rest.
+        self._measured = x  # the last that was usable, with its heading counted on from the start's
+        self._jump = ("", -math.inf)  # the last, and when it came
+        self._moved_at = 0.0  # when the robot last did more than crawl
+
+    @property
+    def time(self) -> float:
+        return self.clock.time
 
     @property
     def may_rest(self) -> bool:
         """Whether nothing that it keeps out of can come to a robot that stands still."""
         return not any(it.flight for it in self.surroundings.drawn(self.ledger.keep_outs, self.time))
 
-    def amend(self, u: np.ndarray) -> None:
-        """This is what the base was really sent in the last tick."""
-        self.sent = [*self.sent[:-1], u[:, None]]
+    def owed(self) -> list[Formula]:
+        """To the rules, by a run that begins at the next tick."""
+        return self.ledger.owed(self.time + self.mission.dt)
+
+    def take_over(self, last: "Attempt") -> None:
+        """Begin at the tick after `last`'s latest, with all that belongs to the robot and not to its mission."""
+        dt, stop = self.mission.dt, last.filter.check.stop
+        self.observer = last.observer.carried_into(self.mission)
+        self.clock = Clock(dt, last_tick=-dt if last.clock.has_run else None)
+        self.filter.check.stop = stop._replace(until=stop.until - last.time - dt)
+
+    def start_afresh(self) -> None:
+        """The run that this one was to take over from has ended meanwhile."""
+        self.observer, self.clock = Observer(self.mission, self.start), Clock(self.mission.dt)
 
     def objection(self) -> str | None:
         """Why the stop check can promise nothing from the start."""
-        belief = self.estimator.belief
+        estimator, sent = self.observer.estimator.carried_into(self.mission), self.observer.sent
+        belief = estimator.update(self.start, sent, self.mission.dt * self.clock.has_run)
         constraints = self.surroundings.drawn(self.ledger.keep_outs, 0.0)
-        return self.filter.check.objection(Situation.of(self.mission, belief, self.sent, 0.0), constraints)
+        return self.filter.check.objection(Situation.of(self.mission, belief, sent, 0.0), constraints)
 
     def step(self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray) -> Step:
-        mission, world = self.mission, self.world
-        elapsed, self.time = t - self.time, t
-        usable = bool(np.abs(measured).max() < LARGEST_STATE)
-        if usable:
-            belief = self.estimator.update(measured, self.sent, elapsed)
-            self.base_check.update(measured[:, 0], self.sent[-1][:, 0], elapsed)
-            world.observe(scan, points, measured[:, 0], t, max(elapsed, 0.0))
-        else:
-            belief = self.estimator.coast(self.sent, mission.dt)
-        now = Situation.of(mission, world.corrected(belief), self.sent, t)
-        constraints = self.surroundings.constraints(self.ledger.keep_outs, now.belief.x, t)
+        mission, world, clock = self.mission, self.world, self.clock
+        clock.advance(t)
+        fault = self._observe(measured, scan, points)
+        now = Situation.of(mission, world.corrected(self.observer.belief), self.observer.sent, clock.time)
+        constraints = self.surroundings.constraints(self.ledger.keep_outs, now.belief.x, now.time)
 
-        over = t >= mission.horizon - EPSILON
-        blind = world.is_blind(t)
+        over = now.time >= mission.horizon - EPSILON
+        blind = world.is_blind(now.time)
         resting = over or blind or self.cancelled
         # A policy keeps to the timetable that it was verified on.
-        self.guide.pace = min(self.pace, self.base_check.pace if world.remembers else 1.0)
-        advice = self.guide.advise(measured, now, constraints, resting) if usable else None
+        self.guide.pace = min(self.pace, self.observer.base_check.pace if world.remembers else 1.0)
+        advice = None if fault else self.guide.advise(self._measured, now, constraints, resting)
         filtered = advice and self.filter(advice.request, now, constraints)
         ruling = filtered.ruling if filtered and not blind else self.filter.check.fall_back(now, constraints)
         u = np.clip(np.nan_to_num(ruling.u), *mission.robot.input_range(now.previous, mission.dt))
-        self.sent = [*now.pending, u]
-        self.ledger.record(ruling.tick, t)
+        self.observer.send(u)
+        self.ledger.record(ruling.tick, now.time)
 
         verdict = self.verdicts.after(t, measured[:, 0])
         if not (advice and filtered):
-            reason = f"the {'QP' if usable else 'state'} holds a number that is not usable"
+            reason = fault or "the QP holds a number that is not usable"
             return Step(u[:, 0].copy(), Status.FAULT, False, False, self._slack(math.inf), reason, verdict)
         status, reason = self._status(advice, filtered, now, over)
+        if self._crawls(now) and not (reason or resting) and self.ledger.open:
+            reason = self.guide.explain(now, constraints)
         safe = not blind and ruling.finding == Finding.CLEAR and filtered.yielded < Rank.SAFETY
         finished = self._is_finished(advice, now)
         return Step(u[:, 0].copy(), status, safe, finished, self._slack(advice.slack), reason, verdict)
 
+    def _observe(self, measured: np.ndarray, scan: Scan | None, points: np.ndarray) -> str:
+        """Returns why this tick can only brake, if so."""
+        clock, observer = self.clock, self.observer
+        if not np.abs(measured).max() < LARGEST_STATE:
+            observer.update(None, self.mission.dt)
+            return "the state holds a number that is not usable"
+        self._measured = unwrapped_state(self.mission.model, measured, self._measured)
+        observer.update(self._measured, clock.elapsed)
+        if observer.jump:
+            self._jump = observer.jump, clock.time
+            self.world.note_jump()
+        if clock.is_broken:
+            return clock.doubt
+        self.world.observe(scan, points, self._measured[:, 0], clock.time, clock.elapsed)
+        return ""
+
     def _status(self, advice: Advice, filtered: Filtered, now: Situation, over: bool) -> tuple[Status, str]:
         status, reason = self._trouble(advice, filtered, now)
-        if mismatch := self.base_check.mismatch:
+        jump = self._jump[0] if now.time < self._jump[1] + _AFTER_A_JUMP else ""
+        if premises := [it for it in (self.observer.base_check.complaint, jump, self.clock.doubt) if it]:
             status = Status.RELAXED if status == Status.OK else status
-            reason = "; ".join(filter(None, (mismatch.reason, reason)))
+            reason = "; ".join(filter(None, (*premises, reason)))
         if over:
             return Status.DONE, reason or "the mission's time is over"
         return status, reason
@@ -116,7 +143,7 @@ class Attempt:
         ruling, ledger = filtered.ruling, self.ledger
         culprit = ruling.culprit.describe(now.belief.x[:, 0]) if ruling.culprit else "an obstacle"
         if self.world.is_blind(now.time):
-            return Status.BRAKING, "the mission promises a laser, and no recent scan has come"
+            return Status.BRAKING, "the mission promises a laser, and no recent scan has shown anything"
         if ruling.finding == Finding.REFUSED:
             return Status.BRAKING, f"going on would leave no way to stop clear of {culprit}"
         if ruling.finding == Finding.CRAMPED:
@@ -127,7 +154,7 @@ class Attempt:
             return Status.RELAXED, advice.concern + self._hindrance(now)
         if doubtful := ledger.doubtful:
             return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
-        if wall := self.surroundings.wall_at(self.estimator.belief, now.time):
+        if wall := self.surroundings.wall_at(self.observer.belief, now.time):
             return Status.RELAXED, f"the localiser places the robot at {wall.name}, though the laser shows it clear"
         if filtered.yielded >= Rank.SAFETY:
             return Status.RELAXED, f"the barrier of {culprit} or of a limit gave way, though the robot can still stop"
@@ -149,7 +176,15 @@ class Attempt:
         abandoned = self.cancelled or (self.ledger.missed and not self.mission.carries_on)
         if advice.busy or not (abandoned or self.ledger.is_complete(now.time)):
             return False
-        model, belief = self.mission.model, now.belief
-        velocity = self.sent[-1] if model.order == 1 else self.filter.check.stops.velocity(belief.x)
-        turning = abs(self.sent[-1][0, 0]) if model.heading else 0.0
-        return bool(np.abs(velocity).max() < _AT_REST + belief.speed_error[0] / 2 and turning < _AT_REST)
+        turning = abs(self.observer.sent[-1][0, 0]) if self.mission.model.heading else 0.0
+        return bool(np.abs(self._velocity(now)).max() < _AT_REST + now.belief.speed_error[0] / 2 and turning < _AT_REST)
+
+    def _crawls(self, now: Situation) -> bool:
+        share, most = _CRAWL
+        if np.linalg.norm(self._velocity(now)) > min(share * self.filter.check.stops.top_speed, most):
+            self._moved_at = now.time
+        return now.time > self._moved_at + _UNEXPLAINED
+
+    def _velocity(self, now: Situation) -> np.ndarray:
+        is_commanded = self.mission.model.order == 1
+        return self.observer.sent[-1] if is_commanded else self.filter.check.stops.velocity(now.belief.x)

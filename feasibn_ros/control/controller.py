@@ -23,9 +23,10 @@ from feasibn_ros.mission.options import Training
 from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
 from feasibn_ros.planning.work import Work, finish
 from feasibn_ros.plans.plan import EPSILON
+from feasibn_ros.robots.odometry import unwrapped_state
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stops import Stops
-from feasibn_ros.stl.formula import InRegion
+from feasibn_ros.stl.formula import InRegion, join
 from feasibn_ros.world.scan import Scan
 from feasibn_ros.world.world import World
 
@@ -81,15 +82,21 @@ class Controller:
         self._added.append(constraint)
 
     def reset(
-        self, x0: ArrayLike, spec: str | None = None, regions: Mapping[str, Any] | None = None, turn_rate: float = 0.0
+        self,
+        x0: ArrayLike,
+        spec: str | None = None,
+        regions: Mapping[str, Any] | None = None,
+        turn_rate: float | None = None,
     ) -> None:
         """Begin a run from `x0`: of the file's mission, or of another `spec`, with more `regions`, at the same site.
 
         Raises UnsafeStart if the guarantee cannot hold from there, and ImpossibleMission if no plan is found.
-        A refused `spec` leaves the running mission as it was.
+        A refused `spec` leaves the running mission as it was. If `x0` follows from the last step, the new run takes
+        over the commands in flight, the estimate and what the rules are owed.
         """
         try:
-            self._adopt(finish(self._prepare(x0, spec, regions, turn_rate)))
+            last = self._run_before(self._state(x0), is_repeat=spec is None and regions is None)
+            self._adopt(finish(self._prepare(x0, spec, regions, last, turn_rate)), last, turn_rate)
         except Exception:
             if spec is None and regions is None:
                 self._attempt = None
@@ -113,16 +120,33 @@ class Controller:
         with np.errstate(all="ignore"):
             return self._attempt.step(state, max(float(t), 0.0), scan, points)
 
+    def _run_before(self, x: np.ndarray, is_repeat: bool) -> Attempt | None:
+        """The running one, if the robot comes to `x` from its last step. A run from the very same start is a replay."""
+        last = self._attempt
+        if not (last and last.clock.has_run and np.abs(x).max() < LARGEST_STATE):
+            return None
+        is_replay = is_repeat and np.array_equal(self._unwrapped(x), last.start)
+        return last if last.observer.leads_to(x) and not is_replay else None
+
     def _prepare(
-        self, x0: ArrayLike, spec: object, regions: object, turn_rate: float, heading: float | None = None
+        self,
+        x0: ArrayLike,
+        spec: object,
+        regions: object,
+        last: Attempt | None,
+        turn_rate: float | None = None,
+        heading: float | None = None,
     ) -> Work[Attempt]:
-        """All of a reset that takes time. It leaves the running mission alone. A `heading` is turned to at the end."""
-        mission, x = self._mission(spec, regions), self._state(x0)
+        """All of a reset that takes time. It leaves the `last` run alone. A `heading` is turned to at the end."""
+        mission, x, policy = self._mission(spec, regions), self._state(x0), self._policy
         if not np.abs(x).max() < LARGEST_STATE:
             raise UnsafeStart(f"cannot start from a state that is not finite: {x[:, 0].tolist()}")
-        policy = self._policy
+        x = self._unwrapped(x)
+        if last and not policy and (owed := last.owed()):
+            mission = replace(mission, formula=join(True, [mission.formula, *owed]))
         enforcing = policy is None or policy.method.barriers
-        attempt = Attempt(mission, self._world, self._added, x, self._turn_rate(turn_rate), enforcing)
+        attempt = Attempt(mission, self._world, self._added, x, enforcing)
+        self._hand_over(last, attempt, turn_rate)
         if policy:
             attempt.guide = follower = Follower(policy.law, policy.weights, self._world, x)
             reason = _fails_at_the_outset(policy, x) or follower.objection() or (enforcing and attempt.objection())
@@ -148,7 +172,19 @@ class Controller:
         distance = -mission.value(InRegion(name), x, 0.0)[0]
         return max(distance, 0.0) / Stops(mission).top_speed if found is None else found
 
-    def _adopt(self, attempt: Attempt) -> None:
+    def _hand_over(self, last: Attempt | None, attempt: Attempt, turn_rate: float | None) -> None:
+        if last:
+            attempt.take_over(last)
+        if turn_rate is not None and (rate := self._turn_rate(turn_rate)) is not None:
+            attempt.observer.assume_turning(rate)
+
+    def _adopt(self, attempt: Attempt, last: Attempt | None, turn_rate: float | None = None) -> None:
+        """The `last` run may have gone on while this one was prepared."""
+        if last:
+            self._hand_over(last, attempt, turn_rate)
+            attempt.ledger.take_on(last.owed())
+        elif attempt.clock.has_run:
+            attempt.start_afresh()
         self._world.begin(attempt.mission, self._attempt.time + self.dt if self._attempt else 0.0)
         self._attempt = attempt
 
@@ -159,10 +195,14 @@ class Controller:
             raise InputError("a policy runs the mission that it was trained for; Controller.for_mission takes others")
         return at_same_site(self._site, spec, regions)
 
-    def _turn_rate(self, turn_rate: float) -> float:
+    def _turn_rate(self, turn_rate: float) -> float | None:
         if not isinstance(turn_rate, (int, float, np.number)) or not math.isfinite(turn_rate):
             raise InputError(f"turn_rate must be a number of rad/s, not {brief(turn_rate)}")
-        return float(np.clip(turn_rate, *self._site.robot.input_limits[:, 0])) if self._site.model.heading else 0.0
+        return float(np.clip(turn_rate, *self._site.robot.input_limits[:, 0])) if self._site.model.heading else None
+
+    def _unwrapped(self, x: np.ndarray) -> np.ndarray:
+        """A heading begins within π of the start set, as in a verdict."""
+        return unwrapped_state(self._site.model, x, self._site.middle[:, None])
 
     def _state(self, x: ArrayLike) -> np.ndarray:
         names = self._site.model.states

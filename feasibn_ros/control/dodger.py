@@ -38,7 +38,7 @@ class Dodger:
         x, time = now.ahead, now.time + self.mission.delay.seconds
         place = complex(x[0, 0], x[1, 0])
         crowd = next((it for it in constraints if isinstance(it, People)), None)
-        if not crowd or np.abs(crowd.positions - place).min() > _NEAR or any(it.flight for it in constraints):
+        if not crowd or crowd.distance(x) > _NEAR or any(it.flight for it in constraints):
             return None
         standing = in_the_way(constraints)
         if (aim := self._aim(lane, x, time, standing)) is None:

@@ -10,7 +10,7 @@ from feasibn_ros.control.dodger import Dodger
 from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.journey import Journey
 from feasibn_ros.control.lane import Lane
-from feasibn_ros.control.look_ahead import LookAhead
+from feasibn_ros.control.look_ahead import LookAhead, in_the_way
 from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.terrain import COMFORT
@@ -29,6 +29,8 @@ _NOISE = 0.025  # m by which a lane's room may fall without anything having chan
 _SPOILT = 0.5  # of its planned room, below which a lane is worth planning again
 _LEAST_TURN_RATE = 0.3  # rad/s, which is past a motor's dead band
 _CORNER_PACE = 0.45  # of the speed near people
+_GIVING_WAY = 2.5  # m within which someone is named as the reason for going slowly
+_ASKEW = 0.4  # rad from the lane, beyond which the robot is said to be turning
 _FACING = 0.08  # rad from the final heading at which the turn ends
 
 
@@ -126,6 +128,28 @@ class Driver(Guide):
         wish = request(mission, self.net, u, now, constraints, rows)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
 
+    def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
+        journey, lane, x = self.journey, self.journey.lane, now.belief.x
+        if wait := journey.wait():
+            return wait
+        assert lane
+        if self.blockage is not None:
+            return self._blocked()
+        if self.is_held(lane):
+            return f"waiting for the way to {self.goal} to open"
+        if people := [it for it in constraints if isinstance(it, People) and it.distance(x) < _GIVING_WAY]:
+            return f"giving way to {people[0].describe(x[:, 0])}"
+        index = lane.index(lane.progress)
+        if self.mission.model.heading and abs(np.angle(lane.tangents[index] * np.exp(-1j * x[2, 0]))) > _ASKEW:
+            return f"turning to face the way to {self.goal}"
+        gaps = {it: it.rough_gaps(x, np.array([now.time]))[0] for it in in_the_way(constraints)}
+        if gaps and gaps[nearest := min(gaps, key=gaps.__getitem__)] < COMFORT:
+            return f"going slowly near {nearest.describe(x[:, 0])}"
+        if lane.end - lane.progress < _STANDOFF:
+            return f"coming to rest at {self.goal}"
+        limit = min(self.pace * lane.leg.limits[index], lane.cap)
+        return f"the way to {self.goal} allows {limit:.2f} m/s here, and no more than it can stop from in what it sees"
+
     def _drive(
         self, lane: Lane, now: Situation, constraints: Sequence[Constraint], slack: float
     ) -> tuple[np.ndarray, Block | None]:
@@ -149,9 +173,12 @@ class Driver(Guide):
 
     def _concern(self, slack: float) -> str:
         if self.waits_by_plan:
-            assert self.blockage is not None
-            return f"the way to {self.goal} is blocked at ({self.blockage.real:.1f}, {self.blockage.imag:.1f})"
+            return self._blocked()
         return f"{self.goal} will be reached {max(-slack, 0.1):.1f} s late" if slack < 0 else ""
+
+    def _blocked(self) -> str:
+        assert self.blockage is not None
+        return f"the way to {self.goal} is blocked at ({self.blockage.real:.1f}, {self.blockage.imag:.1f})"
 
     def _also_kept(self, now: float, constraints: Sequence[Constraint]) -> list[KeepOut]:
         known = [it.formula for it in constraints if isinstance(it, KeepOut)]

@@ -71,6 +71,9 @@ class Follower(Guide):
         concern = f"the robot is {self.lag:.1f} s behind its route to {goal}" if behind else ""
         return Advice(Request(view.x, view.reference, law.net, blocks), slack, concern, goal)
 
+    def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
+        return f"the timed route to {self._tightest(now.time - self.began)[1]} waits or goes slowly here"
+
     def objection(self) -> str | None:
         """Why the barriers cannot be kept from the start."""
         law, run = self.law, self.run

@@ -28,6 +28,10 @@ class Guide(ABC):
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
         """`measured` is the (states, 1) state as it was given. A `resting` guide brakes."""
 
+    @abstractmethod
+    def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
+        """Why a robot that is safe and on time stands or crawls."""
+
     @property
     @abstractmethod
     def route(self) -> np.ndarray:

@@ -67,6 +67,18 @@ class Journey:
             leeway = self._tolerance(self.voyage.visits[self.current]) * (_STRAYED if self.settled else 1.0)
             self.settled = abs(lane.points[-1] - place) < leeway and lane.length - lane.progress < _STRAYED * leeway
 
+    def wait(self) -> str:
+        """What the robot waits for, if it is not on its way anywhere."""
+        made, visit = self.voyage.visits[: len(self.arrivals)], self.visit
+        if visit and self.current == len(made):
+            opens = self.earliest(visit.obligation.start)
+            is_early = self.settled or self._entered < opens
+            return f"waiting in '{visit.obligation.formula}' until {opens:.1f} s" if is_early else ""
+        if made:
+            leaves = self.earliest(visit.after if visit else made[-1].obligation.end)
+            return f"staying in '{made[-1].obligation.formula}' until {leaves:.1f} s"
+        return f"waiting until {self.earliest(visit.after):.1f} s to set off" if visit else "staying where it is"
+
     def kept(self, now: float) -> list[Formula]:
         """What the plan counts on holding along this lane."""
         if not self.visit or self.current < len(self.arrivals):

@@ -9,6 +9,7 @@ from feasibn_ros.safety.keep_out import is_keep_out, keep_outs, kept_at_rest
 from feasibn_ros.stl import progress
 from feasibn_ros.stl.formula import Formula, Junction, Literal, Until, Window, horizon, is_temporal, join, split
 from feasibn_ros.stl.progress import LOST, MET, Sample
+from feasibn_ros.stl.windows import always, is_open
 
 Span = tuple[Formula, float, float]  # a formula without F, G or U, and the times between which it must hold
 
@@ -47,6 +48,7 @@ class Ledger:
                 part = Window(True, part.start, part.end, join(True, (it for it in held if it not in kept)))
             self.parts.append(Part(part, part, part, tuple(keep_outs(mission, part))))
         self._standing_spans = list(keep_outs(mission, Junction(True, tuple(self.standing))))
+        self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
         self._until: float | None = None  # the end of the last sample
 
     @property
@@ -84,6 +86,17 @@ class Ledger:
                 parts.append(Window(True, max(start - now, 0.0), min(end - now, last), held))
         return join(True, parts)
 
+    def owed(self, now: float) -> list[Formula]:
+        """The responses that the rules have called for, as formulas for a run that begins at `now`."""
+        due = (part for left in self._responses for part in split(True, left) if not is_open(part))
+        return [progress.rebased(it, now) for it in due if horizon(it) > now]
+
+    def take_on(self, owed: list[Formula]) -> None:
+        """Before the first tick: what the last mission still owed the rules."""
+        known = [it.formula for it in self.parts] + self.standing
+        self.parts += [Part(it, it, it, tuple(keep_outs(self.mission, it))) for it in owed if it not in known]
+        self._responses = [join(True, [*self._responses[:1], *owed]), *self._responses[1:]] if owed else self._responses
+
     def concede(self) -> None:
         """Stop pursuing what has been met as measured: the robot has gone as deep into it as it can."""
         for part in self.parts:
@@ -115,6 +128,11 @@ class Ledger:
         def as_measured(literal: Literal, throughout: bool) -> bool:
             return _holds(course, literal, throughout, certainly=False)
 
+        advanced = (progress.advance(it, Sample(start, end, surely)) for it in self._responses)
+        self._responses = [
+            Window(True, end, math.inf, rule) if left == LOST else left
+            for rule, left in zip(self.mission.responses, advanced, strict=True)
+        ]
         for part in self.parts:
             before, alike, agreed = part.left, part.sure is part.measured, True
             part.sure = progress.advance(part.sure, Sample(start, end, surely))

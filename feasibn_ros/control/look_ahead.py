@@ -75,9 +75,7 @@ class LookAhead:
         slack: float,
     ) -> np.ndarray:
         """For the (states, 1) state `x`, in which the robot will be at `time`, with `slack` seconds to spare."""
-        place = complex(x[0, 0], x[1, 0])
-        crowds = [it for it in constraints if isinstance(it, People)]
-        crowds = [it for it in crowds if np.abs(it.positions - place).min() < _NEAR_PEOPLE]
+        crowds = [it for it in constraints if isinstance(it, People) and it.distance(x) < _NEAR_PEOPLE]
         standing = in_the_way(constraints)
         if not crowds:
             self._direction = None

@@ -102,6 +102,10 @@ class Navigator(Guide):
             wish, -max(now.time - self._planned_at, self.mission.dt), f"no way is left to meet {self._lost} in time"
         )
 
+    def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
+        reasons = [self.guide and self.guide.explain(now, constraints), self._job and "a new route is being planned"]
+        return "; ".join(filter(None, reasons))
+
     def _supervise(self, now: Situation, constraints: Sequence[Constraint]) -> None:
         self._shunned = [it for it in self._shunned if it[0] > now.time]
         if isinstance(self.guide, Driver):

@@ -91,7 +91,10 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
     }
     if any(grid.cells.size > MAX_CELLS for grid in grids.values()) or len(header["tasks"]) > _MAX_TASKS:
         raise ValueError("a map or the list of tasks is past its limits")
-    mission = read_mission(Field.of(header["mission"], str(path)), path.stem, lambda region, _: grids[region])
+    document = Field.of(header["mission"], str(path))
+    mission = read_mission(document, path.stem, lambda region, _: grids[region])
+    if mission.ticks >= arrays["route.motion"].shape[-1]:  # It was trained with no time added for a last response.
+        mission = read_mission(document, path.stem, lambda region, _: grids[region], extends=False)
     route = Route(mission.dt, arrays["route.motion"], arrays["route.facing"], arrays["route.hurry"])
     scales = Scales(**header["scales"] | {"gains": Gains(**header["scales"]["gains"])})
     weights = section(arrays, "weights.")

@@ -11,7 +11,7 @@ class Status(str, Enum):
     OK = "ok"  # the stop check passed, every barrier holds, and every open goal is on time
     RELAXED = "relaxed"  # a goal is late or in doubt, or a barrier or a margin gave way
     BRAKING = "braking"  # the stop check refused the input; this is the next of a stop, or of a flight
-    FAULT = "fault"  # the state or the QP was unusable; this input brakes from the last good state
+    FAULT = "fault"  # the state, the time or the QP was unusable; this input brakes from the last good state
     DONE = "done"  # the horizon is reached; this input brings the robot safely to rest
 
     def __str__(self) -> str:
@@ -27,7 +27,7 @@ class Step:
     safe: bool  # False if a safety constraint gave way in this tick, whatever the status
     finished: bool  # nothing is left but to stay out of things, and the robot is at rest
     slack: float  # s to spare for the tightest open deadline
-    reason: str  # empty for `ok`
+    reason: str  # for `ok`, empty unless the robot stands or crawls on its way
     _verdict: Callable[[], str] = field(compare=False)
 
     @property

@@ -31,7 +31,7 @@ class Verdicts:
         rest = np.arange(self._last, mission.horizon + mission.dt, mission.dt)[1:]
         times = np.concatenate([[it[0] for it in self._samples], rest])
         x = np.array([it[1] for it in self._samples] + [self._samples[-1][1]] * len(rest)).T
-        return score(mission.formula, times, mission.signals(x, times))
+        return score(mission.formula, times, mission.signals(x, times), mission.bridge)
 
     def _verdict(self, count: int) -> str:
         for t, x in self._samples[len(self._found) - 1 : count]:

@@ -51,6 +51,10 @@ class Pilot:
     def silent(self) -> bool:
         return not self.trip and not self._zeros
 
+    @property
+    def _running(self) -> Attempt | None:
+        return self.trip.attempt if self.trip else None
+
     def start(self, now: float) -> Order:
         """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""
         if self.trip:
@@ -152,18 +156,17 @@ class Pilot:
         heading = order.goal.yaw if order.goal and self.site.model.heading else None
         if order.goal:
             order.allow((yield from self.controller._route_time(x, order.regions)))
-        return (yield from self.controller._prepare(x, order.spec, order.regions, 0.0, heading))
+        return (yield from self.controller._prepare(x, order.spec, order.regions, self._running, heading=heading))
 
     def _begin(self, ready: _Pending, now: float) -> None:
         attempt, self._pending = ready.job.result, None
         if self.trip:
-            attempt.sent = self.trip.attempt.sent
             self.trip.order.end(Outcome(False, "a newer goal replaced it"))
         else:
             self._anchor()
             self._drive = Drive(self.site, self._state(), self.settings.speed_lag)
         assert self._drive
-        self.controller._adopt(attempt)
+        self.controller._adopt(attempt, self._running)
         self.trip = Trip(ready.order, self.controller, attempt, self.senses, self._drive, now)
         self.fault, self._zeros, ready.order.began = None, 0, True
 

@@ -27,7 +27,7 @@ class Trip:
         self.mission = attempt.mission
         self.step: Step | None = None
         self.solve_time = 0.0
-        self._measured = attempt.estimator.belief.x[:, 0]
+        self._measured = attempt.start[:, 0]
         self._scanned: object = None  # the last message that the controller was given
         self._hindrance = ""  # the last thing that was wrong while the mission could still be met
 
@@ -49,11 +49,11 @@ class Trip:
         self.step = step = self.controller.step(x, self._time(now), scan=scan)
         if step.status == Status.FAULT:
             raise FeasibnError(step.reason)
-        if step.reason and step.status != Status.DONE and not self.attempt.ledger.missed:
+        if step.status in (Status.RELAXED, Status.BRAKING) and not self.attempt.ledger.missed:
             self._hindrance = step.reason
 
         command = self.drive.command(step.u, self._measured, senses.locator.pose.yaw, now)
-        self.attempt.amend(self.drive.sent)
+        self.attempt.observer.amend(self.drive.sent[:, None])
         senses.odometer.turn_rate = max(abs(command.omega), senses.odometer.turn_rate * _TURN_MEMORY**mission.dt)
         self.solve_time = time.perf_counter() - clock
         return command

@@ -16,12 +16,12 @@ _MARKS = {"satisfied": ("o", figures.GOAL), "violated": ("X", "#c2272d")}
 _MOST_SIGNALS = 7
 
 
-def decisive_sample(formula: Formula, times: np.ndarray, signals: Signals) -> int | None:
+def decisive_sample(formula: Formula, times: np.ndarray, signals: Signals, bridge: float) -> int | None:
     """The first after which no continuation could change the verdict."""
 
     def is_decided(last: int) -> bool:
         seen = {literal: values[: last + 1] for literal, values in signals.items()}
-        return score(formula, times[: last + 1], seen).verdict != "undecided"
+        return score(formula, times[: last + 1], seen, bridge).verdict != "undecided"
 
     found = bisect_left(range(len(times)), True, key=is_decided)
     return found if found < len(times) else None
@@ -29,7 +29,7 @@ def decisive_sample(formula: Formula, times: np.ndarray, signals: Signals) -> in
 
 def score_page(mission: Mission, trace: Trace) -> bytes:
     times, signals = trace.times, trace.signals(mission)
-    whole = score(mission.formula, times, signals)
+    whole = score(mission.formula, times, signals, mission.bridge)
     page = Page(mission.name, str(mission.formula))
     page.verdict(f"{whole.verdict}: robustness {whole}", whole.verdict == "satisfied")
     for note in (str(trace.source), *(f"Warning: {it}." for it in trace.source.warnings)):
@@ -41,7 +41,8 @@ def score_page(mission: Mission, trace: Trace) -> bytes:
     axes, rows = layout.axes[0], []
     axes.plot(*places, color=figures.COLOURS[0], lw=1.2, label="recorded")
     for number, part in enumerate(conjuncts(mission), 1):
-        bounds, sample = score(part, times, signals), decisive_sample(part, times, signals)
+        bounds = score(part, times, signals, mission.bridge)
+        sample = decisive_sample(part, times, signals, mission.bridge)
         when = where = ""
         if sample is not None:
             when = f"{times[sample]:.2f}"

@@ -19,6 +19,8 @@ from feasibn_ros.robots.dynamics import Dynamics
 from feasibn_ros.robots.robot import Robot
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, horizon, literals
 
+_BRIDGED_TICKS = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -59,6 +61,7 @@ class Mission:
     regions: dict[str, Region]
     spec: str  # empty for a site, whose missions come later
     formula: Formula  # the spec and the rules
+    responses: tuple[Formula, ...]  # of the rules, those that hold at every moment and look ahead
     disturbance: Disturbance
     people: People
     carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
@@ -81,6 +84,11 @@ class Mission:
     @cached_property
     def ticks(self) -> int:
         return max(1, math.ceil(self.horizon / self.dt - 1e-6))
+
+    @property
+    def bridge(self) -> float:
+        """Samples up to this many seconds apart stand for a window that falls between them."""
+        return _BRIDGED_TICKS * self.dt
 
     @cached_property
     def middle(self) -> np.ndarray:

@@ -14,14 +14,15 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError, brief
 from feasibn_ros.files import locate
 from feasibn_ros.geometry.occupancy import OccupancyGrid
-from feasibn_ros.geometry.shapes import SHAPES, Map
+from feasibn_ros.geometry.shapes import SHAPES
+from feasibn_ros.mission.formulas import parsed, read_formulas
 from feasibn_ros.mission.mission import Mission, Region
 from feasibn_ros.mission.options import People, Training
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.robots.disturbance import Disturbance
 from feasibn_ros.robots.robot import Robot, read_robot
-from feasibn_ros.stl.formula import Formula, InRegion, Window, horizon, is_temporal, join, literals, split
-from feasibn_ros.stl.parser import KEYWORDS, NAME, close_windows, parse_open
+from feasibn_ros.stl.formula import InRegion, literals
+from feasibn_ros.stl.parser import KEYWORDS, NAME
 
 KEYS = (
     "name",
@@ -39,9 +40,7 @@ KEYS = (
 )
 MAX_REGIONS = 200
 MAX_MAPS = 4
-MAX_TICKS = 100_000
 MAX_WAYPOINTS = 10_000
-_SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission sets the horizon
 
 MissionSource = str | os.PathLike[str] | Mapping[str, Any]
 Grids = Callable[[str, Field], OccupancyGrid]
@@ -73,21 +72,24 @@ def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
     return mission
 
 
-def read_mission(root: Field, default_name: str, grids: Grids) -> Mission:
-    """`grids` finds the map of a region, given its name and its `file` key."""
+def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = True) -> Mission:
+    """`grids` finds the map of a region, given its name and its `file` key. `extends` is as for `close_windows`."""
     absent = Field(None, root.place)
     keys = root.mapping(KEYS, required=("robot",) if "rules" in root.mapping() else ("robot", "spec"))
     name = keys["name"].text() if "name" in keys else default_name
     robot = read_robot(keys["robot"])
     dt = keys["dt"].number(1e-3, 10) if "dt" in keys else 0.1
     regions = _read_regions(keys.get("regions", absent), robot, grids, {})
+    start = _read_start(keys.get("start", Field(None, root.place, "start")), robot)
+    formulas = read_formulas(keys, regions, robot, dt, extends)
     return Mission(
         name=name,
         robot=robot,
         dt=dt,
-        start=_read_start(keys.get("start", Field(None, root.place, "start")), robot),
+        start=start,
         regions=regions,
-        formula=_read_formula(keys, regions, robot, dt),
+        formula=formulas.whole,
+        responses=formulas.responses,
         spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
         disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
         people=People.read(keys.get("people", absent)),
@@ -115,10 +117,10 @@ def at_same_site(site: Mission, spec: object, more_regions: object) -> Mission:
     if "spec" not in keys:
         raise InputError(f"'{site.name}' is a site, with rules alone: give a spec")
     if "rules" in keys:
-        ruled = {it.name for it in literals(_parsed(keys["rules"], regions, site.robot)) if isinstance(it, InRegion)}
+        ruled = {it.name for it in literals(parsed(keys["rules"], regions, site.robot)) if isinstance(it, InRegion)}
         for name in ruled & added.mapping().keys():
             raise added.mapping()[name].error("the site's rules speak of this region, so a mission cannot replace it")
-    formula = _read_formula(keys, regions, site.robot, site.dt)
+    formula = read_formulas(keys, regions, site.robot, site.dt).whole
     return replace(
         site, regions=regions, formula=formula, spec=" ".join(keys["spec"].text().split()), document=document
     )
@@ -131,49 +133,6 @@ def _read_regions(field: Field, robot: Robot, grids: Grids, known: dict[str, Reg
     if sum("file" in entry.mapping() for entry in entries.values()) > MAX_MAPS:
         raise field.error(f"more than the limit of {MAX_MAPS} maps")
     return known | {name: _read_region(name, entry, robot, grids) for name, entry in entries.items()}
-
-
-def _parsed(field: Field, regions: dict[str, Region], robot: Robot) -> Formula:
-    text = field.text()
-    try:
-        return parse_open(text, regions, robot.model.states)
-    except InputError as error:
-        raise field.error(str(error)) from None
-
-
-def _read_formula(keys: dict[str, Field], regions: dict[str, Region], robot: Robot, dt: float) -> Formula:
-    """The spec and the rules. A rule without a window lasts as long as the spec."""
-    parts = [_parsed(keys[key], regions, robot) for key in ("spec", "rules") if key in keys]
-    if "rules" in keys:  # `rules: not walls` can only mean throughout.
-        rules = (it if is_temporal(it) else Window(True, 0.0, math.inf, it) for it in split(True, parts.pop()))
-        parts.append(join(True, rules))
-    field = keys.get("spec") or keys["rules"]
-    try:
-        formula = close_windows(join(True, parts), least=0.0 if "spec" in keys else _SITE_TICKS * dt)
-    except InputError as error:
-        raise field.error(str(error)) from None
-    if horizon(formula) < 3 * dt:
-        _log.warning(field.describe(f"the mission is over within three ticks of dt = {dt:g} s; dt is not a rate"))
-    if horizon(formula) / dt > MAX_TICKS:
-        raise field.error(
-            f"a horizon of {horizon(formula):g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s"
-        )
-    _warn_of_oversights(formula, regions, field)
-    return formula
-
-
-def _warn_of_oversights(formula: Formula, regions: dict[str, Region], field: Field) -> None:
-    """These are valid formulas, but they would let a verified robot drive through an obstacle."""
-    for part in split(True, formula):
-        if isinstance(part, InRegion) and not part.inside:
-            _log.warning(field.describe(f"'{part}' applies at t = 0 alone; to keep out throughout, write 'G {part}'"))
-    named = {it.name for it in literals(formula) if isinstance(it, InRegion)}
-    for name in (name for name, region in regions.items() if name not in named and isinstance(region.shape, Map)):
-        _log.warning(
-            field.describe(
-                f"nothing keeps the robot out of the map '{name}'; add 'and G not {name}', or 'rules: G not {name}'"
-            )
-        )
 
 
 def _read_start(field: Field, robot: Robot) -> np.ndarray:

@@ -18,7 +18,7 @@ class Referee:
         self.mission, self.bounds = mission, Bounds(-math.inf, math.inf)
         self.blind = False
         self.time, self._x = -math.inf, mission.middle
-        self._running, self._next_tick = RunningRobustness(mission.formula), 0
+        self._running, self._next_tick = RunningRobustness(mission.formula, mission.bridge), 0
 
     @property
     def verdict(self) -> str:

@@ -68,7 +68,7 @@ class Health:
             "reason": step.reason if step else "",
             "slack (s)": f"{step.slack:.1f}" if step else "",
         }
-        if trip and (mismatch := trip.attempt.base_check.mismatch):
+        if trip and (mismatch := trip.attempt.observer.base_check.mismatch):
             values[mismatch.key] = f"{mismatch.measured:.2f}"
         return values
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.errors import InputError
-from feasibn_ros.geometry.frames import Pose, planar_pose, wrapped
+from feasibn_ros.geometry.frames import Pose, planar_pose
 from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.robots.dynamics import Dynamics
 
@@ -17,7 +17,7 @@ def unwrapped_state(model: Dynamics, x: np.ndarray, near: np.ndarray) -> np.ndar
     x = x.copy()
     if model.heading:
         index = model.states.index(model.heading)
-        x[index] = near[index] + wrapped(x[index] - near[index])
+        x[index] += 2 * np.pi * np.round((near[index] - x[index]) / (2 * np.pi))
     return x
 
 

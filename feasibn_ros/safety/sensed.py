@@ -160,6 +160,10 @@ class People(Constraint):
         nearest = self.positions[np.abs(self.positions - complex(x[0], x[1])).argmin()]
         return f"a person at ({nearest.real:.2f}, {nearest.imag:.2f})"
 
+    def distance(self, x: np.ndarray) -> float:
+        """From the centre of a robot in the (states, 1) state `x` to the nearest."""
+        return float(np.abs(self.positions - complex(x[0, 0], x[1, 0])).min())
+
     def encounters(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(..., people): the gap to where each is expected, and the speed at which the robot makes for them."""
         robot = self.mission.robot

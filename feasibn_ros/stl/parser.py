@@ -5,23 +5,11 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 from feasibn_ros.errors import InputError, brief, unknown
-from feasibn_ros.stl.formula import (
-    Compare,
-    Constant,
-    Formula,
-    InRegion,
-    Junction,
-    Until,
-    Window,
-    horizon,
-    join,
-    negate,
-    operands,
-)
+from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Until, Window, join, negate
+from feasibn_ros.stl.windows import close_windows
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 40
@@ -80,32 +68,6 @@ def parse_open(text: str, regions: Collection[str], states: Collection[str]) -> 
     parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip("; "), regions, states)
     formula = parser.implication()
     parser.expect("end", "'and', 'or', 'U', '->' or the end of the formula")
-    return formula
-
-
-def close_windows(formula: Formula, least: float = 0.0) -> Formula:
-    """End each open G at the horizon that the rest of the formula sets, or at `least`."""
-    end = max(_bounded_horizon(formula), least)
-    if end <= 0:
-        raise InputError("the formula sets no horizon: give an F, G or U a window that ends after 0, as in G[0,10]")
-    return _close_windows(formula, end)
-
-
-def _is_open(formula: Formula) -> bool:
-    return isinstance(formula, Window) and formula.end == math.inf
-
-
-def _bounded_horizon(formula: Formula) -> float:
-    if isinstance(formula, Junction) or _is_open(formula):
-        return max(map(_bounded_horizon, operands(formula)))
-    return horizon(formula)
-
-
-def _close_windows(formula: Formula, end: float) -> Formula:
-    if isinstance(formula, Junction):
-        return Junction(formula.every, tuple(_close_windows(part, end) for part in formula.parts))
-    if isinstance(formula, Window) and _is_open(formula):
-        return replace(formula, end=round(end - horizon(formula.operand), 9))
     return formula
 
 

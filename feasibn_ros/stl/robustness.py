@@ -1,7 +1,8 @@
 """The classical min/max robustness of a sampled trace.
 
-A window covers the samples whose stamps fall in it. A trace may end before a window does, so every value is a pair
-of bounds on what any continuation could give; they meet once the trace is long enough.
+A window covers the samples whose stamps fall in it. One that falls between two samples must hold at both, if they are
+at most `bridge` seconds apart, and is otherwise unknown. A trace may end before a window does, so every value is a
+pair of bounds on what any continuation could give; they meet once the trace is long enough.
 """
 
 from collections.abc import Callable, Mapping
@@ -38,42 +39,51 @@ class Bounds(NamedTuple):
         return " and ".join(sides) or "not yet fixed"
 
 
-def score(formula: Formula, times: np.ndarray, signals: Signals) -> Bounds:
+def score(formula: Formula, times: np.ndarray, signals: Signals, bridge: float = 0.0) -> Bounds:
     """The robustness of one trace, from its first sample."""
-    low, high = bounds(formula, times, signals, 1)[:, 0]
+    low, high = bounds(formula, times, signals, 1, bridge)[:, 0]
     return Bounds(float(low), float(high))
 
 
-def bounds(formula: Formula, times: np.ndarray, signals: Signals, count: int) -> np.ndarray:
+def bounds(formula: Formula, times: np.ndarray, signals: Signals, count: int, bridge: float = 0.0) -> np.ndarray:
     """Lower and upper robustness from each of the first `count` samples, shaped (2, ..., count)."""
     match formula:
         case Constant(holds):
             batch = next(iter(signals.values())).shape[:-1] if signals else ()
             return np.full((2, *batch, count), np.inf if holds else -np.inf)
         case Junction(every, parts):
-            return reduce(np.minimum if every else np.maximum, (bounds(p, times, signals, count) for p in parts))
+            values = (bounds(part, times, signals, count, bridge) for part in parts)
+            return reduce(np.minimum if every else np.maximum, values)
         case Window() | Until():
-            return _temporal(formula, times, signals, count)
-    values = signals[formula][..., :count]
-    return np.stack([np.fmax(values, -np.inf), np.fmin(values, np.inf)])
+            return _temporal(formula, times, signals, count, bridge)
+    known = signals[formula][..., :count]
+    return np.stack([np.fmax(known, -np.inf), np.fmin(known, np.inf)])
 
 
-def _temporal(formula: Window | Until, times: np.ndarray, signals: Signals, count: int) -> np.ndarray:
+def _temporal(formula: Window | Until, times: np.ndarray, signals: Signals, count: int, bridge: float) -> np.ndarray:
     now = np.arange(count)
     first = np.maximum(np.searchsorted(times, times[:count] + formula.start - STAMP_TOLERANCE), now)
     stop = np.searchsorted(times, times[:count] + formula.end + STAMP_TOLERANCE, side="right")
-    # Beyond the trace, or in a gap that leaves the window empty, anything may happen.
-    unseen = (times[-1] < times[:count] + formula.end - STAMP_TOLERANCE) | (first == stop)
+    is_past_the_end = times[-1] < times[:count] + formula.end - STAMP_TOLERANCE
+    empty = np.flatnonzero((first == stop) & ~is_past_the_end)
+    bridged = empty[times[stop[empty]] - times[stop[empty] - 1] <= bridge]
+    # Beyond the trace, or in a longer gap that leaves the window empty, anything may happen.
+    unseen = is_past_the_end | (first == stop)
+    unseen[bridged] = False
+    needed = int(max(stop[-1], stop[bridged].max(initial=-1) + 1))
 
     def operand(part: Formula) -> np.ndarray:
-        return as_existential(bounds(part, times, signals, int(stop[-1])), formula.every)
+        return as_existential(bounds(part, times, signals, needed, bridge), formula.every)
 
-    if isinstance(formula, Window):
-        value = _range_max(operand(formula.operand), first, stop)
+    right = operand(formula.operand if isinstance(formula, Window) else formula.right)
+    left = None if isinstance(formula, Window) else operand(formula.left)
+    value = _range_max(right, first, stop) if left is None else _range_until(left, right, first, stop)
+    worse = np.maximum if formula.every else np.minimum  # The values of G and release are negated here.
+    value[..., bridged] = worse(right[..., stop[bridged] - 1], right[..., stop[bridged]])
+    if left is None:
         value[1][..., unseen] = np.inf
     else:
-        left, right = operand(formula.left), operand(formula.right)
-        value = np.minimum(_range_min(left, now, first), _range_until(left, right, first, stop))
+        value = np.minimum(_range_min(left, now, first), value)
         value[1] = np.where(unseen, np.maximum(value[1], _range_min(left[1], now, stop)), value[1])
     return as_existential(value, formula.every)
 

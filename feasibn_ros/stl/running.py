@@ -14,12 +14,13 @@ from feasibn_ros.stl.robustness import STAMP_TOLERANCE, Bounds, as_existential, 
 
 
 class RunningRobustness:
-    def __init__(self, formula: Formula) -> None:
+    def __init__(self, formula: Formula, bridge: float = 0.0) -> None:
+        """`bridge` is as for the offline definition."""
         self._every = isinstance(formula, Junction) and formula.every
         self._parts: list[RunningRobustness | _Outermost] = (
-            [RunningRobustness(part) for part in formula.parts]
+            [RunningRobustness(part, bridge) for part in formula.parts]
             if isinstance(formula, Junction)
-            else [_Outermost(formula)]
+            else [_Outermost(formula, bridge)]
         )
         self._conjuncts = list(formula.parts) if isinstance(formula, Junction) and formula.every else [formula]
         self._latest = [Bounds(-np.inf, np.inf)] * len(self._conjuncts)
@@ -38,14 +39,16 @@ class RunningRobustness:
 
 
 class _Outermost:
-    def __init__(self, formula: Formula) -> None:
-        if not isinstance(formula, (Window, Until)):
+    def __init__(self, formula: Formula, bridge: float) -> None:
+        # A window so short that it may hold no sample is left to the offline definition.
+        if not isinstance(formula, (Window, Until)) or (formula.start > 0 and formula.end - formula.start < bridge):
             formula = Window(False, 0.0, 0.0, formula)
         if isinstance(formula, Window):
             formula = Until(formula.every, formula.start, formula.end, Constant(not formula.every), formula.operand)
-        self.formula = formula
+        self.formula, self.bridge = formula, bridge
         self.literals = literals(formula)
         self.lookahead = horizon(formula) - formula.end
+        self.lookahead += 2 * bridge * bool(self.lookahead)
         self.origin: float | None = None
         self.tail = np.empty((1 + len(self.literals), 0))  # stamps, then each literal's values
         self.best = np.full(2, -np.inf)  # bounds on the best settled witness
@@ -72,7 +75,8 @@ class _Outermost:
             return self.best, self.held
         signals = dict(zip(self.literals, self.tail[1:], strict=True))
         left, right = (
-            as_existential(bounds(side, times, signals, count), formula.every) for side in (formula.left, formula.right)
+            as_existential(bounds(side, times, signals, count, self.bridge), formula.every)
+            for side in (formula.left, formula.right)
         )
         in_window = times[:count] >= formula.start - STAMP_TOLERANCE
         self.sampled |= bool(in_window.any())

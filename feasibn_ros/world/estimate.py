@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,12 @@ class Estimator:
         self._speeds = [i for i in range(len(model.states)) if i not in model.place and i != self._heading]
         self._filters = bool(model.velocities) and bool(mission.noise.any())
         self._keep(measured, self._noise + 0 * measured, 0 * measured)
+
+    def carried_into(self, mission: Mission) -> "Estimator":
+        """A copy that goes on under another mission at the same site."""
+        twin = copy(self)
+        twin.mission, twin.sigmas = mission, sigmas(mission.ticks)
+        return twin
 
     def update(self, measured: np.ndarray, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
         """`sent` are the commands as they stood at the last tick, `elapsed` seconds ago."""

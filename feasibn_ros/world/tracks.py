@@ -105,6 +105,9 @@ class Tracker:
         self.time -= clock
         self._earlier = deque(it.rewound(clock) for it in self._earlier)
 
+    def forget_scans(self) -> None:
+        self._earlier.clear()
+
     def update(self, sweep: Sweep, beams: np.ndarray) -> np.ndarray:
         """Take the `beams` that hit something unmapped, and return those that hit a walker."""
         if sweep.time <= self.time:

@@ -56,6 +56,11 @@ class World:
         shapes = [it.shape for it in mission.regions.values()]
         self._rasters = {shape: raster for shape, raster in self._rasters.items() if shape in shapes}
 
+    def note_jump(self) -> None:
+        """The pose has jumped, so earlier scans no longer line up with later ones."""
+        self.tracker.forget_scans()
+        self.views.clear()
+
     def raster(self, shape: Map) -> Raster:
         if shape not in self._rasters:
             self._rasters[shape] = Raster(shape)

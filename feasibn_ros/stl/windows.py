@@ -1,0 +1,113 @@
+"""Gives an end to each G that was written without a window."""
+
+import math
+from dataclasses import replace
+
+from feasibn_ros.errors import InputError
+from feasibn_ros.stl.formula import (
+    Constant,
+    Formula,
+    Junction,
+    Until,
+    Window,
+    horizon,
+    is_temporal,
+    join,
+    operands,
+    split,
+)
+
+_TRUE = Constant(True)
+
+
+def is_open(formula: Formula) -> bool:
+    return isinstance(formula, Window) and formula.end == math.inf
+
+
+def always(operand: Formula) -> Window:
+    return Window(True, 0.0, math.inf, operand)
+
+
+def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, extends: bool = True) -> Formula:
+    """Both as one formula. The spec's own end is set by its windows, and is no earlier than `least`.
+
+    An open G of the rules covers every moment up to that end, and one of the spec every moment whose breach could
+    show by then. Either lengthens the mission by the time that its last response may take, unless `extends` is false.
+    What an open G asks of each instant by itself holds to the very end.
+    """
+    own_parts = _distributed(spec)
+    rule_parts = _distributed(rules) if rules != _TRUE else []
+    lasting = [it for it in rule_parts if is_open(it)] if extends else []
+    end = max(least, *(_stated_horizon(it) for it in own_parts + rule_parts if it not in lasting), 0.0)
+    end = end or max(map(_stated_horizon, lasting), default=0.0)
+    if end <= 0:
+        raise InputError("the formula sets no horizon: give an F, G or U a window that ends after 0, as in G[0,10]")
+
+    def closed(part: Formula) -> Formula:
+        if isinstance(part, Junction):
+            return Junction(part.every, tuple(map(closed, part.parts)))
+        if not (isinstance(part, Window) and is_open(part) and is_temporal(part.operand)):
+            return part
+        if part in lasting:
+            return replace(part, end=end)
+        uncovered = _soonest_breach(part.operand) if extends and part.every else horizon(part.operand)
+        return replace(part, end=round(end - uncovered, 9))
+
+    parts = [closed(it) for it in own_parts + rule_parts]
+    last = max(end, *map(_stated_horizon, parts))
+    return join(True, (_ended_at(it, last) for it in parts))
+
+
+def _distributed(formula: Formula) -> list[Formula]:
+    """Its conjuncts. An open G is split, so that no part of it is cut short by another's window."""
+    found: list[Formula] = []
+    for part in split(True, formula):
+        if not (isinstance(part, Window) and part.every and is_open(part) and is_temporal(part.operand)):
+            found.append(part)
+            continue
+        at_once = _at_once(part.operand)
+        found += [always(at_once)] if at_once != _TRUE else []
+        found += [always(it) for it in split(True, part.operand) if is_temporal(it)]
+    return found
+
+
+def _at_once(formula: Formula) -> Formula:
+    """A formula without F, G or U that holds at every instant at which this one does."""
+    match formula:
+        case _ if not is_temporal(formula):
+            return formula
+        case Junction(every, parts):
+            pieces = [_at_once(it) for it in parts]
+            asked = [it for it in pieces if it != _TRUE]
+            return join(every, asked) if asked and (every or len(asked) == len(pieces)) else _TRUE
+        case Window(True, 0, _, held) | Until(True, 0, _, _, held):
+            return _at_once(held)
+        case Until(False, start, _, left, right):
+            return _at_once(left if start else Junction(False, (left, right)))
+    return _TRUE
+
+
+def _soonest_breach(formula: Formula) -> float:
+    """No run shows the formula to be false in fewer seconds."""
+    match formula:
+        case Junction(every, parts):
+            return (min if every else max)(map(_soonest_breach, parts))
+        case Window(every, start, end, operand):
+            return (start if every else end) + _soonest_breach(operand)
+        case Until(True, start, _, _, right):
+            return start + _soonest_breach(right)
+        case Until(False, _, end, left, right):
+            return min(_soonest_breach(left), end + _soonest_breach(right))
+    return 0.0
+
+
+def _stated_horizon(formula: Formula) -> float:
+    if isinstance(formula, Junction) or is_open(formula):
+        return max(map(_stated_horizon, operands(formula)))
+    return horizon(formula)
+
+
+def _ended_at(formula: Formula, end: float) -> Formula:
+    if isinstance(formula, Junction):
+        return Junction(formula.every, tuple(_ended_at(part, end) for part in formula.parts))
+    return replace(formula, end=round(end, 9)) if isinstance(formula, Window) and is_open(formula) else formula

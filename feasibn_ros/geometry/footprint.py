@@ -44,6 +44,10 @@ class Footprint:
             raise field.error(f"a corner lies {size:g} m from the centre; lengths are metres")
         return cls(polygon)
 
+    def length(self, forwards: np.ndarray) -> np.ndarray:
+        """From the centre to the nose, or else to the tail."""
+        return np.where(forwards, self.corners[0].max(), -self.corners[0].min())
+
     def placed(self, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(2, k) points of the body at each pose, as (2, n, k)."""
         x, y, heading = poses[:, :, None]

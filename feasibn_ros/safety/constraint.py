@@ -56,6 +56,10 @@ class Constraint(ABC):
         margin = course.error + course.bias * self.drawn + course.slip * bool(self.flight)
         return gaps, gaps - margin - course.between(gaps)
 
+    def leaves(self, course: Course) -> np.ndarray:
+        """From within something `solid`: which motions come no nearer to any of it than the last, which stops."""
+        return np.zeros(len(course.error), dtype=bool)
+
     def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
         """ψₘ ≥ 0 for the barrier b = gap, at the (states, 1) state on which the next input acts.
 

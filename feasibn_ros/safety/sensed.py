@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -17,7 +17,8 @@ from feasibn_ros.safety.course import Course
 from feasibn_ros.safety.keep_out import KeepOut
 from feasibn_ros.stl.formula import Formula, InRegion
 from feasibn_ros.world import tracks
-from feasibn_ros.world.scan import Sweep, in_plane
+from feasibn_ros.world.free_space import FreeSpace
+from feasibn_ros.world.scan import in_plane
 from feasibn_ros.world.world import World
 
 BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept of it, besides the range's noise
@@ -59,8 +60,11 @@ class Points(Constraint):
     drawn = False
     solid = True
 
-    def __init__(self, mission: Mission, points: np.ndarray, noise: float) -> None:
-        self.mission, self.points = mission, points
+    def __init__(
+        self, mission: Mission, points: np.ndarray, noise: float, is_touched: Callable[[np.ndarray], bool] | None = None
+    ) -> None:
+        """`is_touched` says of a state whether a point inside its outline is really there, and is not just noise."""
+        self.mission, self.points, self.is_touched = mission, points, is_touched
         self.margin = BETWEEN_POINTS + noise
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -81,6 +85,20 @@ class Points(Constraint):
         if self._last is None or self._last[0] is not x:
             self._last = x, self._exact_gaps(x.reshape(len(x), -1)).reshape(x.shape[1:]) - self.margin
         return self._last[1]
+
+    def leaves(self, course: Course) -> np.ndarray:
+        """Each point counts by itself, since noise may put the nearest one well in front of its surface."""
+        robot, x = self.mission.robot, course.x
+        if not self.is_touched or self.is_touched(x[:, 0, 0]):
+            return super().leaves(course)
+        reach = robot.radius + self.margin + (course.error + np.cumsum(course.stride, axis=1)).max()
+        points = self.points[:, np.hypot(*(self.points - x[:2, :1, 0])) < reach]
+        if robot.footprint:
+            gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), points[:, None]).reshape(*x.shape[1:], -1)
+        else:
+            gaps = np.hypot(*(x[:2, ..., None] - points[:, None, None])) - robot.radius
+        allowed = np.minimum(gaps[-1].min(axis=0), (self.margin + course.error)[..., None])
+        return (gaps >= allowed - 1e-9).all(axis=(1, 2))
 
     def _exact_gaps(self, x: np.ndarray) -> np.ndarray:
         robot, places = self.mission.robot, x.take(self.mission.model.place, 0)
@@ -212,14 +230,14 @@ class People(Constraint):
 
 
 class Unseen(Constraint):
-    """Space that no recent scan has shown to be free. The robot must be able to stop short of it."""
+    """Space that is not known to be free. The robot must be able to stop short of it."""
 
     name = "space that the laser does not see"
     drawn = False
     solid = True
 
-    def __init__(self, mission: Mission, views: Sequence[Sweep]) -> None:
-        self.mission, self.views = mission, views
+    def __init__(self, mission: Mission, free_space: FreeSpace) -> None:
+        self.mission, self.free_space = mission, free_space
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         robot, places = self.mission.robot, x[0] + 1j * x[1]
@@ -228,14 +246,10 @@ class Unseen(Constraint):
         # Close beside the robot even a good laser is blind, so the flanks count only beyond that.
         flank = _FLANK * robot.half_width * (np.abs(places - places[..., :1])[moving] > robot.radius)
         ahead = velocity[moving] / np.abs(velocity[moving])
-        probes = places[moving] + ahead * (robot.half_width + 1j * flank * np.array([[0], [1], [-1]]))
-        seen = np.full(probes.shape, -np.inf)
-        for view in self.views:
-            if not (hidden := seen < 0).any():
-                break
-            seen[hidden] = view.seen_beyond(probes[hidden])
+        nose = robot.footprint.length(x[3][moving] > 0) if robot.footprint else robot.radius
+        probes = places[moving] + ahead * (nose + 1j * flank * np.array([[0], [1], [-1]]))
         gaps = np.full(places.shape, np.inf)
-        gaps[moving] = seen.min(axis=0)
+        gaps[moving] = self.free_space.depth(probes).min(axis=0)
         return gaps
 
     def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:

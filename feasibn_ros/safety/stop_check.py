@@ -60,6 +60,7 @@ class Trial(NamedTuple):
     gaps: np.ndarray
     rooms: np.ndarray
     first_gaps: np.ndarray
+    last_gaps: np.ndarray
 
 
 class StopCheck:
@@ -71,7 +72,6 @@ class StopCheck:
 
     def vet(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
         """`u`, (inputs, 1), if it has a clear stop; else a gentler input that has; else the fallback's."""
-        x = now.ahead
         asked = self.plainly(u, now, constraints)
         if (asked.rooms >= 0).all():
             return self._rule(self.stops.plain, u, asked, 0, Finding.CLEAR)
@@ -81,13 +81,13 @@ class StopCheck:
         if (clear := (curved.rooms >= 0).all(axis=0)).any():
             return self._rule(others.pick([clear.argmax()]), u, curved, int(clear.argmax()), Finding.CLEAR)
 
-        braking = self.stops.next_input(self.stops.plain, x, now.previous, now.time)
+        braking = self._safest_braking(now, constraints)
         inputs = np.hstack([u, self._tempered(u, braking), braking])
         gentler = self.plainly(inputs, now, constraints)
         passing = (gentler.rooms >= 0).all(axis=0)
         finding = Finding.CLEAR
         if not passing[:-1].any():
-            passing, finding = self._no_nearer(gentler, inputs, x, now, constraints), Finding.CRAMPED
+            passing, finding = self._no_nearer(gentler, inputs, now, constraints), Finding.CRAMPED
         if passing[:-1].any():
             index = int(passing.argmax())
             return self._rule(self.stops.plain, inputs[:, index, None], gentler, index, finding, index > 0, culprit)
@@ -97,14 +97,15 @@ class StopCheck:
         """The last stop that was clear, unless it no longer is and another is better."""
         x = now.ahead
         last = self.stop if now.time < self.stop.until[0] else self.stops.plain
-        u = self.stops.next_input(self.stops.plain, x, now.previous, now.time)
+        u = self._safest_braking(now, constraints)
         plain = self.plainly(u, now, constraints)
         if (plain.rooms >= 0).all():
             return self._rule(self.stops.plain, u, plain, 0, Finding.REFUSED)
         options = Stop.joined(last, self.stops.plain, self.others(None, now, plain, constraints))
         trial = self.trial(options, None, now, constraints)
         index = _best(options, trial, constraints)
-        u = self.stops.next_input(options.pick([index]), x, now.previous, now.time)
+        if now.time < options.until[index]:
+            u = self.stops.next_input(options.pick([index]), x, now.previous, now.time)
         culprit = constraints[int(plain.rooms[:, 0].argmin())]
         return self._rule(options.pick([index]), u, trial, index, Finding.REFUSED, False, culprit)
 
@@ -169,6 +170,23 @@ class StopCheck:
         passing = (plain.rooms[[isinstance(it, People) for it in constraints]] < 0).any()
         return self.stops.others(x, time, braking, flights.max(axis=0), bool(passing))
 
+    def _is_at_rest(self, now: Situation) -> bool:
+        """As far as the estimate can tell."""
+        model = self.mission.model
+        has_speeds = bool(model.velocities) and model.order > 1
+        return has_speeds and np.linalg.norm(self.stops.velocity(now.ahead)) <= now.belief.speed_error[0] + _CREEP
+
+    def _safest_braking(self, now: Situation, constraints: Sequence[Constraint]) -> np.ndarray:
+        """Braking a speed that is only noise sets a robot in motion. So within a margin, it never pushes inward."""
+        braking = self.stops.next_input(self.stops.plain, now.ahead, now.previous, now.time)
+        if not self._is_at_rest(now):
+            return braking
+        coasting = np.zeros_like(braking)
+        coasting[0] = braking[0] * bool(self.mission.model.heading)
+        trial = self.plainly(np.hstack([braking, coasting]), now, constraints)
+        cramped = (trial.rooms[:, 0] < 0) & np.isfinite(trial.last_gaps).all(axis=1)
+        return coasting if np.diff(trial.last_gaps[cramped]).sum() > 0 else braking
+
     def _tempered(self, u: np.ndarray, braking: np.ndarray) -> np.ndarray:
         """Inputs between the two. A unicycle first keeps its steering."""
         inputs = u + _TEMPERINGS * (braking - u)
@@ -178,7 +196,7 @@ class StopCheck:
         return np.hstack([steering, inputs[:, :-1]])
 
     def _no_nearer(
-        self, trial: Trial, inputs: np.ndarray, x: np.ndarray, now: Situation, constraints: Sequence[Constraint]
+        self, trial: Trial, inputs: np.ndarray, now: Situation, constraints: Sequence[Constraint]
     ) -> np.ndarray:
         """For a robot that is already within a margin: the inputs that do no worse than the last, which brakes."""
         belief, course = now.belief, trial.course
@@ -188,9 +206,15 @@ class StopCheck:
         stopping_gaps, stopping_rooms = trial.gaps[:, -1:], trial.rooms[:, -1:]
         settled = (trial.first_gaps > outside) & (stopping_gaps >= trial.first_gaps - still)
         harmless = (trial.gaps >= stopping_gaps - _ROUNDING) & (trial.rooms >= stopping_rooms - _CREEP)
-        if self.mission.model.heading and not self.mission.robot.footprint:
-            harmless |= (inputs[1] == inputs[1, -1]) & (abs(x[3]) <= belief.speed_error + _CREEP)  # It only turns.
-        return ((trial.rooms >= 0) | (settled & harmless)).all(axis=0)
+        only_turns = np.zeros(inputs.shape[1], dtype=bool)
+        if self.mission.model.heading and not self.mission.robot.footprint and self._is_at_rest(now):
+            only_turns = inputs[1] == inputs[1, -1]
+        passing = (trial.rooms >= 0) | (settled & (harmless | only_turns))
+        for index, constraint in enumerate(constraints):
+            if constraint.solid and trial.first_gaps[index, 0] <= 0:
+                leaving = constraint.leaves(course)
+                passing[index] |= leaving | (only_turns & leaving[-1])
+        return passing.all(axis=0)
 
     def _rule(
         self,
@@ -221,7 +245,7 @@ def _judged(course: Course, constraints: Sequence[Constraint]) -> Trial:
     for index, constraint in enumerate(constraints):
         table[0, index], table[1, index] = constraint.room(course)
     gaps, rooms = table.min(axis=3)
-    return Trial(course, gaps, rooms, table[0, :, :, 0])
+    return Trial(course, gaps, rooms, table[0, :, :, 0], table[0, :, :, -1])
 
 
 def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:

@@ -45,7 +45,7 @@ class Surroundings:
         if walkers := world.walkers(now):
             found.append(People(mission, walkers, world.tracker.time))
         if mission.robot.laser and world.sweep:
-            found.append(Unseen(mission, [world.sweep, *world.views]))
+            found.append(Unseen(mission, world.free_space))
         return found
 
     def wall_at(self, localised: Belief, now: float) -> Mapped | None:
@@ -77,4 +77,4 @@ class Surroundings:
         seconds = _FORESIGHT + mission.disturbance.lateness + speed / stops.deceleration
         offsets = points - x.take(mission.model.place, 0)
         near = np.abs(offsets).max(axis=0) < mission.robot.radius + FAR + speed * seconds
-        return Points(mission, points[:, near], self.world.laser.noise) if near.any() else None
+        return Points(mission, points[:, near], self.world.laser.noise, self.world.is_touched) if near.any() else None

@@ -28,6 +28,7 @@ class Alignment:
         self._most = sigmas * self._spread
         self._distance = distance
         self.correction = np.zeros(3)
+        self.latest = np.zeros(3)  # by which the last scan was moved
 
     @property
     def shift(self) -> complex:
@@ -59,4 +60,5 @@ class Alignment:
                 found - np.linalg.solve((slopes * weights) @ slopes.T + prior, pull), -self._most, self._most
             )
         self.correction = self.correction + _BLEND * (found - self.correction)
+        self.latest = found
         return sweep.moved(robot, complex(*found[:2]), found[2])

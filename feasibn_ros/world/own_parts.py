@@ -14,11 +14,11 @@ _TOLERANCE = 0.01  # m, besides four standard deviations of the range's noise
 _log = logging.getLogger(__name__)
 
 
-def inside_outline(robot: Robot, pose: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """For an x, y and heading, and complex points."""
+def gaps_to_outline(robot: Robot, pose: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """For an x, y and heading, and complex points. Negative inside."""
     if robot.footprint:
-        return robot.footprint.gap_to_points(pose[:, None], in_plane(points)[:, None])[0] < 0
-    return np.abs(points - complex(*pose[:2])) < robot.radius
+        return robot.footprint.gap_to_points(pose[:, None], in_plane(points)[:, None])[0]
+    return np.abs(points - complex(*pose[:2])) - robot.radius
 
 
 class OwnParts:
@@ -39,7 +39,7 @@ class OwnParts:
             ends = np.asarray(scan.origin) @ [1, 1j] + np.nan_to_num(ranges, posinf=1e3) * np.exp(
                 1j * np.asarray(scan.angles)
             )
-            self._ranges = np.where(inside_outline(self.robot, pose, ends) & (ranges > 0), ranges, np.nan)
+            self._ranges = np.where((gaps_to_outline(self.robot, pose, ends) < 0) & (ranges > 0), ranges, np.nan)
         if len(ranges) != len(self._ranges):  # Some drivers vary the number of beams from turn to turn.
             known = self._ranges[np.arange(len(ranges)) * len(self._ranges) // len(ranges)]
         else:

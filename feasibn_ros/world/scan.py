@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ class Scan:
 
     `origin` is the laser's (x, y) and `time` is when the scan was taken, on the clock of `step`. Either may have a
     value for each beam. As REP 117 has it, a range of +inf is no return, -inf is an object too near to measure, and
-    NaN or a number below `min_range` is no reading.
+    NaN or a number below `min_range` is no reading. Drivers that mean otherwise by those are found out.
     """
 
     origin: ArrayLike
@@ -53,6 +54,16 @@ class Scan:
         if not 0 <= self.min_range < self.max_range:
             raise InputError(f"a scan needs 0 <= min_range < max_range, not {self.min_range} and {self.max_range}")
 
+    @property
+    def reach(self) -> float:
+        return min(self.max_range, _FARTHEST)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual angle from one beam to the next."""
+        steps = np.abs(np.diff(self.angles))
+        return float(np.partition(steps, len(steps) // 2)[len(steps) // 2]) if len(steps) else 0.0
+
     def _keep(self, name: str) -> np.ndarray:
         """A copy, since drivers reuse their buffers."""
         try:
@@ -65,39 +76,56 @@ class Scan:
         return values
 
 
+class Tolerances(NamedTuple):
+    """By how much two scans of one thing may differ."""
+
+    range: float  # m, at most
+    position: float  # m, as a standard deviation
+    heading: float  # rad, likewise
+
+    def sideways(self, distance: np.ndarray) -> np.ndarray:
+        return np.hypot(self.position, self.heading * distance)
+
+
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """The beams that gave a reading, in order of their direction from 0 to 2π."""
 
     origins: np.ndarray
     angles: np.ndarray
-    depths: np.ndarray  # m that each saw to be free
+    depths: np.ndarray  # m to where each ended
     hits: np.ndarray  # whether something ended it there
+    presumed: np.ndarray  # whether it was blank, and is only presumed to have met nothing
     spacing: float  # rad between the laser's beams
+    min_range: float
     time: float
 
     @classmethod
-    def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False) -> Sweep:
+    def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False, blank: np.ndarray | bool = False) -> Sweep:
         angles, ranges = np.asarray(scan.angles), np.asarray(scan.ranges)
-        reach = min(scan.max_range, _FARTHEST)
         ranges = np.where(ranges == -np.inf, max(scan.min_range, _NEAREST), ranges)
         read = np.flatnonzero((ranges >= scan.min_range) & (ranges > 0) & ~np.asarray(ignored))
-        directions = angles[read] % (2 * np.pi)
-        order = np.argsort(directions, kind="stable")
-        read = read[order]
         origins = np.asarray(scan.origin) @ [1, 1j] + np.zeros(len(angles))
-        steps = np.abs(np.diff(angles))
-        spacing = float(np.partition(steps, len(steps) // 2)[len(steps) // 2]) if len(steps) else 0.0
+        directions = angles % (2 * np.pi)
         time = now if scan.time is None else min(float(np.mean(scan.time)), now)  # type: ignore[arg-type]
-        return cls(
-            origins[read], directions[order], np.minimum(ranges[read], reach), ranges[read] < reach, spacing, time
-        )
+        depths, hits = np.minimum(ranges, scan.reach), ranges < scan.reach
+        whole = cls(origins, directions, depths, hits, blank & ~hits, scan.spacing, scan.min_range, time)
+        return whole._of_beams(read[np.argsort(directions[read], kind="stable")])
+
+    def _of_beams(self, beams: np.ndarray) -> Sweep:
+        arrays = (self.origins, self.angles, self.depths, self.hits, self.presumed)
+        origins, angles, depths, hits, presumed = (it[beams] for it in arrays)
+        return Sweep(origins, angles, depths, hits, presumed, self.spacing, self.min_range, self.time)
+
+    def without(self, beams: np.ndarray) -> Sweep:
+        """`beams` is a mask."""
+        return self._of_beams(~beams) if beams.any() else self
 
     def moved(self, pivot: complex, shift: complex, turn: float) -> Sweep:
         angles = (self.angles + turn) % (2 * np.pi)
-        order = np.roll(np.arange(len(angles)), -int(angles.argmin()))
         origins = pivot + shift + (self.origins - pivot) * np.exp(1j * turn)
-        return Sweep(origins[order], angles[order], self.depths[order], self.hits[order], self.spacing, self.time)
+        order = np.roll(np.arange(len(angles)), -int(angles.argmin()))
+        return replace(self, origins=origins, angles=angles)._of_beams(order)
 
     def rewound(self, clock: float) -> Sweep:
         return replace(self, time=self.time - clock)
@@ -123,6 +151,28 @@ class Sweep:
         """The same, for a scan that no other confirms. A lone beam through a gap has an edge on both sides."""
         nearer = np.maximum(self.neighbours(self.depths, -1), self.neighbours(self.depths, 1))
         return self.solid & (self.depths < nearer + _EDGE)
+
+    @cached_property
+    def too_near(self) -> np.ndarray:
+        """The hits that lie somewhere within the least range, and are placed at it."""
+        return self.depths <= max(self.min_range, _NEAREST)
+
+    @cached_property
+    def _bodies(self) -> np.ndarray:
+        """A label for each beam, which it shares with the neighbours that end on the same thing."""
+        labels = np.cumsum((np.abs(self.depths - self.neighbours(self.depths, -1)) > _EDGE) | ~self._covered)
+        return labels % max(labels[-1], 1)
+
+    @cached_property
+    def body_beams(self) -> np.ndarray:
+        """How many beams end on the same thing as each."""
+        return np.bincount(self._bodies)[self._bodies]
+
+    @cached_property
+    def stands_out(self) -> np.ndarray:
+        """Whether the laser sees past that thing on both sides."""
+        before, after = (self.neighbours(self.depths, it) > self.depths + _EDGE for it in (-1, 1))
+        return (np.bincount(self._bodies, before) * np.bincount(self._bodies, after) > 0)[self._bodies]
 
     @cached_property
     def _covered(self) -> np.ndarray:
@@ -152,7 +202,40 @@ class Sweep:
     def seen_beyond(self, points: np.ndarray) -> np.ndarray:
         """How far past each point the laser sees; negative where it does not see the point."""
         distance, after, covered = self.toward(points)
-        return np.maximum(self.depths[after], self.depths[after - 1]) * covered - distance
+        free = self.depths * ~self.too_near
+        return np.maximum(free[after], free[after - 1]) * covered - distance
+
+    def is_too_near(self, points: np.ndarray, tolerances: Tolerances) -> np.ndarray:
+        """Whether each may lie within the least range, where nothing was looked at."""
+        return np.abs(points - self.origins[len(self.origins) // 2]) < self.min_range + tolerances.range
+
+    def shows(self, points: np.ndarray, tolerances: Tolerances) -> np.ndarray:
+        """Whether some return is at each of a few points."""
+        origin = self.origins[len(self.origins) // 2]
+        distance = np.abs(points - origin)
+        offsets = (self.ends[self.hits] - points[:, None]) * ((points - origin).conj() / (distance + 1e-9))[:, None]
+        sideways = tolerances.range + 2 * tolerances.sideways(distance)[:, None]
+        return ((np.abs(offsets.real) < tolerances.range) & (np.abs(offsets.imag) < sideways)).any(axis=1)
+
+    def passes_through(
+        self, points: np.ndarray, widths: np.ndarray | float, tolerances: Tolerances, firm: np.ndarray | bool = False
+    ) -> np.ndarray:
+        """The chance that a beam went through a thing of that width at each point, and on beyond it.
+
+        The beams on both sides must go on, so that neither one lost return nor a glancing look clears a wall. A beam
+        that is only presumed to have met nothing does not count against what is `firm`.
+        """
+        distance, after, covered = self.toward(points)
+        sides = np.array([after - 1, after])
+        passed = covered & (self.depths[sides].min(axis=0) > distance + tolerances.range)
+        passed &= ~self.is_too_near(points, tolerances) & ~(firm & self.presumed[sides].all(axis=0))
+        beside = ((points - self.origins[sides]) / self.directions[sides]).imag
+        # The thing's width, blurred by the error in where each beam went, as one bell curve of the same area.
+        blurred = np.hypot(widths, math.sqrt(2 * math.pi) * tolerances.sideways(distance))
+        chances = widths / blurred * np.exp(-math.pi * (beside / blurred) ** 2)
+        # Where beams lie closer than the blur, more than these two had their chance.
+        dense = widths / np.maximum(distance * self.spacing, 1e-9) * (distance * self.spacing < blurred)
+        return passed * np.minimum(np.maximum(chances.sum(axis=0), dense), 1.0)
 
 
 def in_plane(points: np.ndarray) -> np.ndarray:

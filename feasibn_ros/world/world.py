@@ -1,7 +1,6 @@
 """What is where. Planning, looking ahead and the stop check all ask here."""
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -12,21 +11,25 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.robots.laser import Laser
 from feasibn_ros.stl.formula import Formula, InRegion, literals
 from feasibn_ros.world.alignment import Alignment
+from feasibn_ros.world.blanks import Blanks, is_blank
 from feasibn_ros.world.estimate import Belief, sigmas
+from feasibn_ros.world.free_space import FreeSpace
+from feasibn_ros.world.ghosts import Ghosts
 from feasibn_ros.world.memory import Memory
-from feasibn_ros.world.own_parts import OwnParts
-from feasibn_ros.world.scan import Scan, Sweep, in_plane
+from feasibn_ros.world.own_parts import OwnParts, gaps_to_outline
+from feasibn_ros.world.scan import Scan, Sweep, Tolerances, in_plane
 from feasibn_ros.world.tracks import Track, Tracker
 
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
 ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
 _HIDING_PLACE = 0.6  # m between neighbouring ranges
-_VIEWS = 12  # earlier scans that are kept, to know what space was free
-_NEW_VIEW = (0.25, 0.4)  # m and rad that the robot moves between them
+_LEAST_TOLERANCE = 0.01  # m
+_TOUCH_BEAMS = 5  # of which the median says how near a surface is
+_TOUCH_SIGMAS = (2.0, 4.5)  # of a range's noise, by which that median, or any one return, must be inside the outline
 
 
 class World:
-    """It outlives a mission. Unless it `remembers`, it knows the latest scan alone, and needs NumPy alone."""
+    """It outlives a mission. Unless it `remembers`, it goes by the latest scan, and needs NumPy alone."""
 
     def __init__(self, mission: Mission, remembers: bool = True) -> None:
         self.mission = mission
@@ -36,16 +39,20 @@ class World:
         noise = mission.disturbance
         self._range_error = 3 * math.hypot(self.laser.noise, noise.position_noise)
         self._bearing_error = 3 * math.sqrt(2) * noise.heading_noise + noise.heading_bias
-        self.memory = Memory(tolerance=self._range_error)
+        between_scans = (math.sqrt(2) * it for it in (noise.position_noise, noise.heading_noise))
+        tolerances = Tolerances(max(self._range_error, _LEAST_TOLERANCE), *between_scans)
+        self.blanks = Blanks()
+        self.ghosts = Ghosts(tolerances)
+        self.memory = Memory(tolerances)
         self.tracker = Tracker(self._range_error, self._bearing_error)
         self.own_parts = OwnParts(mission.robot) if self.laser.sees_itself else None
         self.alignment = Alignment(noise, sigmas(mission.ticks), self.wall_distance)
         self.sweep: Sweep | None = None
-        self.views: deque[Sweep] = deque(maxlen=_VIEWS)
+        self.free_space = FreeSpace(mission.robot.inner_radius)
         self.given = np.empty((len(mission.model.place), 0))  # this tick's `obstacles`
         self.atlas: dict[Any, Any] = {}  # what planning has worked out about the site
         self._rasters: dict[Shape, Raster] = {}
-        self._view_pose = np.full(3, np.inf)
+        self._pose = np.zeros(3)  # in the frame of the latest scan, when that came
 
     def begin(self, mission: Mission, clock: float) -> None:
         """A new run, whose clock starts when the last one's read `clock`."""
@@ -59,7 +66,8 @@ class World:
     def note_jump(self) -> None:
         """The pose has jumped, so earlier scans no longer line up with later ones."""
         self.tracker.forget_scans()
-        self.views.clear()
+        self.ghosts.earlier.clear()
+        self.free_space.forget()
 
     def raster(self, shape: Map) -> Raster:
         if shape not in self._rasters:
@@ -118,26 +126,45 @@ class World:
             return
         model = self.mission.model
         pose = np.array([*x[list(model.place)], x[2] if model.heading else 0.0])
-        sweep = Sweep.of(scan, now, self.own_parts(scan, pose) if self.own_parts else False)
+        own = self.own_parts(scan, pose) if self.own_parts else False
+        walls = self.wall_distance if self.remembers and self.walls else None
+        sweep = Sweep.of(self.blanks.read(scan, walls), now, own, is_blank(scan))
+        if len(sweep.angles):
+            self._take(sweep, pose)
+
+    def _take(self, sweep: Sweep, pose: np.ndarray) -> None:
+        noise = self.mission.disturbance
+        if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
+            sweep = self.alignment.align(sweep, complex(*pose[:2]))
+            pose = pose + self.alignment.latest
+        sweep = self.ghosts.removed_from(sweep)
+        if len(sweep.angles):
+            sweep = sweep.without(self.memory.hidden_beams(sweep))
         if not len(sweep.angles):
             return
-        if self.remembers:
-            sweep = self._remember(sweep, pose)
-        self.sweep = sweep
-        if math.dist(pose[:2], self._view_pose[:2]) > _NEW_VIEW[0] or abs(pose[2] - self._view_pose[2]) > _NEW_VIEW[1]:
-            self._view_pose = pose
-            self.views.appendleft(sweep)
-
-    def _remember(self, sweep: Sweep, pose: np.ndarray) -> Sweep:
-        noise = self.mission.disturbance
-        if (noise.position_bias or noise.heading_bias) and self.walls:
-            sweep = self.alignment.align(sweep, complex(*pose[:2]))
+        self.sweep, self._pose = sweep, pose
+        self.free_space.add(sweep, pose)
+        if not self.remembers:
+            beams = np.flatnonzero(sweep.certain)
+            self.memory.update(sweep, beams, np.ones(len(beams), dtype=bool))
+            return
         beams = np.flatnonzero(sweep.solid)
         tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
         mapped = self.wall_distance(sweep.ends[beams]) < tolerance
         standing = ~np.isin(beams, self.tracker.update(sweep, beams[~mapped]), assume_unique=True)
         self.memory.update(sweep, beams[standing], mapped[standing])
-        return sweep
+
+    def is_touched(self, x: np.ndarray) -> bool:
+        """Whether something is inside the outline by more than the noise explains. `x` is the (states,) state."""
+        robot, sweep = self.mission.robot, self.sweep
+        if not sweep or len(robot.model.place) != 2:
+            return True  # Points that the user gives have no noise.
+        if (gaps_to_outline(robot, x[:3], self.given[0] + 1j * self.given[1]) < 0).any():
+            return True
+        gaps = gaps_to_outline(robot, self._pose, sweep.ends)
+        smoothed = np.median([np.roll(gaps, it - _TOUCH_BEAMS // 2) for it in range(_TOUCH_BEAMS)], axis=0)
+        is_inside = np.array([smoothed.min(), gaps.min()]) < -self.laser.noise * np.array(_TOUCH_SIGMAS)
+        return bool(is_inside.any())
 
     def corrected(self, belief: Belief) -> Belief:
         """The robot as the laser places it on the map. What is only drawn may be where the localiser says after all."""
@@ -151,15 +178,17 @@ class World:
 
     def points(self) -> np.ndarray:
         """(dimension, n): all that stands still and was sensed."""
+        if not (sweep := self.sweep):
+            return self.given
         if self.remembers:
-            seen = self.memory.points
+            seen = np.concatenate([self.memory.points, sweep.ends[sweep.too_near]])
         else:
-            seen = self.sweep.ends[self.sweep.certain] if self.sweep else np.empty(0)
+            seen = np.concatenate([self.memory.easily_missed(sweep), sweep.ends[sweep.certain]])
         return np.hstack([self.given, in_plane(seen)]) if len(seen) else self.given
 
     def obstacles(self) -> np.ndarray:
         """(dimension, n): of those, what a route must go round and the map does not show."""
-        given, seen = self.given, self.memory.unmapped
+        given, seen = self.given, self.memory.unmapped if self.remembers else np.empty(0)
         if given.size and self.walls:
             given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
         return np.hstack([given, in_plane(seen)]) if len(seen) else given

@@ -1,0 +1,47 @@
+"""Where it is known that nothing stands: what recent scans looked through, and where the robot itself has been."""
+
+from collections import deque
+
+import numpy as np
+
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.world.scan import Sweep
+
+_VIEWS = 12  # earlier scans that are kept
+_NEW_VIEW = (0.25, 0.4)  # m and rad that the robot moves between them
+_TRAIL_SPACING = 0.05  # m
+_TRAIL_POINTS = 400
+
+
+class FreeSpace:
+    def __init__(self, radius: float) -> None:
+        """`radius` is of the disc that the robot covers at any heading."""
+        self.radius = radius
+        self._latest: Sweep | None = None
+        self._views: deque[tuple[Pose, Sweep]] = deque(maxlen=_VIEWS)  # the latest first
+        self._trail: deque[complex] = deque(maxlen=_TRAIL_POINTS)
+
+    def forget(self) -> None:
+        self._views.clear()
+        self._trail.clear()
+
+    def add(self, sweep: Sweep, pose: np.ndarray) -> None:
+        self._latest, here = sweep, Pose(*pose)
+        if not self._views or (np.array(here.gap(self._views[0][0])) > _NEW_VIEW).any():
+            self._views.appendleft((here, sweep))
+        if not self._trail or abs(complex(here.x, here.y) - self._trail[-1]) > _TRAIL_SPACING:
+            self._trail.append(complex(here.x, here.y))
+
+    def depth(self, points: np.ndarray) -> np.ndarray:
+        """How far past each complex point it goes on; negative for a point outside it."""
+        found = np.full(points.shape, -np.inf)
+        if not self._latest:
+            return found
+        for sweep in (self._latest, *(it for _, it in self._views)):
+            if not (hidden := found < 0).any():
+                return found
+            found[hidden] = sweep.seen_beyond(points[hidden])
+        if self._trail and (hidden := found < 0).any():
+            from_the_trail = np.abs(points[hidden][:, None] - np.array(self._trail)).min(axis=1)
+            found[hidden] = np.maximum(found[hidden], self.radius - from_the_trail)
+        return found

@@ -1,0 +1,48 @@
+"""Returns from nothing, as sunlight and dust cause them."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.world.scan import Sweep, Tolerances
+
+_SCANS = 6  # that a lone return is held against
+_WIDEST = 2  # beams
+_POLE = 0.01  # m; the thinnest thing that is expected to show
+_RELIABILITY = 0.35  # of the beams that meet such a thing, at least so many return
+_DAZZLED = 0.5  # ghosts a scan, above which a lone return needs a second sighting
+_FADING = 0.8  # of that rate, from one scan to the next
+
+
+class _Evidence(NamedTuple):
+    sightings: np.ndarray
+    expected: np.ndarray  # of them, if a thin pole stood there
+    is_steady: np.ndarray  # whether both of the last two scans showed it
+
+
+class Ghosts:
+    """A lone return is a ghost if earlier beams passed through that very place. If they passed beside it, it stands."""
+
+    def __init__(self, tolerances: Tolerances) -> None:
+        self.tolerances = tolerances
+        self.earlier: deque[Sweep] = deque(maxlen=_SCANS)  # the latest first
+        self._rate = 0.0
+
+    def removed_from(self, sweep: Sweep) -> Sweep:
+        beams = np.flatnonzero(sweep.solid & sweep.stands_out & (sweep.body_beams <= _WIDEST))
+        ghosts = np.zeros(len(sweep.angles), dtype=bool)
+        if len(beams) and self.earlier:
+            sightings, expected, is_steady = self._evidence(sweep.ends[beams])
+            ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & ~is_steady
+            self._rate += (1 - _FADING) * ghosts.sum()
+            if self._rate > _DAZZLED:
+                ghosts[beams] |= sightings == 0
+        self._rate *= _FADING
+        self.earlier.appendleft(sweep)
+        return sweep.without(ghosts)
+
+    def _evidence(self, points: np.ndarray) -> _Evidence:
+        seen = np.array([old.shows(points, self.tolerances) for old in self.earlier])
+        missed = np.array([old.passes_through(points, _POLE, self.tolerances) for old in self.earlier])
+        return _Evidence(seen.sum(axis=0), np.maximum(seen, missed).sum(axis=0), seen[:2].all(axis=0))

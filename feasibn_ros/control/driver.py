@@ -11,6 +11,7 @@ from feasibn_ros.control.guide import Advice, Guide
 from feasibn_ros.control.journey import Journey
 from feasibn_ros.control.lane import Lane
 from feasibn_ros.control.look_ahead import LookAhead, in_the_way
+from feasibn_ros.control.pose_tracker import LEAST_TURN_RATE, PoseTracker
 from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.terrain import COMFORT
@@ -27,7 +28,7 @@ from feasibn_ros.world.world import World
 _STANDOFF = 0.45  # m short of a blockage at which the robot waits, with a view of it
 _NOISE = 0.025  # m by which a lane's room may fall without anything having changed
 _SPOILT = 0.5  # of its planned room, below which a lane is worth planning again
-_LEAST_TURN_RATE = 0.3  # rad/s, which is past a motor's dead band
+_AT_A_MANOEUVRE = 0.08  # m short of its beginning
 _CORNER_PACE = 0.45  # of the speed near people
 _GIVING_WAY = 2.5  # m within which someone is named as the reason for going slowly
 _ASKEW = 0.4  # rad from the lane, beyond which the robot is said to be turning
@@ -69,11 +70,18 @@ class Driver(Guide):
         self._kept: dict[Formula, KeepOut] = {}
         self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
         self._turned = False
+        self.tracker: PoseTracker | None = None  # of the manoeuvre under way
 
     @property
     def route(self) -> np.ndarray:
         lanes = self.journey.lanes[max(self.journey.current, 0) :]
-        return np.hstack([np.empty((2, 0)), *(it.leg.points[:, it.index(it.progress) :] for it in lanes)])
+        return np.hstack([np.empty((2, 0)), *(it.ahead for it in lanes)])
+
+    @property
+    def headway(self) -> float:
+        """Metres that it has come along its lane, with a manoeuvre counted by its time."""
+        lane, tracker = self.journey.lane, self.tracker
+        return (lane.progress if lane else 0.0) + (tracker.time * tracker.path.pace.forwards if tracker else 0.0)
 
     @property
     def goal(self) -> str:
@@ -93,6 +101,7 @@ class Driver(Guide):
         if not obstacles.size:
             return
         tree = cKDTree(obstacles.T, balanced_tree=False, compact_nodes=False)
+        self.spoilt = self._meets_a_manoeuvre(obstacles, tree)
         size = self.mission.robot.half_width + self.look_ahead.margins.sensed
         for lane in reversed(journey.lanes[max(journey.current, 0) :]):
             first = int(lane.index(lane.progress))
@@ -105,6 +114,16 @@ class Driver(Guide):
                 if lane is journey.lane:
                     self._stop = lane.along[first + blocked[0]] - _STANDOFF
 
+    def _meets_a_manoeuvre(self, obstacles: np.ndarray, tree: cKDTree) -> bool:
+        footprint, tracker = self.mission.robot.footprint, self.tracker
+        for path in (it for lane in self.journey.lanes[max(self.journey.current, 0) :] for it in lane.manoeuvres):
+            assert footprint
+            poses = path.poses[:, tracker.step + 1 if tracker and tracker.path is path else 1 :]
+            near = sorted({it for found in tree.query_ball_point(poses[:2].T, footprint.radius) for it in found})
+            if near and footprint.gap_to_points(poses, obstacles[:, None, near]).min() < 0:
+                return True
+        return False
+
     def advise(self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Advice:
         mission, journey = self.mission, self.journey
         x = now.ahead
@@ -114,19 +133,40 @@ class Driver(Guide):
         if lane:
             lane.end = max(min(lane.end, self._stop), 0.0)
             lane.pace, lane.cap = self.pace, self._corner_speed(lane, x)
+            self._follow_manoeuvres(lane)
         slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         u, rows = mission.model.brake(x, mission.dt), None
-        if lane and not (resting or journey.settled or self.is_held(lane)):
+        if self.tracker and not resting:
+            u = self.tracker.input(x[:, 0], self.pace)
+        elif lane and not (resting or journey.settled or self.is_held(lane)):
             u, rows = self._drive(lane, now, [*constraints, *self.also_kept], slack)
         elif not (resting or busy) and self.final_heading is not None and not self._turned:
             angle = wrapped(self.final_heading - x[2, 0])
             self._turned = abs(angle) < _FACING
             rate = mission.robot.turn_rate(np.array(abs(angle)), self.look_ahead.steering.lead)
-            u[0], busy = math.copysign(max(float(rate), _LEAST_TURN_RATE), angle) * (not self._turned), True
+            u[0], busy = math.copysign(max(float(rate), LEAST_TURN_RATE), angle) * (not self._turned), True
         if rows:  # The networks' rows stand for the people's own.
             constraints = [it for it in constraints if not isinstance(it, People)]
         wish = request(mission, self.net, u, now, constraints, rows)
         return Advice(wish, slack, self._concern(slack), self.goal, busy and not resting)
+
+    def _follow_manoeuvres(self, lane: Lane) -> None:
+        """The lane ends where the next begins. That is made as a whole, so only once the way is open to its end."""
+        if self.tracker and self.tracker.is_done and self.tracker.path in lane.manoeuvres:
+            lane.progress = float(lane.along[lane.manoeuvres.pop(0).last])
+            self.journey.settled = lane.progress == lane.length
+        if self.tracker and (self.tracker.path not in lane.manoeuvres or self.journey.settled):
+            self.tracker = None
+        if not lane.manoeuvres or self.journey.settled:
+            return
+        path = lane.manoeuvres[0]
+        begins, ends = lane.along[[path.first, path.last]]
+        if not self.tracker and lane.end >= ends and lane.progress >= begins - max(_AT_A_MANOEUVRE, 2 * lane.spacing):
+            self.tracker = PoseTracker(path, self.mission.robot, self.mission.dt)
+        if self.tracker:
+            lane.progress = float(begins + (ends - begins) * self.tracker.time / path.times[-1])
+        else:
+            lane.end = min(lane.end, begins)
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         journey, lane, x = self.journey, self.journey.lane, now.belief.x
@@ -135,6 +175,8 @@ class Driver(Guide):
         assert lane
         if self.blockage is not None:
             return self._blocked()
+        if self.tracker:
+            return f"{self.tracker.activity} where there is little room, on the way to {self.goal}"
         if self.is_held(lane):
             return f"waiting for the way to {self.goal} to open"
         if people := [it for it in constraints if isinstance(it, People) and it.distance(x) < _GIVING_WAY]:
@@ -174,7 +216,12 @@ class Driver(Guide):
     def _concern(self, slack: float) -> str:
         if self.waits_by_plan:
             return self._blocked()
+        if (impasse := self.journey.voyage.impasse) and self._lies_ahead(impasse.place):
+            return "no way was found for the robot's outline past ({:.1f}, {:.1f})".format(*impasse.place)
         return f"{self.goal} will be reached {max(-slack, 0.1):.1f} s late" if slack < 0 else ""
+
+    def _lies_ahead(self, place: np.ndarray) -> bool:
+        return bool(self.journey.visit) and bool((self.route == place[:, None]).all(axis=0).any())
 
     def _blocked(self) -> str:
         assert self.blockage is not None

@@ -105,7 +105,7 @@ class Journey:
 
     def _turning(self, lane: Lane, x: np.ndarray) -> float:
         robot = self.mission.robot
-        if not robot.model.heading:
+        if not robot.model.heading or (lane.manoeuvres and lane.progress >= lane.along[lane.manoeuvres[0].first]):
             return 0.0
         return abs(np.angle(lane.tangents[lane.index(lane.progress)] * np.exp(-1j * x[2, 0]))) / robot.input_scale[0, 0]
 

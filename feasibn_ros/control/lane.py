@@ -35,10 +35,20 @@ class Lane:
         limits = np.minimum(np.maximum(leg.limits / USAGE, _CREEP), 1e3)
         # Where the lane ends is decided tick by tick, so the end is put out of the way here.
         self._limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
+        self.manoeuvres = list(leg.manoeuvres)  # that have yet to be made
         self.pace = 1.0  # the share of those that the robot may use
         self.cap = np.inf  # m/s, for now
         self.progress = 0.0  # m that the robot has come
         self.end = self.length  # m at which it is to stop, for now
+
+    @property
+    def ahead(self) -> np.ndarray:
+        """(2, n): what is left to drive."""
+        pieces, first = [], int(self.index(self.progress))
+        for path in self.manoeuvres:
+            pieces += [self.leg.points[:, first : path.first], path.poses[:2]]
+            first = path.last
+        return np.hstack([*pieces, self.leg.points[:, first:]])
 
     def limit(self, index: np.ndarray) -> np.ndarray:
         return np.minimum(self.pace * self._limits[index], self.cap)

@@ -69,6 +69,8 @@ class Navigator(Guide):
         if not literals(mission.formula):
             check_plannable(mission)
         voyage = yield from self._voyage(mission)
+        if voyage and voyage.impasse and voyage.impasse.is_certain and not self._obstacles().size:
+            raise refusals.no_way_for_the_outline(self._terrain(mission, mission.robot.half_width), voyage.impasse.place)
         guide: Driver | Follower | None = None
         if not (voyage and voyage.sound and voyage.haste == 1):
             if not voyage:
@@ -79,7 +81,7 @@ class Navigator(Guide):
         if not guide and voyage and voyage.sound:
             guide = self._driver(voyage, 0.0)
         if not guide:
-            raise refusals.no_route(terrain_of(mission, self.world, mission.robot.radius))
+            raise refusals.no_route(self._terrain(mission, mission.robot.half_width))
         self._adopt(guide, 0.0)
 
     def route_time(self, x: np.ndarray) -> Work[float | None]:
@@ -138,7 +140,7 @@ class Navigator(Guide):
             return True
         if not rested:
             return False
-        astray = lane is not None and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
+        astray = lane is not None and not guide.tracker and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in guide.also_kept)
         late = journey.slack(x, time) < 0
         return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
@@ -148,12 +150,13 @@ class Navigator(Guide):
         lane = guide.journey.lane
         since, progress = self._headway
         excused = guide.journey.settled or self.world.is_blind(time)
-        if not lane or excused or guide.is_held(lane) or abs(lane.progress - progress) > _STUCK_GAIN:
-            self._headway = time, lane.progress if lane else 0.0
+        if not lane or excused or guide.is_held(lane) or abs(guide.headway - progress) > _STUCK_GAIN:
+            self._headway = time, guide.headway
         elif time - since > _STUCK_TIME + np.pi / self.mission.robot.input_scale[0, 0]:
             self._headway = time, progress
             ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK_GAIN
-            if ahead < lane.length and not any(isinstance(it, People) for it in constraints):
+            is_explained = guide.tracker or any(isinstance(it, People) for it in constraints)
+            if ahead < lane.length and not is_explained:
                 self._shunned.append((time + _SHUNNED, lane.leg.points[:, lane.index(ahead)]))
             return True
         return False
@@ -203,8 +206,10 @@ class Navigator(Guide):
         if not self.look_ahead:
             return None
         yield 2.0
-        terrain = Terrain(mission.as_disc(mission.robot.half_width), self.world, self.margins, self._obstacles())
-        return (yield from plan_voyage(terrain))
+        return (yield from plan_voyage(self._terrain(mission, mission.robot.half_width), mission.robot.footprint))
+
+    def _terrain(self, mission: Mission, radius: float) -> Terrain:
+        return Terrain(mission.as_disc(radius), self.world, self.margins, self._obstacles())
 
     def _driver(self, voyage: Voyage, time: float) -> Driver:
         assert self.look_ahead
@@ -213,10 +218,10 @@ class Navigator(Guide):
     def _timed(self, mission: Mission, time: float) -> Work[Follower | None]:
         """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""
         check_plannable(mission)
-        disc = mission.as_disc(mission.robot.radius)
+        terrain = self._terrain(mission, mission.robot.radius)
+        disc = terrain.mission
         # The route begins where the robot is, so only a disturbance needs any of the limits left for feedback.
         usage = FULL_USAGE if mission.disturbance == Disturbance() else USAGE
-        terrain = Terrain(disc, self.world, self.margins, self._obstacles())
         proposals = yield from optimise(terrain, _TIMED_STRETCH, usage)
         if not (proposals and proposals[0].meets_mission):
             return None

@@ -27,7 +27,7 @@ class Footprint:
         self.radius = float(np.hypot(*self.corners).max())  # of the disc that it sweeps when it turns
         self.half_width = float(np.abs(self.corners[1]).max())
         self.inner_radius = float(polygon.value(np.zeros((2, 1)), inside=True)[0])
-        self.rim = _along(polygon.edges, _RIM_SPACING * self.radius)  # points round the outline
+        self.rim = self.rim_points(_RIM_SPACING * self.radius)
         self.anchors = _ANCHOR_DEPTH * _along(polygon.edges, np.inf)  # points inside it, near its corners
 
     @classmethod
@@ -43,6 +43,10 @@ class Footprint:
         if (size := np.abs(polygon.outline()).max()) > _LARGEST:
             raise field.error(f"a corner lies {size:g} m from the centre; lengths are metres")
         return cls(polygon)
+
+    def rim_points(self, spacing: float) -> np.ndarray:
+        """(2, k) points round the outline, at most that far apart."""
+        return _along(self.polygon.edges, spacing)
 
     def length(self, forwards: np.ndarray) -> np.ndarray:
         """From the centre to the nose, or else to the tail."""

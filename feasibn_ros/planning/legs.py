@@ -1,12 +1,13 @@
 """Timed paths from one place to the next."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from feasibn_ros.planning import paths
+from feasibn_ros.planning.pose_path import PosePath
 from feasibn_ros.planning.roadmap import Prices, Roadmap, search
 from feasibn_ros.planning.speeds import arrival_times, speed_limits
 from feasibn_ros.planning.terrain import Terrain
@@ -32,12 +33,30 @@ class Leg:
     fits: bool  # whether it keeps its margin from what is drawn
     blocked_at: int | None  # the first point that something sensed stands on
     trespasses: dict[Formula, float]  # formulas that it breaks, and the share of its time before it does
+    manoeuvres: tuple[PosePath, ...] = ()  # that a robot with an outline makes in place of stretches of it
 
     @property
     def duration(self) -> float:
         return float(self.times[-1])
 
+    @cached_property
+    def headings(self) -> np.ndarray:
+        east, north = np.gradient(self.points[:2], axis=1)
+        return np.arctan2(north, east)
+
+    @property
+    def begins_with_a_manoeuvre(self) -> bool:
+        return bool(self.manoeuvres) and self.manoeuvres[0].first == 0
+
+    def with_manoeuvre(self, path: PosePath) -> "Leg":
+        steps = np.diff(self.times)
+        stop = self.limits[path.first] / self.acceleration * (path.first > 0)  # what coming to rest before it adds
+        steps[path.first : path.last] = (path.times[-1] + stop) / (path.last - path.first)
+        return replace(self, times=np.append(0.0, np.cumsum(steps)), manoeuvres=(*self.manoeuvres, path))
+
     def bearing(self, at_end: bool) -> float:
+        if at_end and self.manoeuvres and self.manoeuvres[-1].last == len(self.times) - 1:
+            return float(self.manoeuvres[-1].poses[2, -1])
         count = max(1, min(8, len(self.times) - 1))
         step = self.points[:, -1] - self.points[:, -1 - count] if at_end else self.points[:, count] - self.points[:, 0]
         return float(np.arctan2(step[1], step[0]))

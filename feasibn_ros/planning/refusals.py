@@ -14,6 +14,7 @@ from feasibn_ros.planning.work import finish
 from feasibn_ros.stl.formula import Formula, InRegion, Junction, deadlines, literals, split
 
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
+_NAMED = 3  # regions, of those that share a margin
 
 
 def probe_starts(mission: Mission) -> np.ndarray:
@@ -82,8 +83,28 @@ def no_route(terrain: Terrain) -> ImpossibleMission:
     goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.attracts(it)]
     return ImpossibleMission(
         f"cannot synthesise '{mission.formula}': no route{' to ' + ', '.join(goals) if goals else ''} was found that "
-        f"is in time and keeps the margin of {terrain.margins.drawn:.2f} m that the disturbance calls for"
+        f"is in time and keeps {_margins(terrain)} that the disturbance calls for"
     )
+
+
+def no_way_for_the_outline(terrain: Terrain, place: np.ndarray) -> ImpossibleMission:
+    remedy = "" if terrain.mission.robot.limit("v")[0] < 0 else "; the limit on v does not let it reverse"
+    return ImpossibleMission(
+        f"no way was found for the robot's outline past ({place[0]:.2f}, {place[1]:.2f}) that keeps "
+        f"{_margins(terrain)} that the disturbance calls for{remedy}"
+    )
+
+
+def _margins(terrain: Terrain) -> str:
+    """Those that the search kept, each with what it is from."""
+    sources: dict[str, list[str]] = {}
+    for it in literals(terrain.mission.formula):
+        if isinstance(it, InRegion) and not it.inside:
+            sources.setdefault(f"{terrain.margin(it):.2f} m", []).append(f"'{it.name}'")
+    if terrain.sensed.size:
+        sources.setdefault(f"{terrain.margins.sensed:.2f} m", []).append("what the laser has shown")
+    margins = [f"{metres} from {', '.join(names[:_NAMED])}" for metres, names in sources.items()]
+    return f"the margin of {' and '.join(margins) or f'{terrain.margins.drawn:.2f} m'}"
 
 
 def _is_a_place(mission: Mission, formula: Formula) -> bool:

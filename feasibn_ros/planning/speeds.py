@@ -24,7 +24,7 @@ def speed_limits(
     spacing = float(np.linalg.norm(steps, axis=0).mean())
     ahead = steps / np.maximum(np.linalg.norm(steps, axis=0), 1e-12)
     paces = USAGE * terrain.envelope.pace(ahead)
-    top = np.minimum(paces[0], _zone_limits(terrain, keep, points, ahead))
+    top = np.minimum(paces[0], zone_limits(terrain, keep, points, ahead))
     if len(paces) == 1:
         return top, np.inf
     # Rest to rest, a bound on the k-th derivative alone takes (4^(k-1) (k-1)! length / bound)^(1/k).
@@ -66,7 +66,7 @@ def _bend_limits(terrain: Terrain, ahead: np.ndarray, spacing: float, accelerati
     return limits
 
 
-def _zone_limits(terrain: Terrain, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+def zone_limits(terrain: Terrain, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     """The most speed that leaves formulas such as `walkway -> v <= 0.3` some room."""
     mission, limits = terrain.mission, np.full(points.shape[1], np.inf)
     motion = np.zeros((mission.model.order + 1, *points.shape))

@@ -85,6 +85,7 @@ def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> l
         angle = 0.0
         if visit.leg.duration > 0:
             angle, heading = abs(wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
+            angle *= not visit.leg.begins_with_a_manoeuvre
         seconds = angle / (USAGE * envelope.turn_rate) + 2 * np.sqrt(angle / mission.robot.alpha)
         turns.append(seconds + (0.0 if turns else first_wait(mission, envelope)))
     return turns

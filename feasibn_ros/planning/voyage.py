@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from feasibn_ros.geometry.footprint import Footprint
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.candidates import Candidate, Search
+from feasibn_ros.planning.candidates import Search
 from feasibn_ros.planning.itinerary import Itinerary, Visit, visit_gaps
 from feasibn_ros.planning.obligations import ORIGIN, Gap
+from feasibn_ros.planning.outline import Impasse, fitted
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timeline import Timeline
 from feasibn_ros.planning.timetable import Timetable, leg_times, sketch
@@ -24,6 +26,7 @@ _SOUND = 0.7  # of its level that the rough motion must reach
 _ENOUGH_LEVEL = 0.8  # of the best candidate's; among such, the soonest is taken
 _WORTH_OF_LEVEL = 0.1  # of the time; so a tenth more robustness is worth a hundredth more time
 _MOST_SAMPLES = 3000
+_OTHER_ROUTES = 3  # that are tried, where the outline does not get through
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Voyage:
     haste: float  # the share of those that the windows allow, up to 1
     level: float
     sound: bool  # whether its rough motion meets the formula, with room
+    impasse: Impasse | None = None  # where no way was found for the outline, though the local planner may find one
 
     @property
     def visits(self) -> tuple[Visit, ...]:
@@ -51,16 +55,39 @@ class Voyage:
         return None
 
 
-def plan_voyage(terrain: Terrain) -> Work[Voyage | None]:
+def plan_voyage(terrain: Terrain, footprint: Footprint | None) -> Work[Voyage | None]:
     """Round what was sensed if that is in time; otherwise up to it, to wait for it to go."""
+    voyage = yield from _for_a_disc(terrain, may_wait=True)
+    if not (footprint and voyage):
+        return voyage
+    first = voyage = yield from _for_the_outline(terrain, footprint, voyage)
+    for _ in range(_OTHER_ROUTES):
+        if not voyage or not voyage.impasse or voyage.impasse.is_at_the_start:
+            break
+        avoided = np.column_stack([terrain.sensed, voyage.impasse.place])
+        terrain = Terrain(terrain.mission, terrain.world, terrain.margins, avoided)
+        voyage = yield from _for_a_disc(terrain, may_wait=False)
+        voyage = voyage and (yield from _for_the_outline(terrain, footprint, voyage))
+    return voyage if voyage and not voyage.impasse else first
+
+
+def _for_the_outline(terrain: Terrain, footprint: Footprint, voyage: Voyage) -> Work[Voyage]:
+    itinerary, impasse = yield from fitted(terrain, footprint, voyage.itinerary)
+    if any(it.leg.manoeuvres for it in itinerary.visits):
+        yield 2 + terrain.cost(_MOST_SAMPLES, ())
+        voyage = _timed(terrain, itinerary, voyage.level)[0]
+    return replace(voyage, impasse=impasse)
+
+
+def _for_a_disc(terrain: Terrain, may_wait: bool) -> Work[Voyage | None]:
     search = Search(terrain, STRETCHES)
     candidates = yield from search.candidates()
-    if not candidates and terrain.sensed.size:
+    if not candidates and may_wait and terrain.sensed.size:
         candidates = yield from search.candidates(hopeful=True)
     voyages = []
     for candidate in candidates:
         yield 2 + terrain.cost(_MOST_SAMPLES, ())
-        voyages.append(_timed(terrain, candidate))
+        voyages.append(_timed(terrain, candidate.itinerary, candidate.level))
     if not voyages:
         return None
     standing = max((it.sound, it.haste) for it, _ in voyages)
@@ -77,15 +104,15 @@ def _timeline(itinerary: Itinerary, durations: list[float], more: list[Gap]) -> 
     return Timeline.of(itinerary.way._replace(gaps=(*itinerary.way.gaps, *legs, *more)))
 
 
-def _timed(terrain: Terrain, candidate: Candidate) -> tuple[Voyage, float]:
+def _timed(terrain: Terrain, itinerary: Itinerary, level: float) -> tuple[Voyage, float]:
     """With the time at which it ends, and that its legs take."""
-    mission, itinerary = terrain.mission, candidate.itinerary
+    mission = terrain.mission
     turns, durations = leg_times(mission, terrain.envelope, itinerary)
     timelines = ((it, _timeline(itinerary, [it * seconds for seconds in durations], [])) for it in _HASTES)
     haste, timeline = next(((haste, it) for haste, it in timelines if it), (0.0, itinerary.timeline))
     variables = -timeline.spans[:, 0]
     robustness = _rough_robustness(terrain, Timetable(itinerary, variables, turns, haste))
-    voyage = Voyage(mission, itinerary, durations, haste, candidate.level, robustness > _SOUND * candidate.level)
+    voyage = Voyage(mission, itinerary, durations, haste, level, robustness > _SOUND * level)
     return voyage, variables.max() + sum(durations)
 
 

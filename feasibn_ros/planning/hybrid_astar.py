@@ -1,0 +1,120 @@
+"""Hybrid A* (Dolgov and others, 2010): a search over short arcs and turns that keeps each pose exact.
+
+Poses are (3, n), and costs are seconds. The best few are expanded together, so that NumPy does the work.
+"""
+
+import heapq
+from itertools import product
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from feasibn_ros.planning.pose_path import BACKWARDS, FORWARDS, GEAR_CHANGE, ON_THE_SPOT, Pace
+from feasibn_ros.planning.work import Work
+
+_STEP = 0.15  # m
+_CURVATURES = (0.0, 0.1, -0.1, 0.35, -0.35, 1.3, -1.3)  # 1/m; the gentlest keeps a tail off a wall
+_SPOT_TURN = 0.15  # rad
+_CELL = 0.06  # m; of poses in one cell and one sector, only the cheapest goes on
+_SECTORS = (0.1, 0.012)  # rad, with room to spare and without
+_TIGHT = 0.03  # m of room, below which the finer sectors apply
+_COMFORT = 0.12  # m of room, below which a motion costs more
+_CRAMPED = 2.0  # times its seconds, that a motion with no room costs more
+_BLIND = 8.0  # likewise, for reversing into space that has not been seen
+_STEERING = 0.5  # s for each radian turned while driving
+_GREED = 1.5  # the weight of the estimate of what is left
+_BATCH = 24
+_BATCHES = 400
+_MS_A_BATCH = 3.0
+
+
+class Problem(Protocol):
+    def room(self, poses: np.ndarray) -> np.ndarray:
+        """Metres between the outline and its margins."""
+
+    def is_unseen_behind(self, poses: np.ndarray) -> np.ndarray: ...
+
+    def to_go(self, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """About the metres that are left, and whether each pose will do as the last."""
+
+
+class Result(NamedTuple):
+    poses: np.ndarray | None = None
+    gears: np.ndarray | None = None
+    is_exhausted: bool = False  # whether every pose in reach was tried
+
+
+class _Node(NamedTuple):
+    pose: tuple[float, float, float]
+    cost: float
+    gear: int  # that led here
+    parent: int
+    is_goal: bool = False
+
+
+def search(problem: Problem, start: np.ndarray, pace: Pace, least_room: float) -> Work[Result]:
+    gears, metres, turns = _primitives(pace)
+    seconds = pace.seconds(gears, np.abs(metres), turns)
+    nodes = [_Node((start[0], start[1], start[2]), 0.0, FORWARDS, -1)]
+    frontier, cheapest = [(0.0, 0)], dict[tuple[int, ...], float]()
+    for _ in range(_BATCHES):
+        yield _MS_A_BATCH
+        if not frontier:
+            return Result(is_exhausted=True)
+        batch = [heapq.heappop(frontier)[1] for _ in range(min(_BATCH, len(frontier)))]
+        if goals := [it for it in batch if nodes[it].is_goal]:
+            return _traced(nodes, goals[0])
+
+        origins = np.array([nodes[it].pose for it in batch]).T
+        midway, ends = (_moved(origins, share * metres, share * turns) for share in (0.5, 1.0))
+        rooms = problem.room(np.hstack([midway, ends])).reshape(2, -1).min(axis=0)
+        free = np.flatnonzero(rooms >= least_room)
+        owners, moves = np.divmod(free, len(gears))
+        ends, rooms, parents = ends[:, free], rooms[free], [batch[it] for it in owners]
+
+        weights = 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0)
+        reverses = gears[moves] == BACKWARDS
+        weights[reverses] += _BLIND * problem.is_unseen_behind(ends[:, reverses])
+        costs = weights * seconds[moves] + _STEERING * np.abs(turns[moves] * gears[moves])
+        costs += [nodes[it].cost for it in parents]
+        costs += GEAR_CHANGE * (gears[moves] != [nodes[it].gear for it in parents]) * (np.array(parents) > 0)
+        to_go, arrived = problem.to_go(ends)
+        estimates = costs + _GREED * to_go / pace.forwards
+        for index, cell in enumerate(_cells(ends, rooms, arrived)):
+            if costs[index] < cheapest.get(cell, np.inf):
+                cheapest[cell] = costs[index]
+                heapq.heappush(frontier, (estimates[index], len(nodes)))
+                pose, gear = tuple(ends[:, index]), gears[moves[index]]
+                nodes.append(_Node(pose, costs[index], gear, parents[index], arrived[index]))
+    reached = [index for _, index in sorted(frontier) if nodes[index].is_goal]
+    return _traced(nodes, reached[0]) if reached else Result()
+
+
+def _primitives(pace: Pace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gear, the signed length and the turn of each."""
+    driving = (FORWARDS, BACKWARDS) if pace.backwards > 0 else (FORWARDS,)
+    rows = [(gear, gear * _STEP, curvature * _STEP) for gear, curvature in product(driving, _CURVATURES)]
+    rows += [(ON_THE_SPOT, 0.0, side * _SPOT_TURN) for side in (1, -1)]
+    gears, metres, turns = map(np.array, zip(*rows, strict=True))
+    return gears, metres, turns
+
+
+def _moved(poses: np.ndarray, metres: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Each pose after each arc. The arcs are so short that their chords are as long."""
+    x, y, heading = poses[:, :, None]
+    chords = metres * np.exp(1j * (heading + turns / 2))
+    return np.array([x + chords.real, y + chords.imag, heading + turns]).reshape(3, -1)
+
+
+def _cells(poses: np.ndarray, rooms: np.ndarray, arrived: np.ndarray) -> list[tuple[int, ...]]:
+    is_tight = rooms < _TIGHT
+    sectors = poses[2] % (2 * np.pi) / np.where(is_tight, _SECTORS[1], _SECTORS[0])
+    return list(map(tuple, np.floor([*poses[:2] / _CELL, sectors, is_tight, arrived]).astype(int).T.tolist()))
+
+
+def _traced(nodes: list[_Node], last: int) -> Result:
+    chain = [nodes[last]]
+    while chain[-1].parent >= 0:
+        chain.append(nodes[chain[-1].parent])
+    chain.reverse()
+    return Result(np.array([it.pose for it in chain]).T, np.array([it.gear for it in chain[1:]]))

@@ -1,0 +1,196 @@
+"""Fits legs to a robot's true outline. They are planned for a disc as wide as the robot, which a long one is not.
+
+Wherever the outline cannot follow a leg, or cannot turn onto it, a pose path takes the place of that stretch.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from feasibn_ros.geometry.footprint import Footprint
+from feasibn_ros.geometry.frames import wrapped
+from feasibn_ros.planning import hybrid_astar, paths
+from feasibn_ros.planning.itinerary import Itinerary, Visit
+from feasibn_ros.planning.legs import Leg
+from feasibn_ros.planning.pose_path import Pace, PosePath
+from feasibn_ros.planning.speeds import zone_limits
+from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.planning.work import Work
+from feasibn_ros.stl.formula import InRegion, split
+
+_RIM_SPACING = 0.04  # m
+_GRID = 0.025  # m between the samples of the room round a search
+_BORDER = 1.5  # m round a stretch, within which the search stays, besides the robot's radius
+_RUN_UP = 2.0  # of the robot's radius, before a stretch that does not fit
+_RUN_OUT = 4.0  # m after it, within which the leg is rejoined
+_LEEWAY = 0.04  # m of its margin that a leg may lack, which the local planner makes up
+_CREEP = 0.01  # m by which an outline that starts within its margin may be planned nearer
+_ON_THE_LEG = (0.08, 0.2)  # m and rad
+_BESIDE_THE_LEG = 0.2  # m, where there is room to turn
+_TURNING_ROOM = 0.03  # m
+_AT_THE_SITE = (0.08, 0.4)  # m, or this share of the site's depth
+_UNDER_WAY = 0.35  # m/s, above which the robot curves onto a leg, and does not turn on the spot
+_SHARP = 1.5  # rad; unless the turn is sharper than this
+_TURN_SAMPLES = 24
+_POINTS_AT_ONCE = 8000
+_ALL_ROUND = 6.1  # rad of view
+_TAIL_SAMPLES = 200  # of the legs driven before
+
+
+class Impasse(NamedTuple):
+    place: np.ndarray
+    is_at_the_start: bool
+    is_certain: bool  # whether the search tried every pose that it could reach
+
+
+class Outline:
+    """On one leg, under what that leg keeps."""
+
+    def __init__(self, terrain: Terrain, footprint: Footprint, visit: Visit) -> None:
+        self.terrain, self.footprint = terrain, footprint
+        self.rim = footprint.rim_points(_RIM_SPACING)
+        self.kept = tuple(it.formula for it in visit.kept if it.formula not in visit.leg.trespasses)
+        parts = [part for formula in self.kept for part in split(True, formula)]
+        self.obstacles = tuple(it for it in parts if isinstance(it, InRegion) and not it.inside)
+
+    def point_room(self, points: np.ndarray) -> np.ndarray:
+        """From (2, n) points to the margins of the obstacles."""
+        terrain = self.terrain
+        rooms = [terrain.values(it, points) - terrain.margin(it) for it in self.obstacles]
+        return np.minimum.reduce([*rooms, terrain.sensed_room(points)]) + terrain.mission.robot.radius
+
+    def room(self, poses: np.ndarray) -> np.ndarray:
+        """Where there is ample, only a lower bound."""
+        found = self.point_room(poses[:2]) - self.footprint.radius
+        if len(near := np.flatnonzero(found < 0)):
+            rims = self.footprint.placed(poses[:, near], self.rim)
+            found[near] = self.point_room(rims.reshape(2, -1)).reshape(len(near), -1).min(axis=1)
+        return found
+
+
+class _Rejoining:
+    """The search's problem: to get onto a leg from its point `clear` on, or else to its end."""
+
+    def __init__(self, outline: Outline, visit: Visit, first: int, clear: int, driven: np.ndarray) -> None:
+        """`driven` are complex points that the robot will have passed by then."""
+        leg, along = visit.leg, paths.distances(visit.leg.points)
+        self.outline, self.driven = outline, driven
+        end = int(np.searchsorted(along, along[min(clear, len(along) - 1)] + _RUN_OUT))
+        self.indices = np.arange(first, min(end + 1, len(along)))
+        self.points = (leg.points[0] + 1j * leg.points[1])[self.indices]
+        self.headings = leg.headings[self.indices]
+        self.left = along[self.indices[-1]] - along[self.indices]
+        self.is_clear = self.indices >= max(clear, first + 1)
+        self.site, self.end = complex(*leg.points[:, -1]), len(along) - 1
+        self.at_the_site = max(_AT_THE_SITE[0], _AT_THE_SITE[1] * visit.site.value)
+        border = _BORDER + outline.footprint.radius
+        self.low = leg.points[:, self.indices].min(axis=1) - border
+        self.shape = ((leg.points[:, self.indices].max(axis=1) + border - self.low) / _GRID).astype(int)
+
+    def survey(self) -> Work[None]:
+        outline, terrain = self.outline, self.outline.terrain
+        places = self.low[:, None] + _GRID * np.indices(self.shape).reshape(2, -1)
+        rooms, fences = [], []
+        others = tuple(it for formula in outline.kept for it in split(True, formula) if it not in outline.obstacles)
+        for some in np.array_split(places, 1 + places.shape[1] // _POINTS_AT_ONCE, axis=1):
+            yield 2 * terrain.cost(some.shape[1], outline.kept)
+            rooms.append(outline.point_room(some))
+            fences.append(terrain.clearance(others, some, sensing=False).drawn)
+        self._rooms, self._fences = (np.minimum(np.concatenate(it), 10.0).reshape(self.shape) for it in (rooms, fences))
+
+    def _looked_up(self, grid: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return ndimage.map_coordinates(grid, (points - self.low[:, None]) / _GRID, order=1, cval=-1.0)
+
+    def room(self, poses: np.ndarray) -> np.ndarray:
+        rims = self.outline.footprint.placed(poses, self.outline.rim)
+        rooms = self._looked_up(self._rooms, rims.reshape(2, -1)).reshape(rims.shape[1:]).min(axis=1)
+        return np.minimum(rooms, self._looked_up(self._fences, poses[:2]))
+
+    def is_unseen_behind(self, poses: np.ndarray) -> np.ndarray:
+        world, footprint = self.outline.terrain.world, self.outline.footprint
+        if world.laser.field_of_view > _ALL_ROUND:
+            return np.zeros(poses.shape[1], dtype=bool)
+        tails = poses[0] + 1j * poses[1] - footprint.length(np.array(False)) * np.exp(1j * poses[2])
+        from_driven = np.abs(tails[:, None] - self.driven).min(axis=1, initial=np.inf)
+        return (world.free_space.depth(tails) < 0) & (from_driven > footprint.inner_radius / 2)
+
+    def to_go(self, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        apart = np.abs((poses[0] + 1j * poses[1])[:, None] - self.points)
+        return (2 * apart + self.left).min(axis=1), self.rejoins_at(poses) >= 0
+
+    def rejoins_at(self, poses: np.ndarray) -> np.ndarray:
+        """The leg's point from which the local planner can go on, or -1."""
+        places = poses[0] + 1j * poses[1]
+        apart = np.abs(places[:, None] - self.points)
+        nearest, distance = apart.argmin(axis=1), apart.min(axis=1)
+        askew = np.abs(np.angle(np.exp(1j * (poses[2] - self.headings[nearest]))))
+        is_on = (distance < _ON_THE_LEG[0]) & (askew < _ON_THE_LEG[1])
+        may_turn = self._looked_up(self._rooms, poses[:2]) > self.outline.footprint.radius + _TURNING_ROOM
+        joins = self.is_clear[nearest] & (is_on | (may_turn & (distance < _BESIDE_THE_LEG)))
+        found = np.where(joins, self.indices[nearest], -1)
+        return np.where(np.abs(places - self.site) < self.at_the_site, self.end, found)
+
+
+def fitted(terrain: Terrain, footprint: Footprint, itinerary: Itinerary) -> Work[tuple[Itinerary, Impasse | None]]:
+    """With the first place, if any, past which no way was found. From there on the legs are as they were."""
+    x, visits = terrain.mission.middle, list(itinerary.visits)
+    pose, speed, driven = x[:3], x[3], np.empty(0, dtype=complex)
+    for index, visit in enumerate(visits):
+        if not visit.leg.duration:
+            continue
+        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven)
+        visits[index] = replace(visit, leg=leg)
+        if impasse:
+            return replace(itinerary, visits=tuple(visits)), impasse
+        pose, speed = np.append(leg.points[:, -1], leg.bearing(at_end=True)), 0.0
+        driven = np.append(driven, leg.points[0] + 1j * leg.points[1])[-_TAIL_SAMPLES:]
+    return replace(itinerary, visits=tuple(visits)), None
+
+
+def _fitted_leg(
+    outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray
+) -> Work[tuple[Leg, Impasse | None]]:
+    terrain, leg = outline.terrain, visit.leg
+    along, poses = paths.distances(leg.points), np.vstack([leg.points, leg.headings])
+    yield terrain.cost(len(along) * 10, outline.kept)
+    turn = wrapped(leg.headings[0] - pose[2])
+    turning = pose[:, None] + np.outer([0, 0, turn], np.linspace(0, 1, _TURN_SAMPLES))
+    start_room, *turn_rooms = outline.room(turning)
+    least = min(start_room - _CREEP, 0.0)
+    if start_room < _CREEP - terrain.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
+        return leg, None
+    tight = outline.room(poses) < least - _LEEWAY
+    tight[0] |= min(turn_rooms) < least
+    tight[len(along) if leg.blocked_at is None else _before(along, leg.blocked_at, outline.footprint) :] = False
+    stopping = speed * abs(speed) / (2 * terrain.envelope.weakest[1])
+    if speed > _UNDER_WAY and abs(turn) < _SHARP:
+        tight[along < stopping + _RUN_UP * outline.footprint.radius] = False
+    at_rest = pose + stopping * np.array([np.cos(pose[2]), np.sin(pose[2]), 0.0])
+
+    done = 0
+    while tight[done:].any():
+        worst = done + int(tight[done:].argmax())
+        first = max(_before(along, worst, outline.footprint), done)
+        clear = worst + int(np.append(tight[worst:], False).argmin())
+        start = at_rest if first == 0 else poses[:, first]
+        start = leg.manoeuvres[-1].poses[:, -1] if leg.manoeuvres and first == done else start
+        passed = np.append(driven, leg.points[0, :first] + 1j * leg.points[1, :first])[-_TAIL_SAMPLES:]
+        problem = _Rejoining(outline, visit, first, clear, passed)
+        yield from problem.survey()
+        points = leg.points[:, problem.indices]
+        ahead = np.array([np.cos(problem.headings), np.sin(problem.headings)])
+        pace = Pace.of(terrain.world.mission.robot, zone_limits(terrain, outline.kept, points, ahead).min())
+        least_room = min(problem.room(start[:, None])[0] - _CREEP, 0.0)
+        found = yield from hybrid_astar.search(problem, start, pace, least_room)
+        if found.poses is None or found.gears is None:
+            return leg, Impasse(leg.points[:, (worst + clear - 1) // 2], worst == 0, found.is_exhausted)
+        done = int(problem.rejoins_at(found.poses[:, -1:])[0])
+        leg = leg.with_manoeuvre(PosePath(found.poses, found.gears, pace, first, done))
+        tight[: done + 1] = False
+    return leg, None
+
+
+def _before(along: np.ndarray, index: int, footprint: Footprint) -> int:
+    return int(np.searchsorted(along, along[index] - _RUN_UP * footprint.radius))

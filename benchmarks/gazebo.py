@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,13 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import String
 
 from feasibn_ros import Controller, FeasibnError
 from feasibn_ros.control.picture import picture_of
 from feasibn_ros.control.policy import Policy
 from feasibn_ros.deployment.processes import local_environment, node_process
+from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.sites import ASSUMED_ALPHA, assumed_site
 from feasibn_ros.geometry.frames import Pose, seconds_of
 from feasibn_ros.mission.mission import Mission
@@ -33,9 +36,11 @@ from feasibn_ros.stl.robustness import score
 
 DATA = Path(__file__).parents[2] / "shared"
 QUIRKS = ("dead_band", "sweep", "veil", "posts", "upside_down", "clockwise")
+UNSTATED = ("reversed", "end_stamp", "fused")  # habits that no message tells of
 PLACES = [(x, y) for x in (-1.65, -0.55, 0.55, 1.65) for y in (-1.65, -0.55, 0.55, 1.65) if abs(x) + abs(y) < 3]
 GATES = [(x, y)[::order] for x in (-1.1, 0.0, 1.1) for y in (-0.55, 0.55) for order in (1, -1)]  # between two pillars
 BOX = 0.4  # m; it closes a gate
+BOXED = 3  # every so many seeds have one
 SLACK = 2.0  # times the time of the route that really exists
 PATIENCE = 60.0  # s for Gazebo and the node to come up
 
@@ -73,7 +78,7 @@ def case(seed: int) -> tuple[Keys, Numbers, list[Numbers], list[str]]:
         try:
             route, _ = planned(keys, start, [])
             gates = [it for it in GATES if np.linalg.norm(route.T - it, axis=1).min() < 0.2]
-            boxes = [(*gates[rng.integers(len(gates))], BOX, BOX)] if gates and seed % 3 == 0 else []
+            boxes = [(*gates[rng.integers(len(gates))], BOX, BOX)] if gates and seed % BOXED == 0 else []
             _, times = planned(keys, start, boxes)
         except FeasibnError:
             continue
@@ -94,7 +99,8 @@ def drive(
     with ExitStack() as stack:
         rclpy.init()
         stack.callback(rclpy.shutdown)
-        node, starts, said = rclpy.create_node("gazebo"), [], []
+        node, starts, said, reports = rclpy.create_node("gazebo"), [], [], []
+        node.create_subscription(String, "report", lambda it: reports.append(Report.load(it.data)), 10)
         node.create_subscription(
             PoseStamped, "mission_start", lambda it: starts.append(seconds_of(it.header.stamp)), LATCHED
         )
@@ -123,6 +129,7 @@ def drive(
         "verdict": bounds.verdict,
         "robustness": round(bounds.low, 3),
         "contacts": len(base.contacts),
+        "people": max(len(it.walkers[0]) for it in reports if it.walkers),
         "seconds": round(took, 1),
         "horizon": mission.horizon,
         "alpha": round(np.abs(turning).max() / mission.dt, 3),
@@ -156,7 +163,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--policy")
-    parser.add_argument("--quirk", action="append", default=[], choices=QUIRKS, help="with --policy")
+    parser.add_argument("--quirk", action="append", default=[], choices=QUIRKS + UNSTATED, help="in place of the drawn")
+    parser.add_argument("--closed", action="store_true", help="only the seeds in which a box closes the way")
     parser.add_argument("--click", action="store_true", help="one clicked goal, in place of the missions")
     arguments = parser.parse_args()
     environment = local_environment()
@@ -166,7 +174,7 @@ def main() -> None:
         print(json.dumps(click()))
         return
     automatic = {"autostart": True, "monitor_wait": 0}
-    for seed in range(arguments.first, arguments.first + arguments.runs):
+    for seed in islice(count(arguments.first, BOXED if arguments.closed else 1), arguments.runs):
         if arguments.policy:
             mission = Policy.load(arguments.policy).mission
             start = mission.draw_starts(1, np.random.default_rng(seed), 0.8)[:3, 0]
@@ -175,6 +183,7 @@ def main() -> None:
             )
         else:
             keys, start, boxes, quirks = case(seed)
+            quirks = arguments.quirk or quirks
             with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
                 yaml.safe_dump(keys, file)
                 found = drive(load_mission(keys), automatic | {"mission": file.name}, start, boxes, quirks)

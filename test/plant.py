@@ -1,11 +1,13 @@
 """A plant, a laser and a judge that share no code with the controller. Regions are circles and boxes."""
 
 from collections import deque
+from contextlib import suppress
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros import Scan
+from feasibn_ros import FeasibnError, Scan
 
 SUBSTEPS = 5
 BEAMS = np.linspace(-np.pi, np.pi, 240, endpoint=False)
@@ -20,6 +22,7 @@ class Run(NamedTuple):
     times: np.ndarray
     x: np.ndarray  # (states, samples), the truth
     steps: list
+    began: float = 0.0  # when the last mission that was accepted did
 
     @property
     def statuses(self):
@@ -52,8 +55,45 @@ def ranges(regions, place, angles, reach=6.0):
     return np.where(found < reach, found, np.inf)
 
 
-def run(controller, document, x0, seed=0, *, solid=None, truth=None, seconds=None, points=None, early=False):
-    """`solid(t)` lists what a laser sees. `truth` overrides the disturbance, and may add `alpha` and `dead_band`."""
+class Laser(NamedTuple):
+    """With the habits of real drivers."""
+
+    beams: np.ndarray = BEAMS
+    reach: float = 6.0
+    least: float = 0.0
+    too_near: float = -np.inf  # what it sends for that
+    too_far: float = np.inf
+    every: int = 1  # ticks
+    ghosts: float = 0.0  # the share of the beams toward the east that sunlight cuts short
+    blinded: tuple = (np.inf, 0.0, np.nan)  # from this time on, within this angle of the heading, it sends this
+
+    def ranges(self, solid, place, heading, t, rng):
+        found = ranges(solid, place, heading + self.beams, self.reach) + 0.005 * rng.normal(size=len(self.beams))
+        if self.ghosts:
+            dazzled = (np.cos(heading + self.beams) > 0.7) & (rng.random(len(found)) < self.ghosts)
+            found = np.where(dazzled, np.minimum(found, rng.uniform(0.3, 2.5, len(found))), found)
+        found = np.where(found < self.least, self.too_near, np.where(found == np.inf, self.too_far, found))
+        since, angle, code = self.blinded
+        return np.where((t >= since) & (np.abs(self.beams) <= angle), code, found)
+
+
+def run(
+    controller,
+    document,
+    x0,
+    seed=0,
+    *,
+    solid=None,
+    truth=None,
+    seconds=None,
+    points=None,
+    early=False,
+    laser=None,
+    specs=None,
+):
+    """`solid(t)` lists what a `laser` sees. `truth` overrides the disturbance, and may add `alpha`, `dead_band`, and
+    the times between which the base is `held`. `specs` are missions by the tick at which they are sent."""
+    laser, specs, first = laser or Laser(), specs or {}, 0
     model, dt, rng = document["robot"].get("model", "unicycle"), controller.dt, np.random.default_rng(seed)
     real = dict.fromkeys(("delay", "lag"), 0.0) | document.get("disturbance", {}) | (truth or {})
     kinds = ["position", "position", "heading" if model == "unicycle" else "speed", "speed"][: len(x0)]
@@ -62,17 +102,23 @@ def run(controller, document, x0, seed=0, *, solid=None, truth=None, seconds=Non
     x, acting, wander = np.array(x0, dtype=float), np.zeros(2), bias * rng.normal(size=len(x0))
     queue, states, steps = deque([np.zeros(2)] * round(real["delay"] / h)), [x], []
     speeds = deque([x[-1]], maxlen=real.get("averaged", 1))
-    controller.reset(x + wander)
-    for tick in range(round((seconds or controller.horizon) / dt)):
+    controller.reset(x + wander, **({"spec": specs[0]} if 0 in specs else {}))
+    for tick in count():
+        if tick >= round(seconds / dt if seconds else first + controller.horizon / dt):
+            break
         t, kept = tick * dt, np.exp(-dt / 10)
         wander = kept * wander + np.sqrt(1 - kept**2) * bias * rng.normal(size=len(x))
         seen = np.array([*x[:-1], np.mean(speeds)]) + wander + noise * rng.normal(size=len(x))
+        if tick and tick in specs:
+            with suppress(FeasibnError):
+                controller.reset(seen, spec=specs[tick])
+                first = tick
         scan = None
-        if solid:
+        if solid and tick % laser.every == 0:
             true, believed = (x[2], seen[2]) if model == "unicycle" else (0.0, 0.0)
-            found = ranges(solid(t), x[:2], true + BEAMS) + 0.005 * rng.normal(size=len(BEAMS))
-            scan = Scan(seen[:2], believed + BEAMS, real.get("garble", lambda it: it)(found), 6.0)
-        steps.append(controller.step(seen, t, points(x) if points else None, scan))
+            found = real.get("garble", lambda it: it)(laser.ranges(solid(t), x[:2], true, t, rng))
+            scan = Scan(seen[:2], believed + laser.beams, found, laser.reach, laser.least)
+        steps.append(controller.step(seen, (tick - first) * dt, points(x) if points else None, scan))
         for _ in range(SUBSTEPS):
             queue.append(gain * steps[-1].u)
             wanted = queue.popleft()
@@ -84,21 +130,25 @@ def run(controller, document, x0, seed=0, *, solid=None, truth=None, seconds=Non
             moving = x + h * RATES[model](x + h / 2 * RATES[model](x, acting), acting)
             if real.get("dead_band") and abs(x[3]) < 0.04:
                 moving[:2] = x[:2]
+            if "held" in real and real["held"][0] <= t < real["held"][1]:
+                moving = np.array([*x[:3], 0.0])
             states.append(x := moving)
             speeds.append(x[-1])
-        if early and steps[-1].finished:
+        if early and steps[-1].finished and tick >= max(specs, default=0):
             break
-    return Run(np.arange(len(states)) * h, np.array(states).T, steps)
+    return Run(np.arange(len(states)) * h, np.array(states).T, steps, first * dt)
 
 
 def text(formula):
     """A formula is a region's name, or a tuple: ("not", name), ("and" or "or", ...), ("F" or "G", a, b, operand),
-    or ("U", a, b, left, right)."""
+    ("U", a, b, left, right), or ("slow", the most speed)."""
     if isinstance(formula, str):
         return formula
     kind, *rest = formula
     if kind in ("and", "or"):
         return "(" + f" {kind} ".join(map(text, rest)) + ")"
+    if kind == "slow":
+        return f"v <= {rest[0]}"
     if kind == "U":
         return f"({text(rest[2])} U[{rest[0]},{rest[1]}] {text(rest[3])})"
     return f"(not {rest[0]})" if kind == "not" else f"({kind}[{rest[0]},{rest[1]}] {text(rest[2])})"
@@ -110,6 +160,8 @@ def holds(formula, document, motion):
     if isinstance(formula, str):
         return depth(regions[formula], motion.x, motion.times) > 0
     kind, *rest = formula
+    if kind == "slow":
+        return motion.x[3] <= rest[0]
     if kind == "not":
         return depth(regions[rest[0]], motion.x, motion.times) < -radius
     if kind in ("and", "or"):

@@ -20,7 +20,7 @@ ROOM = [box(2, 3, -3, 3), box(-3, 3, 1, 2)]
 
 def senses_with(*static, lenient=False, **settings):
     senses = Senses(mission_of(ERRAND), Settings(**settings), lenient)
-    senses.on_static_tf(Message(transforms=static), 10)
+    senses.transforms.take(Message(transforms=static), static=True)
     return senses
 
 

@@ -144,6 +144,9 @@ class Attempt:
         culprit = ruling.culprit.describe(now.belief.x[:, 0]) if ruling.culprit else "an obstacle"
         if self.world.is_blind(now.time):
             return Status.BRAKING, "the mission promises a laser, and no recent scan has shown anything"
+        if self._is_blinded_ahead(now):
+            status = Status.BRAKING if ruling.finding == Finding.REFUSED else Status.RELAXED
+            return status, "the laser gives no reading straight ahead: it is blinded, or something is too near or dark"
         if ruling.finding == Finding.REFUSED:
             return Status.BRAKING, f"going on would leave no way to stop clear of {culprit}"
         if ruling.finding == Finding.CRAMPED:
@@ -161,6 +164,10 @@ class Attempt:
         if filtered.yielded == Rank.GOAL:
             return Status.RELAXED, f"the barrier that leads to {advice.goal} gave way"
         return Status.OK, ""
+
+    def _is_blinded_ahead(self, now: Situation) -> bool:
+        robot = self.mission.robot
+        return bool(robot.laser and robot.model.heading) and self.world.free_space.is_blinded_along(now.belief.x[2, 0])
 
     def _hindrance(self, now: Situation) -> str:
         """The planner cannot see a constraint of the user's own, so one that is near may be the real cause."""

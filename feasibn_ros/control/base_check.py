@@ -265,7 +265,9 @@ class BaseCheck:
 
     def _is_knocked(self, before: np.ndarray, x: np.ndarray) -> bool:
         mission = self.mission
-        most = _KNOCK * mission.robot.input_scale[:, 0] * mission.dt + 2 * _JUMP_SIGMAS * mission.disturbance.speed_noise
+        most = (
+            _KNOCK * mission.robot.input_scale[:, 0] * mission.dt + 2 * _JUMP_SIGMAS * mission.disturbance.speed_noise
+        )
         return bool((np.abs(self._speeds(x) - self._speeds(before)) > most).any())
 
     def _stands_still(self) -> bool:

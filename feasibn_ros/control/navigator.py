@@ -14,6 +14,7 @@ from feasibn_ros.control.look_ahead import LookAhead
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.errors import FeasibnError
+from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, optimise, terrain_of
@@ -39,6 +40,7 @@ _ASTRAY = 1.0  # m from the lane
 _BEHIND = 2.0  # s behind a timed route
 _STUCK_TIME = 4.0  # s in which a robot that means to move must gain...
 _STUCK_GAIN = 0.1  # ...so many metres
+_STALL = (1.5, 0.03, 0.1)  # s in which an outline that means to move must move so many m, or turn so many rad
 _SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
 
 
@@ -57,6 +59,8 @@ class Navigator(Guide):
         self._planned_at = 0.0
         self._lost = ""  # the goal for which no plan is left
         self._headway = (0.0, 0.0)  # the time and the progress of the last gain
+        self._stirred = (0.0, Pose())  # when and where the robot last moved, or had no need to
+        self._stalls = 0  # since it last got on
         self._shunned: list[tuple[float, np.ndarray]] = []  # until when, and where
 
     @property
@@ -70,7 +74,9 @@ class Navigator(Guide):
             check_plannable(mission)
         voyage = yield from self._voyage(mission)
         if voyage and voyage.impasse and voyage.impasse.is_certain and not self._obstacles().size:
-            raise refusals.no_way_for_the_outline(self._terrain(mission, mission.robot.half_width), voyage.impasse.place)
+            raise refusals.no_way_for_the_outline(
+                self._terrain(mission, mission.robot.half_width), voyage.impasse.place
+            )
         guide: Driver | Follower | None = None
         if not (voyage and voyage.sound and voyage.haste == 1):
             if not voyage:
@@ -105,8 +111,8 @@ class Navigator(Guide):
         )
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
-        reasons = [self.guide and self.guide.explain(now, constraints), self._job and "a new route is being planned"]
-        return "; ".join(filter(None, reasons))
+        reasons = [self.guide.explain(now, constraints)] if self.guide else []
+        return "; ".join(reasons + ["a new route is being planned"] * bool(self._job))
 
     def _supervise(self, now: Situation, constraints: Sequence[Constraint]) -> None:
         self._shunned = [it for it in self._shunned if it[0] > now.time]
@@ -136,14 +142,31 @@ class Navigator(Guide):
         if not self.ledger.open:
             journey.settled |= guide.blockage is not None or self._is_stuck(guide, time, constraints)
             return False
-        if guide.spoilt or self._is_stuck(guide, time, constraints):
+        if guide.spoilt or self._has_stalled(guide, now, constraints) or self._is_stuck(guide, time, constraints):
             return True
         if not rested:
             return False
-        astray = lane is not None and not guide.tracker and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
+        astray = (
+            lane is not None and not guide.tracker and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
+        )
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in guide.also_kept)
         late = journey.slack(x, time) < 0
         return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
+
+    def _has_stalled(self, guide: Driver, now: Situation, constraints: Sequence[Constraint]) -> bool:
+        """The local planner looks too little ahead to work an outline out of a corner, so that is planned for."""
+        if not self.mission.robot.footprint:
+            return False
+        lane, pose, (seconds, metres, radians) = guide.journey.lane, Pose(*now.belief.x[:3, 0]), _STALL
+        distance, turn = pose.gap(self._stirred[1])
+        has_moved = distance > metres or turn > radians
+        waits = not lane or guide.journey.settled or guide.is_held(lane) or self.world.is_blind(now.time)
+        if has_moved or waits or any(isinstance(it, People) for it in constraints):
+            self._stirred, self._stalls = (now.time, pose), 0 if has_moved else self._stalls
+        elif now.time > self._stirred[0] + seconds * (1 + self._stalls):
+            self._stirred, self._stalls = (now.time, pose), self._stalls + 1
+            return True
+        return False
 
     def _is_stuck(self, guide: Driver, time: float, constraints: Sequence[Constraint]) -> bool:
         """If so, the place just ahead is shunned for a while, unless the cause may be people, who move on."""
@@ -206,7 +229,11 @@ class Navigator(Guide):
         if not self.look_ahead:
             return None
         yield 2.0
-        return (yield from plan_voyage(self._terrain(mission, mission.robot.half_width), mission.robot.footprint))
+        return (
+            yield from plan_voyage(
+                self._terrain(mission, mission.robot.half_width), mission.robot.footprint, self._stalls > 0
+            )
+        )
 
     def _terrain(self, mission: Mission, radius: float) -> Terrain:
         return Terrain(mission.as_disc(radius), self.world, self.margins, self._obstacles())

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasibn_ros.deployment.settings import Settings
-from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of
-from feasibn_ros.geometry.transforms import frame_name
+from feasibn_ros.geometry.frames import Pose, stamp_of
+from feasibn_ros.geometry.fusion import Fusion, frames_of
+from feasibn_ros.geometry.transforms import Transforms
 from feasibn_ros.mission.mission import Mission
 
 _HISTORY = 5.0  # s, to look up the pose at which a scan or a localiser's estimate was made
@@ -31,8 +32,9 @@ class Reading(NamedTuple):
 
 
 class Odometer:
-    def __init__(self, mission: Mission, settings: Settings) -> None:
+    def __init__(self, mission: Mission, settings: Settings, transforms: Transforms) -> None:
         self.mission, self.settings = mission, settings
+        self.fusion = Fusion(transforms)
         top_speed = np.linalg.norm([np.abs(mission.robot.limit(name)).max() for name in mission.model.velocities])
         self._implausible = _OVERSHOOT * top_speed + _SPEED_ALLOWANCE + _SIGMAS * mission.disturbance.speed_noise
         self.turn_rate = 0.0  # the most that was commanded lately
@@ -42,11 +44,11 @@ class Odometer:
 
     @property
     def frame(self) -> str:
-        return (self.message and frame_name(self.message.header.frame_id)) or "odom"
+        return frames_of(self.message)[0] if self.message else "odom"
 
     @property
     def body_frame(self) -> str:
-        return (self.message and frame_name(self.message.child_frame_id)) or "base_link"
+        return frames_of(self.message)[1] if self.message else "base_link"
 
     @property
     def latest(self) -> Reading:
@@ -59,7 +61,8 @@ class Odometer:
         """Returns the reason, if this nav_msgs/Odometry does not follow from the last."""
         twist = message.twist.twist
         velocity = complex(twist.linear.x, twist.linear.y)
-        reading = Reading(stamp_of(message, now), now, planar_pose(message.pose.pose), velocity, twist.angular.z)
+        stamp = stamp_of(message, now)
+        reading = Reading(stamp, now, self.fusion.pose(message, stamp), velocity, twist.angular.z)
         self._garbled = not all(abs(value) < 1e12 for value in (*reading.pose, velocity.real, velocity.imag))
         if self._garbled:
             return self.complaint(now)
@@ -85,6 +88,8 @@ class Odometer:
             return "the odometry is stale" + ("; it arrives with old stamps, so check both clocks" if arriving else "")
         if self.latest.stamp - now > timeout:
             return "the odometry's stamps are in the future; check both clocks, and use_sim_time"
+        if self.fusion.age > self.settings.tf_timeout:
+            return f"the transform from '{self.frame}' to '{self.body_frame}' is stale"
         if abs(self.latest.velocity) > self._implausible:
             return f"the odometry reports {abs(self.latest.velocity):.2f} m/s, far past the robot's limit"
         return None

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from feasibn_ros.deployment.beam_timing import BeamTiming, Timing
 from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.frames import Pose, stamp_of
 from feasibn_ros.geometry.transforms import MissingTransform, Transforms, frame_name
+from feasibn_ros.world.blanks import SURE_REACH
 from feasibn_ros.world.scan import MAX_BEAMS, Scan, in_plane
 
 MOST_TILT = math.radians(10)
@@ -30,23 +32,32 @@ class Mount(NamedTuple):
 
 
 class Scanner:
-    def __init__(self, settings: Settings, odometer: Odometer, transforms: Transforms, lenient: bool) -> None:
+    def __init__(
+        self, settings: Settings, odometer: Odometer, transforms: Transforms, lenient: bool, preset: str
+    ) -> None:
         """A `lenient` one only warns of a laser that is tilted, or that TF does not place."""
         self.settings, self.odometer, self.transforms, self.lenient = settings, odometer, transforms, lenient
+        self.beam_timing = BeamTiming(settings.scan_order.lower(), settings.scan_stamp.lower(), preset)
         self.forget()
 
     def forget(self) -> None:
         self.expected = False  # Once a scan has come, more must.
-        self.message: Any = None  # the last that held a reading
+        self.forget_scans()
         self._received, self._stamp = -math.inf, -math.inf
         self._flaw = "holds no readings"
 
+    def forget_scans(self) -> None:
+        self.message: Any = None  # the last that held a reading
+        self.beam_timing.forget_scans()
+
     def take(self, message: Any, now: float) -> None:
         self.expected = True
-        if flaw := _flaw(message):
+        if flaw := _flaw(message, self.message):
             self._flaw = flaw
-        else:
-            self.message, self._received, self._stamp = message, now, stamp_of(message, now)
+            return
+        self.message, self._received, self._stamp = message, now, stamp_of(message, now)
+        if self._increment and self.odometer.readings and not self.beam_timing.is_settled:
+            self.beam_timing.learn(lambda timing: self.scan(Pose(), 0.0, timing))
 
     def complaint(self, now: float) -> str | None:
         timeout, stopped = self.settings.scan_timeout, f"the scan has stopped, or {self._flaw}"
@@ -65,25 +76,28 @@ class Scanner:
         _, fault, doubt = self._mount()
         return (self.lenient and fault) or doubt
 
-    def scan(self, origin: Pose, began: float) -> Scan:
+    def scan(self, origin: Pose, began: float, timing: Timing | None = None) -> Scan:
         """The latest, in the frame that lies at `origin` in odom, on a clock that starts at `began`."""
-        message, times, (mount, _, _) = self.message, self._times(), self._mount()
+        message, times, (mount, _, _) = self.message, self._times(timing), self._mount()
         places, headings = self.odometer.poses_at(times)
         origins = origin.inverse().apply(in_plane(places + mount.place * np.exp(1j * headings)))
         own_angles = message.angle_min + message.angle_increment * np.arange(len(times))
         beams = mount.forward * np.cos(own_angles) + mount.left * np.sin(own_angles)
-        ranges = _ranges(message)
-        measured = (ranges >= message.range_min) & (ranges < message.range_max)
+        ranges = np.array(message.ranges, dtype=float)
+        measured = (ranges >= message.range_min) & (ranges > 0) & (ranges < message.range_max)
         ranges[measured] = np.maximum(ranges[measured] * np.abs(beams[measured]), message.range_min)
         angles = headings - origin.yaw + np.angle(beams)
         return Scan(origins.T, angles, ranges, message.range_max, message.range_min, times - began)
 
-    def _times(self) -> np.ndarray:
-        message, settings = self.message, self.settings
-        count = len(message.ranges)
-        is_stated = 0 < abs(message.time_increment) * count <= settings.scan_timeout
-        offsets = np.arange(count) * (message.time_increment if is_stated else settings.scan_sweep / count)
-        return self._stamp + offsets - (offsets[-1] if settings.scan_stamp.lower() == "last" else 0.0)
+    @property
+    def _increment(self) -> float:
+        """Seconds from one beam to the next."""
+        message, count = self.message, len(self.message.ranges)
+        is_stated = 0 < abs(message.time_increment) * count <= self.settings.scan_timeout
+        return message.time_increment if is_stated else self.settings.scan_sweep / count
+
+    def _times(self, timing: Timing | None = None) -> np.ndarray:
+        return self._stamp + (timing or self.beam_timing.timing).offsets(len(self.message.ranges), self._increment)
 
     def _mount(self) -> tuple[Mount, str | None, str | None]:
         """With what is wrong with it, and what is doubtful."""
@@ -116,16 +130,19 @@ class Scanner:
         return Mount.level(stated, inverted), fault, doubt
 
 
-def _ranges(message: Any) -> np.ndarray:
-    """As REP 117 has them. The TurtleBot3's LDS-01 reports no return as 0."""
-    ranges = np.array(message.ranges, dtype=float)
-    return np.where(ranges == 0, np.inf, ranges)
-
-
-def _flaw(message: Any) -> str | None:
+def _flaw(message: Any, last: Any) -> str | None:
+    """`last` is the one before that had none."""
     if len(message.ranges) > MAX_BEAMS:
         return f"has more than the limit of {MAX_BEAMS} beams"
     if not (0 <= message.range_min < message.range_max and math.isfinite(message.angle_min + message.angle_increment)):
         return "has angles or range limits that make no sense"
-    ranges = _ranges(message)
-    return None if ((ranges >= message.range_min) | (ranges == -np.inf)).any() else "holds no readings"
+    ranges = np.array(message.ranges, dtype=float)
+    if ((ranges >= message.range_min) | (ranges == -np.inf) | (ranges == 0)).any():
+        return None
+    return None if len(ranges) and last and _is_running_out_of_things(last) else "holds no readings"
+
+
+def _is_running_out_of_things(message: Any) -> bool:
+    """Whether it is from a driver that sends NaN for open space, with all that it still sees far off."""
+    ranges = np.array(message.ranges, dtype=float)
+    return bool((np.isnan(ranges) | ((ranges > SURE_REACH * message.range_max) & np.isfinite(ranges))).all())

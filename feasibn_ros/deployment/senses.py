@@ -8,11 +8,9 @@ from feasibn_ros.deployment.locator import Locator
 from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.scanner import Scanner
 from feasibn_ros.deployment.settings import Settings
-from feasibn_ros.geometry.transforms import Transforms
+from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.robots.odometry import state_from_odometry
-
-_TF_HISTORY = 10.0  # s, as tf2 keeps
 
 
 class Senses:
@@ -20,10 +18,10 @@ class Senses:
 
     def __init__(self, mission: Mission, settings: Settings, lenient: bool = False) -> None:
         self.mission, self.settings = mission, settings
-        self.transforms = Transforms(_TF_HISTORY)
-        self.odometer = Odometer(mission, settings)
+        self.transforms = Transforms(TF_HISTORY)
+        self.odometer = Odometer(mission, settings, self.transforms)
         self.locator = Locator(settings, self.odometer, self.transforms)
-        self.scanner = Scanner(settings, self.odometer, self.transforms, lenient)
+        self.scanner = Scanner(settings, self.odometer, self.transforms, lenient, mission.robot.preset)
 
     def forget(self) -> None:
         self.odometer.readings.clear()
@@ -32,14 +30,14 @@ class Senses:
         self.scanner.forget()
 
     def state(self) -> np.ndarray:
-        return state_from_odometry(self.mission.model, self.odometer.message, self.locator.origin)
+        return state_from_odometry(self.mission.model, self.odometer.message, self.locator.pose)
 
     def on_odometry(self, message: Any, now: float) -> str | None:
         last = self.odometer.message
         fault = self.odometer.take(message, now)
         if fault and self.odometer.message is not last:  # What was tied to the odometry before its jump is void.
             self.locator.forget()
-            self.scanner.message = None
+            self.scanner.forget_scans()
         return fault or self.locator.catch_up(now)
 
     def on_localization(self, message: Any, now: float) -> str | None:
@@ -47,14 +45,6 @@ class Senses:
 
     def on_scan(self, message: Any, now: float) -> None:
         self.scanner.take(message, now)
-
-    def on_tf(self, message: Any, _: float) -> None:
-        for transform in message.transforms:
-            self.transforms.add(transform, static=False)
-
-    def on_static_tf(self, message: Any, _: float) -> None:
-        for transform in message.transforms:
-            self.transforms.add(transform, static=True)
 
     def complaint(self, now: float) -> str | None:
         """Why the robot may not move on what is known now."""

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
+from feasibn_ros.deployment.beam_timing import AUTO, ORDERS, STAMPS
 from feasibn_ros.errors import InputError, unknown
-
-_STAMPS = ("first", "last")
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,8 @@ class Settings:
     scan_timeout: float = 0.7
     scan_pose: tuple[float, ...] = ()
     scan_sweep: float = 0.0
-    scan_stamp: str = "first"
+    scan_stamp: str = AUTO
+    scan_order: str = AUTO
     scan_inverted: bool = False
 
     def __post_init__(self) -> None:
@@ -31,7 +31,9 @@ class Settings:
             raise InputError("the parameters start_pose and scan_pose are each [x, y, yaw]")
         if self.start_pose and self.localization_topic:
             raise InputError("give start_pose or localization_topic, not both: each says where the robot is")
-        if self.scan_stamp.lower() not in _STAMPS:
-            raise InputError(f"the parameter scan_stamp: {unknown('beam', self.scan_stamp, _STAMPS)}")
+        if self.scan_stamp.lower() not in (AUTO, *STAMPS):
+            raise InputError(f"the parameter scan_stamp: {unknown('beam', self.scan_stamp, (AUTO, *STAMPS))}")
+        if self.scan_order.lower() not in (AUTO, *ORDERS):
+            raise InputError(f"the parameter scan_order: {unknown('order', self.scan_order, (AUTO, *ORDERS))}")
         if self.scan_sweep > self.scan_timeout:
             raise InputError(f"scan_sweep is in seconds, and {self.scan_sweep:g} is longer than scan_timeout")

@@ -10,6 +10,7 @@ import numpy as np
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.geometry.frames import Pose, seconds_of
 
+TF_HISTORY = 10.0  # s, as tf2 keeps
 _POST_DATING = 5.0  # s by which a localiser may date its transform ahead
 
 
@@ -66,6 +67,11 @@ class Transforms:
     def frames(self) -> set[str]:
         return {*self._links, *(it.parent for it in self._links.values())}
 
+    def take(self, message: Any, static: bool) -> None:
+        """A tf2_msgs/TFMessage."""
+        for transform in message.transforms:
+            self.add(transform, static)
+
     def add(self, message: Any, static: bool, stamp: float | None = None) -> None:
         """A geometry_msgs/TransformStamped. As in tf2, one that is no rigid motion is dropped."""
         shift, turn = message.transform.translation, message.transform.rotation
@@ -94,17 +100,28 @@ class Transforms:
 
     def place(self, child: str, parent: str, stamp: float, timeout: float) -> Placement:
         """Where one frame is in another. Raises MissingTransform if a link is absent or over `timeout` seconds old."""
-        rising, falling = self._ancestry(child), self._ancestry(parent)
-        if rising[-1] != falling[-1]:
+        if not self.connects(child, parent):
             raise MissingTransform(f"TF has no transform from '{parent}' to '{child}'")
-        while rising and falling and rising[-1] == falling[-1]:
-            del rising[-1], falling[-1]
+        rising, falling = self._path(child, parent)
         for name in rising + falling:
             if not self._links[name].is_current(stamp, timeout):
                 link = f"'{self._links[name].parent}' to '{name}'"
                 needed = "" if len(rising + falling) == 1 else f", which leads from '{parent}' to '{child}',"
                 raise MissingTransform(f"the transform from {link}{needed} is stale")
         return Placement(np.linalg.solve(self._chain(falling, stamp), self._chain(rising, stamp)))
+
+    def span(self, child: str, parent: str) -> tuple[float, float] | None:
+        """The stamps between which all the moving links from one frame to another are known; None if there is none."""
+        rising, falling = self._path(child, parent) if self.connects(child, parent) else ([], [])
+        stamps = [self._links[it].stamps for it in rising + falling if not self._links[it].static]
+        return (max(it[0] for it in stamps), min(it[-1] for it in stamps)) if stamps else None
+
+    def _path(self, child: str, parent: str) -> tuple[list[str], list[str]]:
+        """The frames whose links lead from each up to the first ancestor that they share."""
+        rising, falling = self._ancestry(child), self._ancestry(parent)
+        while rising and falling and rising[-1] == falling[-1]:
+            del rising[-1], falling[-1]
+        return rising, falling
 
     def _ancestry(self, frame: str) -> list[str]:
         names = [frame_name(frame)]

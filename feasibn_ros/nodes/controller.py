@@ -24,7 +24,7 @@ from feasibn_ros.deployment.trip import Trip
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.health import Health
-from feasibn_ros.nodes.messages import LATCHED, SENSOR, STATIC_TF, STREAM, VelocityTopic
+from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
 
 _PLANNING_SHARE = 0.4  # of a tick, that a new mission may take while another runs
@@ -84,12 +84,14 @@ class ControllerNode(Shell):
         ]
         if localiser:  # AMCL latches; slam_toolbox does not.
             topics += [(PoseWithCovarianceStamped, localiser, senses.on_localization, it) for it in (LATCHED, SENSOR)]
-        if tf := messages.optional("tf2_msgs.msg.TFMessage"):
-            topics += [(tf, "/tf", senses.on_tf, STREAM), (tf, "/tf_static", senses.on_static_tf, STATIC_TF)]
-        elif not self.subject.policy:
+        if not (messages.listen_to_tf(self, self._on_tf) or self.subject.policy):
             self.get_logger().warning("tf2_msgs is not installed, so TF is not read")
         for kind, topic, handler, qos in topics:
             self.create_subscription(kind, topic, partial(self._sense, handler), qos)
+
+    def _on_tf(self, message: Any, static: bool) -> None:
+        self.pilot.watch_clock(self.now())
+        self.pilot.senses.transforms.take(message, static)
 
     def _sense(self, handler: Callable[[Any, float], str | None], message: Any) -> None:
         self.pilot.watch_clock(self.now())

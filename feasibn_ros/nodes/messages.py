@@ -30,6 +30,14 @@ def optional(name: str) -> Any:
         return None
 
 
+def listen_to_tf(node: Node, take: Callable[[Any, bool], None]) -> bool:
+    """`take` gets each message, and whether it is static. False if tf2_msgs is not installed."""
+    if kind := optional("tf2_msgs.msg.TFMessage"):
+        node.create_subscription(kind, "/tf", lambda it: take(it, False), STREAM)
+        node.create_subscription(kind, "/tf_static", lambda it: take(it, True), STATIC_TF)
+    return bool(kind)
+
+
 def waiting(subscription: Any) -> Iterator[Any]:
     """Takes the messages in a subscription's queue."""
     for _ in range(subscription.qos_profile.depth):

@@ -17,6 +17,8 @@ from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.view import View
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of
+from feasibn_ros.geometry.fusion import Fusion
+from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.mission.reader import at_same_site
 from feasibn_ros.mission.referee import Referee
 from feasibn_ros.nodes import messages
@@ -41,7 +43,8 @@ class MonitorNode(Shell):
         self.exit_when_done = self.setting("exit_when_done", False)
         self.global_frame = self.read_global_frame(subject)
         self.view, self.report = View.of(self.site), Report()
-        self.recent: deque[tuple[float, Odometry]] = deque(maxlen=_RECENT)
+        self.recent: deque[tuple[float, Pose, Odometry]] = deque(maxlen=_RECENT)
+        self.fusion = Fusion(Transforms(TF_HISTORY))
         self.origin, self.odom_frame = Pose(), "odom"
         self.announced = (math.nan, self.site)  # when a mission began, and which
         self.map_shown: tuple[Pose, str] | None = None
@@ -54,6 +57,7 @@ class MonitorNode(Shell):
         self.has_heard = False
         self.begin(None)
         self.create_subscription(Odometry, "odom", self.on_odometry, STREAM)
+        messages.listen_to_tf(self, self.fusion.transforms.take)
         self.create_subscription(String, "running_mission", self.on_mission, LATCHED)
         self.create_subscription(PoseStamped, "mission_start", self.on_start, LATCHED)
         self.create_subscription(String, "report", self.on_report, 1)
@@ -67,8 +71,8 @@ class MonitorNode(Shell):
         self.least_feasibility = math.inf
         self.trail: list[PoseStamped] = []
         self.announce()
-        for stamp, odometry in self.recent:
-            self.observe(stamp, odometry)
+        for sample in self.recent:
+            self.observe(*sample)
 
     def on_mission(self, message: String) -> None:
         try:
@@ -94,9 +98,10 @@ class MonitorNode(Shell):
         stamp, self.odom_frame = stamp_of(message, self.now()), message.header.frame_id or self.odom_frame
         if self.recent and stamp < self.recent[-1][0] - 1:  # Simulated time has restarted.
             self.recent.clear()
+            self.fusion.transforms.forget_motion()
             self.began = None
-        self.recent.append((stamp, message))
-        self.observe(stamp, message)
+        self.recent.append((stamp, self.fusion.pose(message, stamp), message))
+        self.observe(*self.recent[-1])
 
     def on_report(self, message: String) -> None:
         with suppress(ValueError, TypeError):
@@ -110,15 +115,16 @@ class MonitorNode(Shell):
             if math.isfinite(self.least_feasibility):
                 self.feasibility.publish(Float64(data=self.least_feasibility))
 
-    def observe(self, stamp: float, message: Odometry) -> None:
+    def observe(self, stamp: float, in_odom: Pose, message: Odometry) -> None:
         if self.began is None or not self.mission.spec:
             return
         t, referee = stamp - self.began, self.referee
-        referee.observe(t, state_from_odometry(self.mission.model, message, self.origin))
+        pose = self.origin.inverse().then(in_odom)
+        referee.observe(t, state_from_odometry(self.mission.model, message, pose))
         if referee.robustness is not None:
             self.stl.publish(Float64(data=referee.robustness))
         if len(self.trail) <= min(t / self.mission.horizon, 1) * _PATH_POINTS:
-            shown = self.shown_origin.then(self.origin.inverse()).then(planar_pose(message.pose.pose))
+            shown = self.shown_origin.then(pose)
             self.trail.append(PoseStamped(header=self.header(stamp), pose=messages.pose(shown)))
         self.announce()
         if self.exit_when_done and not self.finished and t > self.mission.horizon + 0.5:

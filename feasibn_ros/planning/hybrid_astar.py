@@ -20,6 +20,8 @@ _SECTORS = (0.1, 0.012)  # rad, with room to spare and without
 _TIGHT = 0.03  # m of room, below which the finer sectors apply
 _COMFORT = 0.12  # m of room, below which a motion costs more
 _CRAMPED = 2.0  # times its seconds, that a motion with no room costs more
+_TOO_NEAR = 4.0  # likewise, falling to nothing at _TIGHT: the stop check lets a robot only creep there
+_CREEP = 0.01  # m by which an outline that starts within its margin may be planned nearer
 _BLIND = 8.0  # likewise, for reversing into space that has not been seen
 _STEERING = 0.5  # s for each radian turned while driving
 _GREED = 1.5  # the weight of the estimate of what is left
@@ -46,16 +48,19 @@ class Result(NamedTuple):
 
 class _Node(NamedTuple):
     pose: tuple[float, float, float]
+    room: float
     cost: float
     gear: int  # that led here
     parent: int
     is_goal: bool = False
 
 
-def search(problem: Problem, start: np.ndarray, pace: Pace, least_room: float) -> Work[Result]:
+def search(problem: Problem, start: np.ndarray, pace: Pace) -> Work[Result]:
+    """No motion enters a margin, or goes on into one that the start lies in."""
+    start_room = problem.room(start[:, None])[0]
     gears, metres, turns = _primitives(pace)
     seconds = pace.seconds(gears, np.abs(metres), turns)
-    nodes = [_Node((start[0], start[1], start[2]), 0.0, FORWARDS, -1)]
+    nodes = [_Node((start[0], start[1], start[2]), start_room, 0.0, FORWARDS, -1)]
     frontier, cheapest = [(0.0, 0)], dict[tuple[int, ...], float]()
     for _ in range(_BATCHES):
         yield _MS_A_BATCH
@@ -67,12 +72,13 @@ def search(problem: Problem, start: np.ndarray, pace: Pace, least_room: float) -
 
         origins = np.array([nodes[it].pose for it in batch]).T
         midway, ends = (_moved(origins, share * metres, share * turns) for share in (0.5, 1.0))
-        rooms = problem.room(np.hstack([midway, ends])).reshape(2, -1).min(axis=0)
-        free = np.flatnonzero(rooms >= least_room)
+        midway_rooms, rooms = problem.room(np.hstack([midway, ends])).reshape(2, -1)
+        least = np.array([max(nodes[it].room, start_room) for it in batch]).repeat(len(gears))
+        free = np.flatnonzero(np.minimum(midway_rooms, rooms) >= np.where(least < 0, least - _CREEP, 0.0))
         owners, moves = np.divmod(free, len(gears))
         ends, rooms, parents = ends[:, free], rooms[free], [batch[it] for it in owners]
 
-        weights = 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0)
+        weights = 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0) + _TOO_NEAR * np.maximum(1 - rooms / _TIGHT, 0.0)
         reverses = gears[moves] == BACKWARDS
         weights[reverses] += _BLIND * problem.is_unseen_behind(ends[:, reverses])
         costs = weights * seconds[moves] + _STEERING * np.abs(turns[moves] * gears[moves])
@@ -85,7 +91,7 @@ def search(problem: Problem, start: np.ndarray, pace: Pace, least_room: float) -
                 cheapest[cell] = costs[index]
                 heapq.heappush(frontier, (estimates[index], len(nodes)))
                 pose, gear = tuple(ends[:, index]), gears[moves[index]]
-                nodes.append(_Node(pose, costs[index], gear, parents[index], arrived[index]))
+                nodes.append(_Node(pose, rooms[index], costs[index], gear, parents[index], arrived[index]))
     reached = [index for _, index in sorted(frontier) if nodes[index].is_goal]
     return _traced(nodes, reached[0]) if reached else Result()
 

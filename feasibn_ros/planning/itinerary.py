@@ -47,11 +47,14 @@ def find_stops(
     leaving: bool,
     known: Stops | None = None,
 ) -> Work[Stops]:
-    """Sites for each obligation that needs a journey. With `leaving`, getting out of a region counts as one."""
+    """Sites for each obligation that needs a journey. With `leaving`, so does getting out of a region again."""
     mission, stops = terrain.mission, dict(known or {})
 
-    def sites_at(formulas: tuple[Formula, ...], time: float | None) -> Work[list[Site]]:
-        key = (formulas, ample, time, hopeful)
+    here = mission.middle[terrain.place]
+    goals = [sites[0].point for sites in stops.values() if sites]
+
+    def sites_at(formulas: tuple[Formula, ...], time: float | None, near: np.ndarray = here) -> Work[list[Site]]:
+        key = (formulas, ample, time, hopeful, tuple(near))
         if key not in terrain.sites:
             yield 5e-5 * terrain.lattice.size + 8 * terrain.cost(100, formulas)
             terrain.sites[key] = find_sites(terrain, *key)
@@ -62,14 +65,16 @@ def find_stops(
         if start == ORIGIN or obligation in stops:
             continue
         pressing = leaving and mission.value(obligation.formula, mission.middle[:, None], 0.0)[0] < ample
-        if not (pressing or mission.attracts(obligation.formula)):
+        entered = [it for it in goals if leaving and terrain.values(obligation.formula, it[:, None])[0] <= 0]
+        if not (pressing or entered or mission.attracts(obligation.formula)):
             continue
         together = tuple(
             other.formula
             for other in way.obligations
             if min(timeline.least(other.start, start), timeline.least(start, other.end)) >= -1e-9
         )
-        sites = [] if mission.moves(obligation.formula) else (yield from sites_at(together, None))
+        near = entered[0] if entered and not pressing else here
+        sites = [] if mission.moves(obligation.formula) else (yield from sites_at(together, None, near))
         ticks = np.linspace(timeline.earliest(start), timeline.latest(start), _MEETINGS) / mission.dt
         times = sorted({*(np.rint(ticks[1:-1]) * mission.dt).clip(ticks[0] * mission.dt), ticks[-1] * mission.dt})
         moving = [formula for formula in together if mission.moves(formula)]

@@ -25,8 +25,9 @@ _GRID = 0.025  # m between the samples of the room round a search
 _BORDER = 1.5  # m round a stretch, within which the search stays, besides the robot's radius
 _RUN_UP = 2.0  # of the robot's radius, before a stretch that does not fit
 _RUN_OUT = 4.0  # m after it, within which the leg is rejoined
-_LEEWAY = 0.04  # m of its margin that a leg may lack, which the local planner makes up
-_CREEP = 0.01  # m by which an outline that starts within its margin may be planned nearer
+_LEEWAY = 0.04  # m of its margin from scan points that a leg may lack, which the local planner makes up
+_SPARE = 0.01  # m beyond its margins that the local planner needs
+_WAY_OUT = 3.0  # of the robot's radius: the stretch that is searched for a robot that has got stuck
 _ON_THE_LEG = (0.08, 0.2)  # m and rad
 _BESIDE_THE_LEG = 0.2  # m, where there is room to turn
 _TURNING_ROOM = 0.03  # m
@@ -55,18 +56,18 @@ class Outline:
         parts = [part for formula in self.kept for part in split(True, formula)]
         self.obstacles = tuple(it for it in parts if isinstance(it, InRegion) and not it.inside)
 
-    def point_room(self, points: np.ndarray) -> np.ndarray:
+    def point_room(self, points: np.ndarray, leeway: float = 0.0) -> np.ndarray:
         """From (2, n) points to the margins of the obstacles."""
         terrain = self.terrain
         rooms = [terrain.values(it, points) - terrain.margin(it) for it in self.obstacles]
-        return np.minimum.reduce([*rooms, terrain.sensed_room(points)]) + terrain.mission.robot.radius
+        return np.minimum.reduce([*rooms, terrain.sensed_room(points) + leeway]) + terrain.mission.robot.radius
 
-    def room(self, poses: np.ndarray) -> np.ndarray:
+    def room(self, poses: np.ndarray, leeway: float = 0.0) -> np.ndarray:
         """Where there is ample, only a lower bound."""
-        found = self.point_room(poses[:2]) - self.footprint.radius
-        if len(near := np.flatnonzero(found < 0)):
+        found = self.point_room(poses[:2], leeway) - self.footprint.radius
+        if len(near := np.flatnonzero(found < _SPARE)):
             rims = self.footprint.placed(poses[:, near], self.rim)
-            found[near] = self.point_room(rims.reshape(2, -1)).reshape(len(near), -1).min(axis=1)
+            found[near] = self.point_room(rims.reshape(2, -1), leeway).reshape(len(near), -1).min(axis=1)
         return found
 
 
@@ -133,24 +134,33 @@ class _Rejoining:
         return np.where(np.abs(places - self.site) < self.at_the_site, self.end, found)
 
 
-def fitted(terrain: Terrain, footprint: Footprint, itinerary: Itinerary) -> Work[tuple[Itinerary, Impasse | None]]:
-    """With the first place, if any, past which no way was found. From there on the legs are as they were."""
+def fitted(
+    terrain: Terrain, footprint: Footprint, itinerary: Itinerary, is_stuck: bool
+) -> Work[tuple[Itinerary, Impasse | None]]:
+    """With the first place, if any, past which no way was found. From there on the legs are as they were.
+
+    A robot that `is_stuck` begins with a manoeuvre, whatever the leg is like.
+    """
+    if (
+        is_stuck
+    ):  # The stop check also goes by the returns from mapped walls, and may have less room than the map shows.
+        terrain = terrain.with_points(terrain.world.points())
     x, visits = terrain.mission.middle, list(itinerary.visits)
     pose, speed, driven = x[:3], x[3], np.empty(0, dtype=complex)
     for index, visit in enumerate(visits):
         if not visit.leg.duration:
             continue
-        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven)
+        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven, is_stuck)
         visits[index] = replace(visit, leg=leg)
         if impasse:
             return replace(itinerary, visits=tuple(visits)), impasse
-        pose, speed = np.append(leg.points[:, -1], leg.bearing(at_end=True)), 0.0
+        pose, speed, is_stuck = np.append(leg.points[:, -1], leg.bearing(at_end=True)), 0.0, False
         driven = np.append(driven, leg.points[0] + 1j * leg.points[1])[-_TAIL_SAMPLES:]
     return replace(itinerary, visits=tuple(visits)), None
 
 
 def _fitted_leg(
-    outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray
+    outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray, is_stuck: bool
 ) -> Work[tuple[Leg, Impasse | None]]:
     terrain, leg = outline.terrain, visit.leg
     along, poses = paths.distances(leg.points), np.vstack([leg.points, leg.headings])
@@ -158,11 +168,11 @@ def _fitted_leg(
     turn = wrapped(leg.headings[0] - pose[2])
     turning = pose[:, None] + np.outer([0, 0, turn], np.linspace(0, 1, _TURN_SAMPLES))
     start_room, *turn_rooms = outline.room(turning)
-    least = min(start_room - _CREEP, 0.0)
-    if start_room < _CREEP - terrain.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
+    if start_room < _SPARE - terrain.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
         return leg, None
-    tight = outline.room(poses) < least - _LEEWAY
-    tight[0] |= min(turn_rooms) < least
+    tight = outline.room(poses, _LEEWAY) < _SPARE
+    tight |= is_stuck & (along < _WAY_OUT * outline.footprint.radius)
+    tight[0] |= min(turn_rooms) < min(start_room - _SPARE, 0.0)
     tight[len(along) if leg.blocked_at is None else _before(along, leg.blocked_at, outline.footprint) :] = False
     stopping = speed * abs(speed) / (2 * terrain.envelope.weakest[1])
     if speed > _UNDER_WAY and abs(turn) < _SHARP:
@@ -182,8 +192,7 @@ def _fitted_leg(
         points = leg.points[:, problem.indices]
         ahead = np.array([np.cos(problem.headings), np.sin(problem.headings)])
         pace = Pace.of(terrain.world.mission.robot, zone_limits(terrain, outline.kept, points, ahead).min())
-        least_room = min(problem.room(start[:, None])[0] - _CREEP, 0.0)
-        found = yield from hybrid_astar.search(problem, start, pace, least_room)
+        found = yield from hybrid_astar.search(problem, start, pace)
         if found.poses is None or found.gears is None:
             return leg, Impasse(leg.points[:, (worst + clear - 1) // 2], worst == 0, found.is_exhausted)
         done = int(problem.rejoins_at(found.poses[:, -1:])[0])

@@ -20,9 +20,14 @@ class Site:
 
 
 def find_sites(
-    terrain: Terrain, formulas: tuple[Formula, ...], ample: float, time: float | None, hopeful: bool
+    terrain: Terrain,
+    formulas: tuple[Formula, ...],
+    ample: float,
+    time: float | None,
+    hopeful: bool,
+    near: tuple[float, ...],
 ) -> list[Site]:
-    """In each separate patch where the formulas hold, the point nearest the start that is deep enough.
+    """In each separate patch where the formulas hold, the point nearest to `near` that is deep enough.
 
     If `hopeful`, what was sensed there is taken to go away.
     """
@@ -44,8 +49,8 @@ def find_sites(
     usable = (field > -_ROOM_WORTH * lattice.blur) & (depth(lattice.points) > -lattice.blur)
     cells = np.flatnonzero(usable)
     patches = lattice.islands(usable)[cells]
-    from_start = ((lattice.points[:, cells] - mission.middle[terrain.place, None]) ** 2).sum(axis=0)
-    order = np.lexsort((from_start, -field[cells].round(9)))
+    squared_distances = ((lattice.points[:, cells] - np.array(near)[:, None]) ** 2).sum(axis=0)
+    order = np.lexsort((squared_distances, -field[cells].round(9)))
     firsts = np.sort(np.unique(patches[order], return_index=True)[1])[:_MAX_SITES]
     sites = []
     for point in lattice.points[:, cells[order[firsts]]].T:

@@ -45,6 +45,9 @@ class Terrain:
         self.spacing = self.lattice.cell / 2  # between the points of a path
         self.sites: dict[Any, list[Any]] = {}  # as found so far, by what was asked
 
+    def with_points(self, more: np.ndarray) -> "Terrain":
+        return Terrain(self.mission, self.world, self.margins, np.column_stack([self.sensed, more]))
+
     def recall(self, *key: Any) -> dict[str, Any]:
         """A page of the world's atlas, which outlives this plan. Formulas are keyed with the regions that they name."""
         formulas = [it for it in key if isinstance(it, (InRegion, Compare, Junction))]

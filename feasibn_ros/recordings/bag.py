@@ -10,6 +10,7 @@ import numpy as np
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.frames import Pose, planar_pose, seconds_of
+from feasibn_ros.geometry.fusion import Fusion
 from feasibn_ros.geometry.transforms import MissingTransform, Transforms, frame_name
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.recordings.bag_files import ODOMETRY, POSES, TF, read_bag_files
@@ -18,6 +19,7 @@ from feasibn_ros.recordings.samples import Choices, Samples, Source, only_topic
 from feasibn_ros.recordings.storage import Message
 
 _NOT_THE_ROBOT = ("mission_start", "goal_pose", "initialpose", "goal", "goal_update")  # pose topics
+_DRIFT = 0.1  # m or rad between the odometry's topic and TF, that is worth a warning
 _SAME_CLOCK = 86_400.0  # s within which a stamp and the recorder's time are taken to be of one clock
 
 
@@ -27,6 +29,9 @@ def read_bag(path: Path, mission: Mission, choices: Choices, source: Source) -> 
     odometry = sorted(name for name, it in topics.items() if it[0].kind == ODOMETRY)
     source.topic = topic = only_topic(odometry + poses if choices.topic or not odometry else odometry, choices.topic)
     track = _Track(topics[topic], choices, source)
+    tree = _transforms(topics, topic, source)
+    if topic in odometry:
+        track.fuse(tree, source)
     starts = _own(topics, "mission_start", topic, odometry, source)
     run = [it for it in starts if _stamp(it) == _stamp(starts[-1])]
     if len(run) < len(starts):
@@ -39,7 +44,7 @@ def read_bag(path: Path, mission: Mission, choices: Choices, source: Source) -> 
         origins = _latest([it.recorded for it in run], [planar_pose(it.data.pose) for it in run], track.recorded)
     else:
         localisers = [topics[it] for it in poses if it != topic and topic.startswith(_namespace(it))]
-        origins = _origins(track, _transforms(topics, topic, source), localisers, mission, choices, source)
+        origins = _origins(track, tree, localisers, mission, choices, source)
 
     epoch, since = track.times.min(), "the first sample"
     if run:
@@ -67,6 +72,13 @@ class _Track:
         self.recorded = np.array([it.recorded for it in messages])
         stamps = np.array([*map(_stamp, messages)])
         self.times = choose_times(stamps, self.recorded * 1e-9, np.array(self.poses).T, choices.clock, source)
+
+    def fuse(self, tree: Transforms, source: Source) -> None:
+        """Take the poses from TF, where that has them. They are odometry's."""
+        fusion, own = Fusion(tree), self.poses
+        self.poses = [fusion.pose(it.data, time) for it, time in zip(self.messages, self.times, strict=True)]
+        if (drift := max(max(it.gap(other)) for it, other in zip(own, self.poses, strict=True))) > _DRIFT:
+            source.warn(f"the pose is TF's, from which {source.topic} differs by up to {drift:.2f} m or rad")
 
     def columns(self, origins: list[Pose]) -> dict[str, np.ndarray]:
         """`origins` are of the mission's frame in the track's, at each sample."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.errors import InputError
-from feasibn_ros.geometry.frames import Pose, planar_pose
+from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.robots.dynamics import Dynamics
 
@@ -28,10 +28,10 @@ def check_measurable(model: Dynamics) -> None:
         )
 
 
-def state_from_odometry(model: Dynamics, message: Any, origin: Pose) -> np.ndarray:
-    """`origin` is the mission frame's pose in `odom`. A nav_msgs/Odometry gives its twist in the body frame."""
+def state_from_odometry(model: Dynamics, message: Any, pose: Pose) -> np.ndarray:
+    """`pose` is the robot's, in the mission's frame. A nav_msgs/Odometry gives its twist in the body frame."""
     check_measurable(model)
-    pose, twist = origin.inverse().then(planar_pose(message.pose.pose)), message.twist.twist
+    twist = message.twist.twist
     vx, vy = rotation(pose.yaw) @ [twist.linear.x, twist.linear.y]
     values = (
         pose.x,

@@ -32,6 +32,7 @@ class Robot:
     alpha: float = np.inf  # rad/s² at which a unicycle's turn rate may change
     footprint: Footprint | None = None
     laser: Laser | None = None
+    preset: str = ""
 
     @cached_property
     def state_limits(self) -> np.ndarray:
@@ -97,8 +98,8 @@ class Robot:
 def read_robot(field: Field) -> Robot:
     keys = dict(field.mapping(KEYS))
     limits = keys["limits"].mapping() if "limits" in keys else {}
-    if "preset" in keys:
-        preset = {"model": Unicycle.name, **PRESETS[keys["preset"].choice("preset", PRESETS)]}
+    if kind := keys["preset"].choice("preset", PRESETS) if "preset" in keys else "":
+        preset = {"model": Unicycle.name, **PRESETS[kind]}
         defaults = Field.of(preset, keys["preset"].place, field.key).mapping()
         keys, limits = defaults | keys, defaults["limits"].mapping() | limits
     if "model" not in keys:
@@ -132,7 +133,7 @@ def read_robot(field: Field) -> Robot:
     laser = Laser.read(keys["laser"]) if "laser" in keys else None
     if laser and len(model.place) != 2:
         raise keys["laser"].error("a laser is flat, and this robot moves in 3 dimensions")
-    return Robot(model, footprint.radius if footprint else radius, table, track, alpha, footprint, laser)
+    return Robot(model, footprint.radius if footprint else radius, table, track, alpha, footprint, laser, kind)
 
 
 def _read_model(field: Field) -> Dynamics:

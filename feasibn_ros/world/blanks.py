@@ -47,7 +47,7 @@ class Blanks:
         if at_the_ring.any():
             unread = _between(at_the_ring, ~returns)
         else:
-            self._says_inf |= bool(beyond.any())
+            self._says_inf |= bool((ranges == np.inf).any())
         if not (blank.any() or unread.any()):
             return scan
         unread |= blank if self._says_inf or not self._has_returned else self._contradicted(scan, blank, walls)

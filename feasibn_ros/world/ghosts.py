@@ -8,10 +8,11 @@ import numpy as np
 from feasibn_ros.world.scan import Sweep, Tolerances
 
 _SCANS = 6  # that a lone return is held against
-_WIDEST = 2  # beams
+_WIDEST = 0.05  # m that two neighbouring returns may span, and still count as one
 _POLE = 0.01  # m; the thinnest thing that is expected to show
 _RELIABILITY = 0.35  # of the beams that meet such a thing, at least so many return
-_DAZZLED = 0.5  # ghosts a scan, above which a lone return needs a second sighting
+_DAZZLED = 0.5  # ghosts a scan, above which a lone return needs...
+_SIGHTINGS_IF_DAZZLED = 2  # ...so many before it, since two ghosts may well fall together
 _FADING = 0.8  # of that rate, from one scan to the next
 
 
@@ -19,6 +20,12 @@ class _Evidence(NamedTuple):
     sightings: np.ndarray
     expected: np.ndarray  # of them, if a thin pole stood there
     is_steady: np.ndarray  # whether both of the last two scans showed it
+
+
+def is_lone(sweep: Sweep) -> np.ndarray:
+    """The returns that no neighbour confirms."""
+    is_close_pair = (sweep.body_beams == 2) & (2 * sweep.spacing * sweep.depths < _WIDEST)
+    return sweep.solid & sweep.stands_out & ((sweep.body_beams == 1) | is_close_pair)
 
 
 class Ghosts:
@@ -29,16 +36,20 @@ class Ghosts:
         self.earlier: deque[Sweep] = deque(maxlen=_SCANS)  # the latest first
         self._rate = 0.0
 
+    @property
+    def is_dazzled(self) -> bool:
+        return self._rate > _DAZZLED
+
     def removed_from(self, sweep: Sweep) -> Sweep:
-        beams = np.flatnonzero(sweep.solid & sweep.stands_out & (sweep.body_beams <= _WIDEST))
+        beams = np.flatnonzero(is_lone(sweep))
+        self._rate *= _FADING
         ghosts = np.zeros(len(sweep.angles), dtype=bool)
         if len(beams) and self.earlier:
             sightings, expected, is_steady = self._evidence(sweep.ends[beams])
             ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & ~is_steady
             self._rate += (1 - _FADING) * ghosts.sum()
-            if self._rate > _DAZZLED:
-                ghosts[beams] |= sightings == 0
-        self._rate *= _FADING
+            if self.is_dazzled:
+                ghosts[beams] |= sightings < min(_SIGHTINGS_IF_DAZZLED, len(self.earlier))
         self.earlier.appendleft(sweep)
         return sweep.without(ghosts)
 

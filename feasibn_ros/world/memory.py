@@ -18,7 +18,7 @@ _POINT = np.dtype([("place", complex), ("evidence", float), ("width", float), ("
 class Memory:
     def __init__(self, tolerances: Tolerances) -> None:
         self.tolerances = tolerances
-        self._points = np.empty(0, _POINT)
+        self._points: np.ndarray = np.empty(0, _POINT)
 
     @property
     def points(self) -> np.ndarray:

@@ -23,6 +23,7 @@ from feasibn_ros.world.tracks import Track, Tracker
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
 ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
 _HIDING_PLACE = 0.6  # m between neighbouring ranges
+_GHOST_BEAMS = 2  # of a thing that is not taken for a person while the laser is dazzled
 _LEAST_TOLERANCE = 0.01  # m
 _TOUCH_BEAMS = 5  # of which the median says how near a surface is
 _TOUCH_SIGMAS = (2.0, 4.5)  # of a range's noise, by which that median, or any one return, must be inside the outline
@@ -128,9 +129,11 @@ class World:
         pose = np.array([*x[list(model.place)], x[2] if model.heading else 0.0])
         own = self.own_parts(scan, pose) if self.own_parts else False
         walls = self.wall_distance if self.remembers and self.walls else None
-        sweep = Sweep.of(self.blanks.read(scan, walls), now, own, is_blank(scan))
+        read = self.blanks.read(scan, walls)
+        sweep = Sweep.of(read, now, own, is_blank(scan))
         if len(sweep.angles):
             self._take(sweep, pose)
+        self.free_space.note_blinded(np.asarray(read.angles)[np.isnan(read.ranges) & ~np.asarray(own)])
 
     def _take(self, sweep: Sweep, pose: np.ndarray) -> None:
         noise = self.mission.disturbance
@@ -151,7 +154,8 @@ class World:
         beams = np.flatnonzero(sweep.solid)
         tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
         mapped = self.wall_distance(sweep.ends[beams]) < tolerance
-        standing = ~np.isin(beams, self.tracker.update(sweep, beams[~mapped]), assume_unique=True)
+        may_walk = ~mapped & ~(self.ghosts.is_dazzled & (sweep.body_beams[beams] <= _GHOST_BEAMS))
+        standing = ~np.isin(beams, self.tracker.update(sweep, beams[may_walk]), assume_unique=True)
         self.memory.update(sweep, beams[standing], mapped[standing])
 
     def is_touched(self, x: np.ndarray) -> bool:

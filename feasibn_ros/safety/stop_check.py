@@ -188,12 +188,13 @@ class StopCheck:
         return coasting if np.diff(trial.last_gaps[cramped]).sum() > 0 else braking
 
     def _tempered(self, u: np.ndarray, braking: np.ndarray) -> np.ndarray:
-        """Inputs between the two. A unicycle first keeps its steering."""
+        """Inputs between the two. A unicycle first keeps its steering, and an outline at last gives that up."""
         inputs = u + _TEMPERINGS * (braking - u)
         if not self.mission.model.heading:
             return inputs[:, :-1]
         steering = np.array([u[0] + 0 * _TEMPERINGS, inputs[1]])
-        return np.hstack([steering, inputs[:, :-1]])
+        straight = np.array([braking[0] + 0 * _TEMPERINGS, u[1] + (_TEMPERINGS - _TEMPERINGS[0]) * (braking[1] - u[1])])
+        return np.hstack([steering, inputs[:, :-1], *([straight] if self.mission.robot.footprint else [])])
 
     def _no_nearer(
         self, trial: Trial, inputs: np.ndarray, now: Situation, constraints: Sequence[Constraint]
@@ -209,11 +210,13 @@ class StopCheck:
         only_turns = np.zeros(inputs.shape[1], dtype=bool)
         if self.mission.model.heading and not self.mission.robot.footprint and self._is_at_rest(now):
             only_turns = inputs[1] == inputs[1, -1]
+        # The course takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
+        is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.mission.robot.footprint)
         passing = (trial.rooms >= 0) | (settled & (harmless | only_turns))
         for index, constraint in enumerate(constraints):
             if constraint.solid and trial.first_gaps[index, 0] <= 0:
                 leaving = constraint.leaves(course)
-                passing[index] |= leaving | (only_turns & leaving[-1])
+                passing[index] |= (leaving & is_simple) | (only_turns & leaving[-1])
         return passing.all(axis=0)
 
     def _rule(

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.integrate import solve_ivp
 
 from feasibn_ros import Controller
@@ -54,6 +55,21 @@ HOLONOMIC = {
     "regions": {"goal": circle(3, 0, 0.4), "post": circle(1.5, 0.1, 0.3)},
     "spec": "G[5,6] goal and G not post",
 }
+
+
+def floor_plan(folder, document, boxes):
+    """The keys that put a document on a Nav2 map of those boxes, in cells of 5 cm."""
+    corners = np.array([[it["x"], it["y"]] for it in boxes])
+    low, high = corners.min(axis=(0, 2)), corners.max(axis=(0, 2))
+    x, y = np.meshgrid(*(np.arange(a + 0.025, b, 0.05) for a, b in zip(low, high, strict=True)))
+    blocked = np.any(
+        [(x > left) & (x < right) & (y > down) & (y < up) for (left, right), (down, up) in corners], axis=0
+    )
+    Image.fromarray(254 * (~blocked[::-1]).astype(np.uint8)).save(folder / "floor.pgm")
+    keys = {"image": "floor.pgm", "resolution": 0.05, "origin": [*low.tolist(), 0], "negate": 0}
+    (folder / "floor.yaml").write_text(json.dumps(keys | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    walls = {"shape": "map", "file": str(folder / "floor.yaml")}
+    return {"regions": document["regions"] | {"walls": walls}, "rules": "G not walls"}
 
 
 def mission_of(source, **training):

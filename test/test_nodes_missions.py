@@ -174,10 +174,23 @@ def test_feasibn_run_takes_a_mission_and_a_start(tmp_path):
     assert (refused.returncode, "too far" in refused.stderr) == (1, True)
 
 
-@pytest.mark.skipif(
+needs_gazebo = pytest.mark.skipif(
     not (os.environ.get("GAZEBO") and (SHARED / "gazebo").is_dir()),
     reason="it needs Gazebo, named by the variable GAZEBO, and Nav2's TurtleBot3 beside this checkout",
 )
+
+
+@needs_gazebo
+def test_a_closed_way_in_gazebo_with_a_reversed_sweep_stamped_at_its_end_and_a_fused_pose():
+    quirks = [f"--quirk={it}" for it in ("sweep", "reversed", "end_stamp", "fused")]
+    command = [sys.executable, ROOT / "benchmarks/gazebo.py", "--closed", "--runs", "1", *quirks]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    result = json.loads(ran.stdout.splitlines()[-1])
+    assert (result["verdict"], result["boxes"], result["contacts"], result["people"]) == ("satisfied", 1, 0, 0)
+    assert "scan_order:=reversed and scan_stamp:=last" in ran.stderr
+
+
+@needs_gazebo
 def test_a_click_in_gazebo_with_only_a_map_and_a_preset():
     """In a domain of its own, since the topics are a real robot's."""
     output = subprocess.check_output([sys.executable, ROOT / "benchmarks/gazebo.py", "--click"], timeout=300)

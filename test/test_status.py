@@ -12,6 +12,7 @@ from feasibn_ros.simulation.simulate import Draw
 from feasibn_ros.world.estimate import RISK, Estimator
 
 import plant
+import surprises
 import trials
 from support import ERRAND, HOLONOMIC, NOISY, box, circle, drive, mission_of, untrained_policy
 
@@ -36,6 +37,13 @@ def test_a_run_that_is_ok_throughout_meets_its_formula_and_none_touches_what_sta
     assert not [it for it in results if it.kept_margin and it.collided]
     assert sum(not it.refused for it in results) >= 5
     assert KINDS[kind] or sum(it.all_ok for it in results) >= 3, "or the promise would be empty"
+
+
+@pytest.mark.parametrize("seeds", [(0, 1, 2), (3, 9, 10), (11, 19, 20)])
+def test_no_run_with_drawn_rules_new_goals_and_odd_lasers_is_ok_throughout_and_fails(seeds):
+    results = [surprises.attempt(it) for it in seeds]
+    assert not [it for it in results if it.collided or (it.all_ok and not it.met)]
+    assert any(it.all_ok for it in results), "or the promise would be empty"
 
 
 def test_the_bundled_unicycle_beside_its_crate():

@@ -159,7 +159,7 @@ class Controller:
 
             attempt.guide = navigator = Navigator(mission, self._world, attempt.ledger, self._weights)
             navigator.final_heading = heading
-            yield from navigator.begin(x)
+            yield from navigator.begin(self._world.corrected(attempt.observer.belief._replace(x=x)).x if last else x)
         return attempt
 
     def _route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:

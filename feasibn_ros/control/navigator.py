@@ -18,6 +18,7 @@ from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, optimise, terrain_of
+from feasibn_ros.planning.pose_path import FORWARDS
 from feasibn_ros.planning.speeds import USAGE
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.voyage import STRETCHES, Voyage, plan_voyage
@@ -61,6 +62,7 @@ class Navigator(Guide):
         self._headway = (0.0, 0.0)  # the time and the progress of the last gain
         self._stirred = (0.0, Pose())  # when and where the robot last moved, or had no need to
         self._stalls = 0  # since it last got on
+        self._stalled = FORWARDS  # the gear of the last stall
         self._shunned: list[tuple[float, np.ndarray]] = []  # until when, and where
 
     @property
@@ -165,6 +167,7 @@ class Navigator(Guide):
             self._stirred, self._stalls = (now.time, pose), 0 if has_moved else self._stalls
         elif now.time > self._stirred[0] + seconds * (1 + self._stalls):
             self._stirred, self._stalls = (now.time, pose), self._stalls + 1
+            self._stalled = guide.tracker.gear if guide.tracker else FORWARDS
             return True
         return False
 
@@ -231,7 +234,9 @@ class Navigator(Guide):
         yield 2.0
         return (
             yield from plan_voyage(
-                self._terrain(mission, mission.robot.half_width), mission.robot.footprint, self._stalls > 0
+                self._terrain(mission, mission.robot.half_width),
+                mission.robot.footprint,
+                self._stalled if self._stalls else None,
             )
         )
 

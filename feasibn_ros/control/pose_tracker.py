@@ -33,8 +33,12 @@ class PoseTracker:
         return self.step == len(self.path.gears)
 
     @property
+    def gear(self) -> int:
+        return int(self.path.gears[min(self.step, len(self.path.gears) - 1)])
+
+    @property
     def activity(self) -> str:
-        return _ACTIVITIES[self.path.gears[min(self.step, len(self.path.gears) - 1)]]
+        return _ACTIVITIES[self.gear]
 
     def input(self, x: np.ndarray, pace: float) -> np.ndarray:
         """For the (4,) state `x`, at that share of the path's speeds."""

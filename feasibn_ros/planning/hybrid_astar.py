@@ -15,16 +15,20 @@ from feasibn_ros.planning.work import Work
 _STEP = 0.15  # m
 _CURVATURES = (0.0, 0.1, -0.1, 0.35, -0.35, 1.3, -1.3)  # 1/m; the gentlest keeps a tail off a wall
 _SPOT_TURN = 0.15  # rad
-_CELL = 0.06  # m; of poses in one cell and one sector, only the cheapest goes on
-_SECTORS = (0.1, 0.012)  # rad, with room to spare and without
-_TIGHT = 0.05  # m of room, below which the finer sectors apply
+# Of the poses in one cell, only the cheapest goes on. Cells are finer where there is less room.
+_ROOMS = np.array([0.02, 0.15])  # m
+_CELLS = np.array([0.035, 0.035, 0.08])  # m
+_SECTORS = np.array([0.012, 0.05, 0.12])  # rad
+TIGHT = 0.05  # m of room, below which the stop check may let a robot only creep
 _COMFORT = 0.12  # m of room, below which a motion costs more
 _CRAMPED = 2.0  # times its seconds, that a motion with no room costs more
-_TOO_NEAR = 4.0  # likewise, falling to nothing at _TIGHT: the stop check lets a robot only creep there
+_TOO_NEAR = 12.0  # likewise, falling to nothing at TIGHT
+_RETRY = 6.0  # s for leaving the start in the gear that stalled there
+_AT_THE_START = (0.1, 0.08)  # m and rad
 _CREEP = 0.01  # m by which an outline that starts within its margin may be planned nearer
 _BLIND = 8.0  # likewise, for reversing into space that has not been seen
 _STEERING = 0.5  # s for each radian turned while driving
-_GREED = 1.5  # the weight of the estimate of what is left
+_GREED = 1.3  # the weight of the estimate of what is left
 _BATCH = 24
 _BATCHES = 400
 _MS_A_BATCH = 3.0
@@ -36,8 +40,8 @@ class Problem(Protocol):
 
     def is_unseen_behind(self, poses: np.ndarray) -> np.ndarray: ...
 
-    def to_go(self, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """About the metres that are left, and whether each pose will do as the last."""
+    def to_go(self, poses: np.ndarray, rooms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """About the metres that are left, each at its price, and whether each pose will do as the last."""
 
 
 class Result(NamedTuple):
@@ -55,8 +59,13 @@ class _Node(NamedTuple):
     is_goal: bool = False
 
 
-def search(problem: Problem, start: np.ndarray, pace: Pace) -> Work[Result]:
-    """No motion enters a margin, or goes on into one that the start lies in."""
+def price(rooms: np.ndarray) -> np.ndarray:
+    """Of a second spent with that much room."""
+    return 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0) + _TOO_NEAR * np.maximum(1 - rooms / TIGHT, 0.0) ** 2
+
+
+def search(problem: Problem, start: np.ndarray, pace: Pace, stalled: int | None) -> Work[Result]:
+    """No motion enters a margin, or goes on into one that the start lies in. The `stalled` gear has just failed."""
     start_room = problem.room(start[:, None])[0]
     gears, metres, turns = _primitives(pace)
     seconds = pace.seconds(gears, np.abs(metres), turns)
@@ -78,13 +87,14 @@ def search(problem: Problem, start: np.ndarray, pace: Pace) -> Work[Result]:
         owners, moves = np.divmod(free, len(gears))
         ends, rooms, parents = ends[:, free], rooms[free], [batch[it] for it in owners]
 
-        weights = 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0) + _TOO_NEAR * np.maximum(1 - rooms / _TIGHT, 0.0)
+        weights = price(rooms)
         reverses = gears[moves] == BACKWARDS
         weights[reverses] += _BLIND * problem.is_unseen_behind(ends[:, reverses])
         costs = weights * seconds[moves] + _STEERING * np.abs(turns[moves] * gears[moves])
         costs += [nodes[it].cost for it in parents]
         costs += GEAR_CHANGE * (gears[moves] != [nodes[it].gear for it in parents]) * (np.array(parents) > 0)
-        to_go, arrived = problem.to_go(ends)
+        costs += _RETRY * ((gears[moves] == stalled) & _is_at(origins[:, owners], start))
+        to_go, arrived = problem.to_go(ends, rooms)
         estimates = costs + _GREED * to_go / pace.forwards
         for index, cell in enumerate(_cells(ends, rooms, arrived)):
             if costs[index] < cheapest.get(cell, np.inf):
@@ -113,9 +123,14 @@ def _moved(poses: np.ndarray, metres: np.ndarray, turns: np.ndarray) -> np.ndarr
 
 
 def _cells(poses: np.ndarray, rooms: np.ndarray, arrived: np.ndarray) -> list[tuple[int, ...]]:
-    is_tight = rooms < _TIGHT
-    sectors = poses[2] % (2 * np.pi) / np.where(is_tight, _SECTORS[1], _SECTORS[0])
-    return list(map(tuple, np.floor([*poses[:2] / _CELL, sectors, is_tight, arrived]).astype(int).T.tolist()))
+    level = np.searchsorted(_ROOMS, rooms)
+    sectors = poses[2] % (2 * np.pi) / _SECTORS[level]
+    return list(map(tuple, np.floor([*poses[:2] / _CELLS[level], sectors, level, arrived]).astype(int).T.tolist()))
+
+
+def _is_at(poses: np.ndarray, start: np.ndarray) -> np.ndarray:
+    offsets = poses - start[:, None]
+    return (np.hypot(*offsets[:2]) < _AT_THE_START[0]) & (np.abs(offsets[2]) < _AT_THE_START[1])
 
 
 def _traced(nodes: list[_Node], last: int) -> Result:

@@ -24,6 +24,7 @@ _RIM_SPACING = 0.04  # m
 _GRID = 0.025  # m between the samples of the room round a search
 _BORDER = 1.5  # m round a stretch, within which the search stays, besides the robot's radius
 _RUN_UP = 2.0  # of the robot's radius, before a stretch that does not fit
+_SETTLING = 1.5  # m after one, by which the leg may be rejoined even if it stays narrow
 _RUN_OUT = 4.0  # m after it, within which the leg is rejoined
 _LEEWAY = 0.04  # m of its margin from scan points that a leg may lack, which the local planner makes up
 _SPARE = 0.01  # m beyond its margins that the local planner needs
@@ -65,7 +66,7 @@ class Outline:
     def room(self, poses: np.ndarray, leeway: float = 0.0) -> np.ndarray:
         """Where there is ample, only a lower bound."""
         found = self.point_room(poses[:2], leeway) - self.footprint.radius
-        if len(near := np.flatnonzero(found < _SPARE)):
+        if len(near := np.flatnonzero(found < hybrid_astar.TIGHT + _LEEWAY)):
             rims = self.footprint.placed(poses[:, near], self.rim)
             found[near] = self.point_room(rims.reshape(2, -1), leeway).reshape(len(near), -1).min(axis=1)
         return found
@@ -74,15 +75,23 @@ class Outline:
 class _Rejoining:
     """The search's problem: to get onto a leg from its point `clear` on, or else to its end."""
 
-    def __init__(self, outline: Outline, visit: Visit, first: int, clear: int, driven: np.ndarray) -> None:
-        """`driven` are complex points that the robot will have passed by then."""
+    def __init__(
+        self, outline: Outline, visit: Visit, first: int, clear: int, rooms: np.ndarray, driven: np.ndarray
+    ) -> None:
+        """The leg has those `rooms`. `driven` are complex points that the robot will have passed by then."""
         leg, along = visit.leg, paths.distances(visit.leg.points)
         self.outline, self.driven = outline, driven
         end = int(np.searchsorted(along, along[min(clear, len(along) - 1)] + _RUN_OUT))
         self.indices = np.arange(first, min(end + 1, len(along)))
         self.points = (leg.points[0] + 1j * leg.points[1])[self.indices]
         self.headings = leg.headings[self.indices]
-        self.left = along[self.indices[-1]] - along[self.indices]
+        # An estimate that leaves out the price of a narrow place would have all the open space tried first.
+        spacing, footprint = along[1], outline.footprint
+        widths = outline.point_room(leg.points[:, self.indices]) - footprint.half_width
+        passing = ndimage.minimum_filter1d(widths, 1 + int(2 * footprint.radius / spacing))
+        self.prices = hybrid_astar.price(np.maximum(passing, 0.0))
+        self.left = spacing * np.cumsum(self.prices[::-1])[::-1]
+        self.needed = np.minimum(rooms[self.indices] - _LEEWAY, hybrid_astar.TIGHT)  # m of room, to rejoin it
         self.is_clear = self.indices >= max(clear, first + 1)
         self.site, self.end = complex(*leg.points[:, -1]), len(along) - 1
         self.at_the_site = max(_AT_THE_SITE[0], _AT_THE_SITE[1] * visit.site.value)
@@ -117,17 +126,20 @@ class _Rejoining:
         from_driven = np.abs(tails[:, None] - self.driven).min(axis=1, initial=np.inf)
         return (world.free_space.depth(tails) < 0) & (from_driven > footprint.inner_radius / 2)
 
-    def to_go(self, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def to_go(self, poses: np.ndarray, rooms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         apart = np.abs((poses[0] + 1j * poses[1])[:, None] - self.points)
-        return (2 * apart + self.left).min(axis=1), self.rejoins_at(poses) >= 0
+        nearest = apart.argmin(axis=1)
+        askew = np.abs(np.angle(np.exp(1j * (poses[2] - self.headings[nearest]))))
+        aside = apart.min(axis=1) + askew * self.outline.footprint.radius
+        return self.left[nearest] + aside * self.prices[nearest], self.rejoins_at(poses, rooms) >= 0
 
-    def rejoins_at(self, poses: np.ndarray) -> np.ndarray:
+    def rejoins_at(self, poses: np.ndarray, rooms: np.ndarray) -> np.ndarray:
         """The leg's point from which the local planner can go on, or -1."""
         places = poses[0] + 1j * poses[1]
         apart = np.abs(places[:, None] - self.points)
         nearest, distance = apart.argmin(axis=1), apart.min(axis=1)
         askew = np.abs(np.angle(np.exp(1j * (poses[2] - self.headings[nearest]))))
-        is_on = (distance < _ON_THE_LEG[0]) & (askew < _ON_THE_LEG[1])
+        is_on = (distance < _ON_THE_LEG[0]) & (askew < _ON_THE_LEG[1]) & (rooms > self.needed[nearest])
         may_turn = self._looked_up(self._rooms, poses[:2]) > self.outline.footprint.radius + _TURNING_ROOM
         joins = self.is_clear[nearest] & (is_on | (may_turn & (distance < _BESIDE_THE_LEG)))
         found = np.where(joins, self.indices[nearest], -1)
@@ -135,32 +147,31 @@ class _Rejoining:
 
 
 def fitted(
-    terrain: Terrain, footprint: Footprint, itinerary: Itinerary, is_stuck: bool
+    terrain: Terrain, footprint: Footprint, itinerary: Itinerary, stalled: int | None
 ) -> Work[tuple[Itinerary, Impasse | None]]:
     """With the first place, if any, past which no way was found. From there on the legs are as they were.
 
-    A robot that `is_stuck` begins with a manoeuvre, whatever the leg is like.
+    A robot that has `stalled` in some gear begins with a manoeuvre, whatever the leg is like.
     """
-    if (
-        is_stuck
-    ):  # The stop check also goes by the returns from mapped walls, and may have less room than the map shows.
+    if stalled is not None:
+        # The stop check also goes by the returns from mapped walls, so it may have less room than the map shows.
         terrain = terrain.with_points(terrain.world.points())
     x, visits = terrain.mission.middle, list(itinerary.visits)
     pose, speed, driven = x[:3], x[3], np.empty(0, dtype=complex)
     for index, visit in enumerate(visits):
         if not visit.leg.duration:
             continue
-        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven, is_stuck)
+        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven, stalled)
         visits[index] = replace(visit, leg=leg)
         if impasse:
             return replace(itinerary, visits=tuple(visits)), impasse
-        pose, speed, is_stuck = np.append(leg.points[:, -1], leg.bearing(at_end=True)), 0.0, False
+        pose, speed, stalled = np.append(leg.points[:, -1], leg.bearing(at_end=True)), 0.0, None
         driven = np.append(driven, leg.points[0] + 1j * leg.points[1])[-_TAIL_SAMPLES:]
     return replace(itinerary, visits=tuple(visits)), None
 
 
 def _fitted_leg(
-    outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray, is_stuck: bool
+    outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray, stalled: int | None
 ) -> Work[tuple[Leg, Impasse | None]]:
     terrain, leg = outline.terrain, visit.leg
     along, poses = paths.distances(leg.points), np.vstack([leg.points, leg.headings])
@@ -170,8 +181,9 @@ def _fitted_leg(
     start_room, *turn_rooms = outline.room(turning)
     if start_room < _SPARE - terrain.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
         return leg, None
-    tight = outline.room(poses, _LEEWAY) < _SPARE
-    tight |= is_stuck & (along < _WAY_OUT * outline.footprint.radius)
+    rooms = outline.room(poses, _LEEWAY)
+    tight = rooms < _SPARE
+    tight |= (stalled is not None) & (along < _WAY_OUT * outline.footprint.radius)
     tight[0] |= min(turn_rooms) < min(start_room - _SPARE, 0.0)
     tight[len(along) if leg.blocked_at is None else _before(along, leg.blocked_at, outline.footprint) :] = False
     stopping = speed * abs(speed) / (2 * terrain.envelope.weakest[1])
@@ -183,22 +195,29 @@ def _fitted_leg(
     while tight[done:].any():
         worst = done + int(tight[done:].argmax())
         first = max(_before(along, worst, outline.footprint), done)
-        clear = worst + int(np.append(tight[worst:], False).argmin())
+        clear = _end_of_stretch(along, tight, rooms, worst)
         start = at_rest if first == 0 else poses[:, first]
         start = leg.manoeuvres[-1].poses[:, -1] if leg.manoeuvres and first == done else start
         passed = np.append(driven, leg.points[0, :first] + 1j * leg.points[1, :first])[-_TAIL_SAMPLES:]
-        problem = _Rejoining(outline, visit, first, clear, passed)
+        problem = _Rejoining(outline, visit, first, clear, rooms, passed)
         yield from problem.survey()
         points = leg.points[:, problem.indices]
         ahead = np.array([np.cos(problem.headings), np.sin(problem.headings)])
         pace = Pace.of(terrain.world.mission.robot, zone_limits(terrain, outline.kept, points, ahead).min())
-        found = yield from hybrid_astar.search(problem, start, pace)
+        found = yield from hybrid_astar.search(problem, start, pace, stalled if first == 0 else None)
         if found.poses is None or found.gears is None:
             return leg, Impasse(leg.points[:, (worst + clear - 1) // 2], worst == 0, found.is_exhausted)
-        done = int(problem.rejoins_at(found.poses[:, -1:])[0])
+        done = int(problem.rejoins_at(found.poses[:, -1:], np.array([np.inf]))[0])
         leg = leg.with_manoeuvre(PosePath(found.poses, found.gears, pace, first, done))
         tight[: done + 1] = False
     return leg, None
+
+
+def _end_of_stretch(along: np.ndarray, tight: np.ndarray, rooms: np.ndarray, worst: int) -> int:
+    """The first point after `worst` at which the local planner has room again, or has had some way to settle."""
+    last_tight = np.maximum.accumulate(np.where(tight, along, -np.inf))
+    is_clear = ~tight & ((rooms > hybrid_astar.TIGHT + _LEEWAY) | (along > last_tight + _SETTLING))
+    return worst + int(np.append(is_clear[worst:], True).argmax())
 
 
 def _before(along: np.ndarray, index: int, footprint: Footprint) -> int:

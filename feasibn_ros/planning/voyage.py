@@ -55,23 +55,23 @@ class Voyage:
         return None
 
 
-def plan_voyage(terrain: Terrain, footprint: Footprint | None, is_stuck: bool = False) -> Work[Voyage | None]:
+def plan_voyage(terrain: Terrain, footprint: Footprint | None, stalled: int | None = None) -> Work[Voyage | None]:
     """Round what was sensed if that is in time; otherwise up to it, to wait for it to go."""
     voyage = yield from _for_a_disc(terrain, may_wait=True)
     if not (footprint and voyage):
         return voyage
-    first = voyage = yield from _for_the_outline(terrain, footprint, voyage, is_stuck)
+    first = voyage = yield from _for_the_outline(terrain, footprint, voyage, stalled)
     for _ in range(_OTHER_ROUTES):
         if not voyage or not voyage.impasse or voyage.impasse.is_at_the_start:
             break
         terrain = terrain.with_points(voyage.impasse.place)
         voyage = yield from _for_a_disc(terrain, may_wait=False)
-        voyage = voyage and (yield from _for_the_outline(terrain, footprint, voyage, is_stuck))
+        voyage = voyage and (yield from _for_the_outline(terrain, footprint, voyage, stalled))
     return voyage if voyage and not voyage.impasse else first
 
 
-def _for_the_outline(terrain: Terrain, footprint: Footprint, voyage: Voyage, is_stuck: bool) -> Work[Voyage]:
-    itinerary, impasse = yield from fitted(terrain, footprint, voyage.itinerary, is_stuck)
+def _for_the_outline(terrain: Terrain, footprint: Footprint, voyage: Voyage, stalled: int | None) -> Work[Voyage]:
+    itinerary, impasse = yield from fitted(terrain, footprint, voyage.itinerary, stalled)
     if any(it.leg.manoeuvres for it in itinerary.visits):
         yield 2 + terrain.cost(_MOST_SAMPLES, ())
         voyage = _timed(terrain, itinerary, voyage.level)[0]

@@ -31,6 +31,7 @@ class Constraint(ABC):
 
     name = "an obstacle"  # as `Step.reason` speaks of it
     drawn = True  # whether it is known in the mission's frame, so that the localiser's error counts
+    spatial = True  # whether it goes by where the body is, so that a disc may always turn on the spot
     solid = False  # whether a robot that is in it must stay at rest, and not find its own way out
     flight = 0.0  # s that getting away may take, if standing still does not keep the robot clear of it
 

@@ -207,12 +207,13 @@ class StopCheck:
         stopping_gaps, stopping_rooms = trial.gaps[:, -1:], trial.rooms[:, -1:]
         settled = (trial.first_gaps > outside) & (stopping_gaps >= trial.first_gaps - still)
         harmless = (trial.gaps >= stopping_gaps - _ROUNDING) & (trial.rooms >= stopping_rooms - _CREEP)
+        spatial = np.array([[it.spatial] for it in constraints])
         only_turns = np.zeros(inputs.shape[1], dtype=bool)
         if self.mission.model.heading and not self.mission.robot.footprint and self._is_at_rest(now):
             only_turns = inputs[1] == inputs[1, -1]
         # The course takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
         is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.mission.robot.footprint)
-        passing = (trial.rooms >= 0) | (settled & (harmless | only_turns))
+        passing = (trial.rooms >= 0) | (settled & (harmless | (only_turns & spatial)))
         for index, constraint in enumerate(constraints):
             if constraint.solid and trial.first_gaps[index, 0] <= 0:
                 leaving = constraint.leaves(course)

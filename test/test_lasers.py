@@ -28,8 +28,9 @@ def arrival(motion):
 
 
 @pytest.mark.parametrize("noise", [{"delay": 0.1, "lag": 0.15}, NOISE], ids=["exact", "noisy"])
-@pytest.mark.parametrize("place", [(3.12, 0.12), (2.6, -0.2), (3.5, 0.05)])
+@pytest.mark.parametrize("place", [(3.12, 0.12), (3.0, -0.105), (3.5, 0.05)])
 def test_a_thin_pole_is_not_forgotten_when_beams_pass_on_both_sides(place, noise):
+    """One beam finds it from afar."""
     robot = ROBOT | {"radius": 0.335, "limits": {"omega": 4, "a": 2, "v": 2}}
     document = DOCUMENT | {"robot": robot, "disturbance": noise}
     assert arrival(drive([circle(*place, 0.01)], document, beams=BEAMS[::2], every=2)[0]) < 20

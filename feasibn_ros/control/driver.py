@@ -116,7 +116,8 @@ class Driver(Guide):
 
     def _meets_a_manoeuvre(self, obstacles: np.ndarray, tree: cKDTree) -> bool:
         footprint, tracker = self.mission.robot.footprint, self.tracker
-        for path in (it for lane in self.journey.lanes[max(self.journey.current, 0) :] for it in lane.manoeuvres):
+        lanes = [it for it in self.journey.lanes[max(self.journey.current, 0) :] if it.leg.blocked_at is None]
+        for path in (it for lane in lanes for it in lane.manoeuvres):
             assert footprint
             poses = path.poses[:, tracker.step + 1 if tracker and tracker.path is path else 1 :]
             near = sorted({it for found in tree.query_ball_point(poses[:2].T, footprint.radius) for it in found})
@@ -136,7 +137,7 @@ class Driver(Guide):
             self._follow_manoeuvres(lane)
         slack = journey.slack(now.belief.x, now.time, 1 / self.pace)
         u, rows = mission.model.brake(x, mission.dt), None
-        if self.tracker and not resting:
+        if lane and self.tracker and not (resting or self.is_held(lane)):
             u = self.tracker.input(x[:, 0], self.pace)
         elif lane and not (resting or journey.settled or self.is_held(lane)):
             u, rows = self._drive(lane, now, [*constraints, *self.also_kept], slack)
@@ -165,8 +166,8 @@ class Driver(Guide):
             self.tracker = PoseTracker(path, self.mission.robot, self.mission.dt)
         if self.tracker:
             lane.progress = float(begins + (ends - begins) * self.tracker.time / path.times[-1])
-        else:
-            lane.end = min(lane.end, begins)
+        if not self.tracker or lane.end < ends:
+            lane.end = min(lane.end, max(begins, lane.progress))
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         journey, lane, x = self.journey, self.journey.lane, now.belief.x
@@ -175,7 +176,7 @@ class Driver(Guide):
         assert lane
         if self.blockage is not None:
             return self._blocked()
-        if self.tracker:
+        if self.tracker and not self.is_held(lane):
             return f"{self.tracker.activity} where there is little room, on the way to {self.goal}"
         if self.is_held(lane):
             return f"waiting for the way to {self.goal} to open"

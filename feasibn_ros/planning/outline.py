@@ -35,6 +35,7 @@ _TURNING_ROOM = 0.03  # m
 _AT_THE_SITE = (0.08, 0.4)  # m, or this share of the site's depth
 _UNDER_WAY = 0.35  # m/s, above which the robot curves onto a leg, and does not turn on the spot
 _SHARP = 1.5  # rad; unless the turn is sharper than this
+_PULLING_AWAY = 15.0  # m of driving that it may take to gain a metre of room to turn in
 _TURN_SAMPLES = 24
 _POINTS_AT_ONCE = 8000
 _ALL_ROUND = 6.1  # rad of view
@@ -131,7 +132,9 @@ class _Rejoining:
         nearest = apart.argmin(axis=1)
         askew = np.abs(np.angle(np.exp(1j * (poses[2] - self.headings[nearest]))))
         aside = apart.min(axis=1) + askew * self.outline.footprint.radius
-        return self.left[nearest] + aside * self.prices[nearest], self.rejoins_at(poses, rooms) >= 0
+        lacking = np.maximum(self.outline.footprint.radius - self._looked_up(self._rooms, poses[:2]), 0.0)
+        to_turning_room = _PULLING_AWAY * lacking * np.minimum(askew / _SHARP, 1.0) ** 2
+        return self.left[nearest] + aside * self.prices[nearest] + to_turning_room, self.rejoins_at(poses, rooms) >= 0
 
     def rejoins_at(self, poses: np.ndarray, rooms: np.ndarray) -> np.ndarray:
         """The leg's point from which the local planner can go on, or -1."""
@@ -161,7 +164,9 @@ def fitted(
     for index, visit in enumerate(visits):
         if not visit.leg.duration:
             continue
-        leg, impasse = yield from _fitted_leg(Outline(terrain, footprint, visit), visit, pose, speed, driven, stalled)
+        # A leg that waits for what was sensed to go is driven once it has.
+        outline = Outline(terrain if visit.leg.blocked_at is None else terrain.as_drawn(), footprint, visit)
+        leg, impasse = yield from _fitted_leg(outline, visit, pose, speed, driven, stalled)
         visits[index] = replace(visit, leg=leg)
         if impasse:
             return replace(itinerary, visits=tuple(visits)), impasse
@@ -185,7 +190,6 @@ def _fitted_leg(
     tight = rooms < _SPARE
     tight |= (stalled is not None) & (along < _WAY_OUT * outline.footprint.radius)
     tight[0] |= min(turn_rooms) < min(start_room - _SPARE, 0.0)
-    tight[len(along) if leg.blocked_at is None else _before(along, leg.blocked_at, outline.footprint) :] = False
     stopping = speed * abs(speed) / (2 * terrain.envelope.weakest[1])
     if speed > _UNDER_WAY and abs(turn) < _SHARP:
         tight[along < stopping + _RUN_UP * outline.footprint.radius] = False

@@ -45,6 +45,9 @@ class Terrain:
         self.spacing = self.lattice.cell / 2  # between the points of a path
         self.sites: dict[Any, list[Any]] = {}  # as found so far, by what was asked
 
+    def as_drawn(self) -> "Terrain":
+        return Terrain(self.mission, self.world, self.margins, self.sensed[:, :0])
+
     def with_points(self, more: np.ndarray) -> "Terrain":
         return Terrain(self.mission, self.world, self.margins, np.column_stack([self.sensed, more]))
 

@@ -71,7 +71,11 @@ class Points(Constraint):
     def describe(self, x: np.ndarray) -> str:
         mission = self.mission
         offsets = self.points - x[list(mission.model.place), None]
-        nearest = int(np.linalg.norm(offsets, axis=0).argmin())
+        footprint = mission.robot.footprint
+        gaps = (
+            footprint.gap_to_points(x[:3, None], self.points[:, None]) if footprint else np.linalg.norm(offsets, axis=0)
+        )
+        nearest = int(gaps.argmin())
         place = ", ".join(f"{it:.2f}" for it in self.points[:, nearest])
         if self.gaps(x[:, None], np.zeros(1))[0] > -self.margin:
             return f"an obstacle at ({place})"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from feasibn_ros.cli import main
@@ -139,3 +139,28 @@ def test_a_tum_file_needs_no_header(score, tmp_path):
 def test_the_report_says_when_and_where_a_part_was_lost(score, tmp_path):
     score("pink.yaml", "plain.csv", "--report", tmp_path / "run.html")
     assert "<td>0.75</td><td>(1.50, 0.00)</td>" in (tmp_path / "run.html").read_text()
+
+
+def test_the_pose_is_tfs_where_the_wheels_own_topic_drifts_from_it(score, tmp_path):
+    """The wheels count 5 m, and reach the goal. The filter knows that it was 4."""
+
+    def make(kind, *values):
+        return STORE.types[kind.replace("/", "/msg/")](*values)
+
+    (tmp_path / "m.yaml").write_text("robot: {preset: jackal}\nspec: F[0,10] x >= 4.5")
+    bag = write_bag(tmp_path / "wheels", EPOCH + TIMES, EPOCH + TIMES, 0.5 * TIMES)
+    assert score(tmp_path / "m.yaml", bag)["verdict"] == "satisfied"
+    with Reader(bag) as wheels, Writer(tmp_path / "fused", version=8) as writer:
+        odom = writer.add_connection("/odom", "nav_msgs/msg/Odometry", typestore=STORE)
+        tf = writer.add_connection("/tf", "tf2_msgs/msg/TFMessage", typestore=STORE)
+        for (_, recorded, data), t in zip(wheels.messages(), TIMES, strict=True):
+            header = STORE.deserialize_cdr(data, odom.msgtype).header
+            parts = make("geometry_msgs/Vector3", 0.4 * t, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
+            placed = make(
+                "geometry_msgs/TransformStamped", header, "base_link", make("geometry_msgs/Transform", *parts)
+            )
+            writer.write(odom, recorded, data)
+            writer.write(tf, recorded, STORE.serialize_cdr(make("tf2_msgs/TFMessage", [placed]), tf.msgtype))
+    found = score(tmp_path / "m.yaml", tmp_path / "fused")
+    assert (found["verdict"], found["robustness"]) == ("violated", pytest.approx(-0.5))
+    assert "differs by up to 1.00" in found["warnings"][0]

@@ -11,7 +11,8 @@
     # The laser is used as soon as it publishes, and TF places it on the robot.
     require_scan: false               # true refuses to start without it
     # scan_sweep: 0.2                 # s that a turn of the laser takes, if its driver gives no time_increment
-    # scan_stamp: last                # if the driver stamps the end of the sweep
+    # scan_stamp: last                # if the driver stamps the end of the sweep; by default it is found out
+    # scan_order: reversed            # if the message's last beam was taken first; likewise
 
     odom_timeout: 0.5
     scan_timeout: 0.7

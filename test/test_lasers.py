@@ -83,3 +83,10 @@ def test_the_map_shows_up_a_laser_that_was_blinded_from_the_start(tmp_path):
     motion, _ = drive(CORRIDOR, document, seconds=4, too_far=np.nan, blinded=(0, 0.8, np.nan))
     assert motion.x[0].max() < 0.1
     assert "blinded" in motion.steps[-1].reason
+
+
+@pytest.mark.parametrize(("code", "too_far", "angle"), [(np.nan, np.inf, 0.3), (np.nan, 4.0, 1.0), (0.05, np.inf, 0.8)])
+def test_blank_beams_in_a_closed_room_are_no_way_out(code, too_far, angle):
+    room = [*CORRIDOR[2:], box(-1, 3, 0.8, 1), box(-1, 3, -1, -0.8), box(2.5, 3, -1, 1)]
+    motion, _ = drive(room, seconds=6, too_far=too_far, least=0.12, blinded=(0, angle, code))
+    assert motion.x[0].max() < 0.3

@@ -1,9 +1,11 @@
 """What belongs to the robot outlasts a mission, and the status says when a premise of the guarantee has failed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
-from feasibn_ros import Controller
+from feasibn_ros import Constraint, Controller
 
 import plant
 from support import UNICYCLE, box, circle
@@ -11,6 +13,16 @@ from support import UNICYCLE, box, circle
 LATE = {"delay": 0.1, "lag": 0.15}
 NOISY = LATE | {"position_noise": 0.005, "heading_noise": 0.01, "speed_noise": 0.01, "input_gain": [0.9, 1.1]}
 ERRAND = {"robot": UNICYCLE, "regions": {"goal": circle(9, 1, 0.4)}, "spec": "F[0,25] goal", "disturbance": NOISY}
+
+
+@dataclass
+class Puddle(Constraint):
+    """As a dataclass, it has no hash."""
+
+    y: float = -5.0
+
+    def gaps(self, x, times):
+        return np.hypot(x[0], x[1] - self.y)
 
 
 class Garbled:
@@ -123,7 +135,9 @@ def test_a_mismatch_that_has_passed_is_withdrawn():
 def test_a_robot_that_stands_or_crawls_on_its_way_says_why(spec, reason):
     regions = {"a": circle(1, 0, 0.3), "b": circle(4, 0, 0.3), "door": box(2, 2.2, -50, 50)}
     document = ERRAND | {"regions": regions, "spec": spec}
-    motion = plant.run(Controller.for_mission(document), document, [0, 0, 0, 0], seconds=7)
+    controller = Controller.for_mission(document)
+    controller.add_constraint(Puddle())
+    motion = plant.run(controller, document, [0, 0, 0, 0], seconds=7)
     assert (motion.steps[-1].status, reason in motion.steps[-1].reason) == ("ok", True)
     is_slow = np.abs(motion.x[3, : -1 : plant.SUBSTEPS]) < 0.15
     assert all(it.reason for tick, it in enumerate(motion.steps) if tick > 12 and is_slow[tick - 12 : tick + 1].all())

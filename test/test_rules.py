@@ -72,8 +72,10 @@ def test_the_wall_is_kept_and_the_zone_is_left_however_late_it_is_entered(spec):
 
 def test_new_goals_do_not_put_off_what_a_rule_is_owed():
     document = SITE | {"rules": "zone -> F[0,8] not zone"}
-    specs = dict.fromkeys(range(0, 160, 20), "F[0,12] G[0,3] goal")
-    motion = plant.run(Controller.for_mission(document), document, [2.8, 0, 0, 0], seconds=16, specs=specs)
+    specs, controller = dict.fromkeys(range(0, 120, 30), "F[0,12] G[0,3] goal"), Controller.for_mission(document)
+    reset = controller.reset
+    controller.reset = lambda x, spec: reset(x + np.array([0, 0.04, 0, 0]), spec)  # as a localiser corrects
+    motion = plant.run(controller, document, [2.8, 0, 0, 0], seconds=12, specs=specs)
     assert 3 < longest_stay(motion, "zone") < 8
 
 
@@ -129,3 +131,28 @@ def test_a_heading_that_comes_wrapped_is_counted_on_in_the_status_as_in_the_verd
         x = x + 0.1 * plant.RATES["unicycle"](x, step.u)
         assert side * x[2] < 3.3
     assert step.status != "ok"
+
+
+def test_a_rule_holds_while_the_robot_drives_on_to_answer_another():
+    regions = {"zone": circle(0, 0, 0.5), "door": circle(2, 0, 0.5), "post": circle(4, 0, 0.4)}
+    rules = "(zone -> F[0,15] post) and (door -> G[0.5,2] v <= 0.3)"
+    read = mission_of({"robot": UNICYCLE, "regions": regions, "spec": "F[0,2] zone", "rules": rules})
+    assert "G[0,15] (not door or" in str(read.formula)
+
+
+def test_a_rule_that_is_broken_after_its_window_is_told():
+    controller = Controller.for_mission(SITE | {"spec": "F[0,1] x <= 5", "rules": "zone -> G[0.2,4] x <= 3"})
+    controller.reset([3.1, 0, 0, 0])
+    steps = [
+        controller.step([3.1 + 0.02 * max(tick - 15, 0), 0, 0, 0.2 * (tick > 15)], tick / 10) for tick in range(45)
+    ]
+    assert (steps[12].status, steps[-1].status != "ok") == ("ok", True)
+
+
+def test_a_limit_on_the_heading_counts_on_into_a_new_mission():
+    regions = {"a": circle(-3, -1, 0.3), "b": circle(1, -3, 0.3)}
+    document = SITE | {"regions": regions, "rules": "theta <= 4"}
+    specs = {0: "F[0,20] a", 15: "F[0,20] b"}
+    motion = plant.run(Controller.for_mission(document), document, [0, 0, 3, 0], seconds=5, specs=specs)
+    assert motion.began == 1.5
+    assert np.pi < motion.x[2].max() < 4

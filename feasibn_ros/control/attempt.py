@@ -47,7 +47,7 @@ class Attempt:
         self.verdicts = Verdicts(mission)
         self.pace = 1.0  # the share of its speeds that the robot may use
         self.cancelled = False  # If so, it comes to rest.
-        self._measured = x  # the last that was usable, with its heading counted on from the start's
+        self.measured = x  # the last that was usable, with its heading counted on from the start's
         self._jump = ("", -math.inf)  # the last, and when it came
         self._moved_at = 0.0  # when the robot last did more than crawl
 
@@ -94,7 +94,7 @@ class Attempt:
         resting = over or blind or self.cancelled
         # A policy keeps to the timetable that it was verified on.
         self.guide.pace = min(self.pace, self.observer.base_check.pace if world.remembers else 1.0)
-        advice = None if fault else self.guide.advise(self._measured, now, constraints, resting)
+        advice = None if fault else self.guide.advise(self.measured, now, constraints, resting)
         filtered = advice and self.filter(advice.request, now, constraints)
         ruling = filtered.ruling if filtered and not blind else self.filter.check.fall_back(now, constraints)
         u = np.clip(np.nan_to_num(ruling.u), *mission.robot.input_range(now.previous, mission.dt))
@@ -118,14 +118,14 @@ class Attempt:
         if not np.abs(measured).max() < LARGEST_STATE:
             observer.update(None, self.mission.dt)
             return "the state holds a number that is not usable"
-        self._measured = unwrapped_state(self.mission.model, measured, self._measured)
-        observer.update(self._measured, clock.elapsed)
+        self.measured = unwrapped_state(self.mission.model, measured, self.measured)
+        observer.update(self.measured, clock.elapsed)
         if observer.jump:
             self._jump = observer.jump, clock.time
             self.world.note_jump()
         if clock.is_broken:
             return clock.doubt
-        self.world.observe(scan, points, self._measured[:, 0], clock.time, clock.elapsed)
+        self.world.observe(scan, points, self.measured[:, 0], clock.time, clock.elapsed)
         return ""
 
     def _status(self, advice: Advice, filtered: Filtered, now: Situation, over: bool) -> tuple[Status, str]:
@@ -157,6 +157,8 @@ class Attempt:
             return Status.RELAXED, advice.concern + self._hindrance(now)
         if doubtful := ledger.doubtful:
             return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
+        if ledger.broken_rule:
+            return Status.RELAXED, f"the rule '{ledger.broken_rule}' was not certainly kept"
         if wall := self.surroundings.wall_at(self.observer.belief, now.time):
             return Status.RELAXED, f"the localiser places the robot at {wall.name}, though the laser shows it clear"
         if filtered.yielded >= Rank.SAFETY:

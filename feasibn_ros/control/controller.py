@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,13 @@ from feasibn_ros.world.world import World
 __all__ = ["Controller", "Status", "Step"]
 
 _LONGEST_ROUTE = 30_000  # ticks
+
+
+class Predecessor(NamedTuple):
+    """The run that a new one follows, on the same robot."""
+
+    attempt: Attempt
+    moves_on: bool = True  # whether its estimate and its commands still apply, besides what it owes the rules
 
 
 class Controller:
@@ -120,20 +127,22 @@ class Controller:
         with np.errstate(all="ignore"):
             return self._attempt.step(state, max(float(t), 0.0), scan, points)
 
-    def _run_before(self, x: np.ndarray, is_repeat: bool) -> Attempt | None:
-        """The running one, if the robot comes to `x` from its last step. A run from the very same start is a replay."""
+    def _run_before(self, x: np.ndarray, is_repeat: bool) -> Predecessor | None:
+        """The running one, if this is still the same robot. A run from the very same start is a replay."""
         last = self._attempt
         if not (last and last.clock.has_run and np.abs(x).max() < LARGEST_STATE):
             return None
-        is_replay = is_repeat and np.array_equal(self._unwrapped(x), last.start)
-        return last if last.observer.leads_to(x) and not is_replay else None
+        if is_repeat and np.array_equal(self._unwrapped(x), last.start):
+            return None
+        moves_on = last.observer.leads_to(x, may_jump=not is_repeat)
+        return Predecessor(last, moves_on) if moves_on or (last.observer.is_near(x) and not is_repeat) else None
 
     def _prepare(
         self,
         x0: ArrayLike,
         spec: object,
         regions: object,
-        last: Attempt | None,
+        last: Predecessor | None,
         turn_rate: float | None = None,
         heading: float | None = None,
     ) -> Work[Attempt]:
@@ -142,8 +151,8 @@ class Controller:
         if not np.abs(x).max() < LARGEST_STATE:
             raise UnsafeStart(f"cannot start from a state that is not finite: {x[:, 0].tolist()}")
         x = self._unwrapped(x)
-        if last and not policy and (owed := last.owed()):
-            mission = replace(mission, formula=join(True, [mission.formula, *owed]))
+        if last and not policy:
+            mission, x = _continued(mission, x, last.attempt)
         enforcing = policy is None or policy.method.barriers
         attempt = Attempt(mission, self._world, self._added, x, enforcing)
         self._hand_over(last, attempt, turn_rate)
@@ -159,7 +168,8 @@ class Controller:
 
             attempt.guide = navigator = Navigator(mission, self._world, attempt.ledger, self._weights)
             navigator.final_heading = heading
-            yield from navigator.begin(self._world.corrected(attempt.observer.belief._replace(x=x)).x if last else x)
+            on_the_map = self._world.corrected(attempt.observer.belief._replace(x=x)).x if last else x
+            yield from navigator.begin(on_the_map)
         return attempt
 
     def _route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
@@ -172,17 +182,17 @@ class Controller:
         distance = -mission.value(InRegion(name), x, 0.0)[0]
         return max(distance, 0.0) / Stops(mission).top_speed if found is None else found
 
-    def _hand_over(self, last: Attempt | None, attempt: Attempt, turn_rate: float | None) -> None:
-        if last:
-            attempt.take_over(last)
+    def _hand_over(self, last: Predecessor | None, attempt: Attempt, turn_rate: float | None) -> None:
+        if last and last.moves_on:
+            attempt.take_over(last.attempt)
         if turn_rate is not None and (rate := self._turn_rate(turn_rate)) is not None:
             attempt.observer.assume_turning(rate)
 
-    def _adopt(self, attempt: Attempt, last: Attempt | None, turn_rate: float | None = None) -> None:
+    def _adopt(self, attempt: Attempt, last: Predecessor | None, turn_rate: float | None = None) -> None:
         """The `last` run may have gone on while this one was prepared."""
         if last:
             self._hand_over(last, attempt, turn_rate)
-            attempt.ledger.take_on(last.owed())
+            attempt.ledger.take_on(last.attempt.owed())
         elif attempt.clock.has_run:
             attempt.start_afresh()
         self._world.begin(attempt.mission, self._attempt.time + self.dt if self._attempt else 0.0)
@@ -225,6 +235,13 @@ class Controller:
         if points.ndim != 2 or points.shape[1] != dimension:
             raise InputError(f"obstacles must be an (n, {dimension}) array of points, not of shape {points.shape}")
         return points[np.isfinite(points).all(axis=1)].T
+
+
+def _continued(mission: Mission, x: np.ndarray, last: Attempt) -> tuple[Mission, np.ndarray]:
+    """With what the rules are owed, and with the heading counted on, in the start set too."""
+    counted_on = unwrapped_state(mission.model, x, last.measured)
+    formula = join(True, [mission.formula, *last.owed()])
+    return replace(mission, formula=formula, start=mission.start + (counted_on - x).T), counted_on
 
 
 def _fails_at_the_outset(policy: Policy, x: np.ndarray) -> str | None:

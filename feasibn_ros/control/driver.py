@@ -185,9 +185,10 @@ class Driver(Guide):
         index = lane.index(lane.progress)
         if self.mission.model.heading and abs(np.angle(lane.tangents[index] * np.exp(-1j * x[2, 0]))) > _ASKEW:
             return f"turning to face the way to {self.goal}"
-        gaps = {it: it.rough_gaps(x, np.array([now.time]))[0] for it in in_the_way(constraints)}
-        if gaps and gaps[nearest := min(gaps, key=gaps.__getitem__)] < COMFORT:
-            return f"going slowly near {nearest.describe(x[:, 0])}"
+        standing = in_the_way(constraints)
+        gaps = [it.rough_gaps(x, np.array([now.time]))[0] for it in standing]
+        if min(gaps, default=math.inf) < COMFORT:
+            return f"going slowly near {standing[np.argmin(gaps)].describe(x[:, 0])}"
         if lane.end - lane.progress < _STANDOFF:
             return f"coming to rest at {self.goal}"
         limit = min(self.pace * lane.leg.limits[index], lane.cap)

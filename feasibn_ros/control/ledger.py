@@ -49,11 +49,16 @@ class Ledger:
             self.parts.append(Part(part, part, part, tuple(keep_outs(mission, part))))
         self._standing_spans = list(keep_outs(mission, Junction(True, tuple(self.standing))))
         self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
+        self.broken_rule: Formula | None = None  # one of those that was not certainly kept, even past the formula's end
         self._until: float | None = None  # the end of the last sample
 
     @property
     def keep_outs(self) -> list[Span]:
-        return self._standing_spans + [span for part in self.parts for span in part.guards]
+        guards = [span for part in self.parts for span in part.guards]
+        owed = (span for left in self._responses for span in keep_outs(self.mission, left))
+        return (
+            self._standing_spans + guards + [it for it in owed if it not in guards and it not in self._standing_spans]
+        )
 
     @property
     def open(self) -> list[Part]:
@@ -128,11 +133,10 @@ class Ledger:
         def as_measured(literal: Literal, throughout: bool) -> bool:
             return _holds(course, literal, throughout, certainly=False)
 
-        advanced = (progress.advance(it, Sample(start, end, surely)) for it in self._responses)
-        self._responses = [
-            Window(True, end, math.inf, rule) if left == LOST else left
-            for rule, left in zip(self.mission.responses, advanced, strict=True)
-        ]
+        for index, rule in enumerate(self.mission.responses):
+            self._responses[index] = progress.advance(self._responses[index], Sample(start, end, surely))
+            if self._responses[index] == LOST:
+                self.broken_rule, self._responses[index] = rule, Window(True, end, math.inf, rule)
         for part in self.parts:
             before, alike, agreed = part.left, part.sure is part.measured, True
             part.sure = progress.advance(part.sure, Sample(start, end, surely))

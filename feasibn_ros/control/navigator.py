@@ -12,13 +12,12 @@ from feasibn_ros.control.law import Law
 from feasibn_ros.control.ledger import Ledger, Part
 from feasibn_ros.control.look_ahead import LookAhead
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.progress_checker import ProgressChecker
 from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.errors import FeasibnError
-from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, optimise, terrain_of
-from feasibn_ros.planning.pose_path import FORWARDS
 from feasibn_ros.planning.speeds import USAGE
 from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.voyage import STRETCHES, Voyage, plan_voyage
@@ -28,7 +27,6 @@ from feasibn_ros.safety.barriernet import BarrierNet
 from feasibn_ros.safety.barriers import LOGITS
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.margins import Margins
-from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import horizon, literals
 from feasibn_ros.world.world import World
@@ -39,10 +37,6 @@ _BOLD = 1.5  # added to each multiplier's logit: with the stop check behind them
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _ASTRAY = 1.0  # m from the lane
 _BEHIND = 2.0  # s behind a timed route
-_STUCK_TIME = 4.0  # s in which a robot that means to move must gain...
-_STUCK_GAIN = 0.1  # ...so many metres
-_STALL = (1.5, 0.03, 0.1)  # s in which an outline that means to move must move so many m, or turn so many rad
-_SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
 
 
 class Navigator(Guide):
@@ -59,11 +53,7 @@ class Navigator(Guide):
         self._job: Job[Driver | Follower | None] | None = None
         self._planned_at = 0.0
         self._lost = ""  # the goal for which no plan is left
-        self._headway = (0.0, 0.0)  # the time and the progress of the last gain
-        self._stirred = (0.0, Pose())  # when and where the robot last moved, or had no need to
-        self._stalls = 0  # since it last got on
-        self._stalled = FORWARDS  # the gear of the last stall
-        self._shunned: list[tuple[float, np.ndarray]] = []  # until when, and where
+        self._progress = ProgressChecker(mission.robot, self.margins.sensed)
 
     @property
     def route(self) -> np.ndarray:
@@ -76,9 +66,8 @@ class Navigator(Guide):
             check_plannable(mission)
         voyage = yield from self._voyage(mission)
         if voyage and voyage.impasse and voyage.impasse.is_certain and not self._obstacles().size:
-            raise refusals.no_way_for_the_outline(
-                self._terrain(mission, mission.robot.half_width), voyage.impasse.place
-            )
+            terrain = self._terrain(mission, mission.robot.half_width)
+            raise refusals.no_way_for_the_outline(terrain, voyage.impasse.place)
         guide: Driver | Follower | None = None
         if not (voyage and voyage.sound and voyage.haste == 1):
             if not voyage:
@@ -117,7 +106,7 @@ class Navigator(Guide):
         return "; ".join(reasons + ["a new route is being planned"] * bool(self._job))
 
     def _supervise(self, now: Situation, constraints: Sequence[Constraint]) -> None:
-        self._shunned = [it for it in self._shunned if it[0] > now.time]
+        self._progress.forget_before(now.time)
         if isinstance(self.guide, Driver):
             self.guide.inspect(self._obstacles())
         if not self._job and self._needs_a_plan(now, constraints):
@@ -138,54 +127,21 @@ class Navigator(Guide):
         rested = time - self._planned_at >= _PAUSE
         if not isinstance(guide, Driver):
             return rested and bool(self.ledger.open) and (guide is None or guide.lag > _BEHIND)
-        journey, lane = guide.journey, guide.journey.lane
+        journey, lane, progress = guide.journey, guide.journey.lane, self._progress
         if journey.settled and journey.has_stayed(time):
             self.ledger.concede()
         if not self.ledger.open:
-            journey.settled |= guide.blockage is not None or self._is_stuck(guide, time, constraints)
+            journey.settled |= guide.blockage is not None or progress.is_stuck(guide, now, constraints)
             return False
-        if guide.spoilt or self._has_stalled(guide, now, constraints) or self._is_stuck(guide, time, constraints):
+        if guide.spoilt or progress.has_stalled(guide, now, constraints) or progress.is_stuck(guide, now, constraints):
             return True
         if not rested:
             return False
-        astray = (
-            lane is not None and not guide.tracker and abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) > _ASTRAY
-        )
+        off_the_lane = abs(lane.at(lane.progress) - complex(x[0, 0], x[1, 0])) if lane else 0.0
+        astray = off_the_lane > _ASTRAY and not guide.tracker
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in guide.also_kept)
         late = journey.slack(x, time) < 0
         return astray or broken or late or guide.blockage is not None or journey.is_over(time - self.mission.dt)
-
-    def _has_stalled(self, guide: Driver, now: Situation, constraints: Sequence[Constraint]) -> bool:
-        """The local planner looks too little ahead to work an outline out of a corner, so that is planned for."""
-        if not self.mission.robot.footprint:
-            return False
-        lane, pose, (seconds, metres, radians) = guide.journey.lane, Pose(*now.belief.x[:3, 0]), _STALL
-        distance, turn = pose.gap(self._stirred[1])
-        has_moved = distance > metres or turn > radians
-        waits = not lane or guide.journey.settled or guide.is_held(lane) or self.world.is_blind(now.time)
-        if has_moved or waits or any(isinstance(it, People) for it in constraints):
-            self._stirred, self._stalls = (now.time, pose), 0 if has_moved else self._stalls
-        elif now.time > self._stirred[0] + seconds * (1 + self._stalls):
-            self._stirred, self._stalls = (now.time, pose), self._stalls + 1
-            self._stalled = guide.tracker.gear if guide.tracker else FORWARDS
-            return True
-        return False
-
-    def _is_stuck(self, guide: Driver, time: float, constraints: Sequence[Constraint]) -> bool:
-        """If so, the place just ahead is shunned for a while, unless the cause may be people, who move on."""
-        lane = guide.journey.lane
-        since, progress = self._headway
-        excused = guide.journey.settled or self.world.is_blind(time)
-        if not lane or excused or guide.is_held(lane) or abs(guide.headway - progress) > _STUCK_GAIN:
-            self._headway = time, guide.headway
-        elif time - since > _STUCK_TIME + np.pi / self.mission.robot.input_scale[0, 0]:
-            self._headway = time, progress
-            ahead = lane.progress + self.mission.robot.radius + self.margins.sensed + _STUCK_GAIN
-            is_explained = guide.tracker or any(isinstance(it, People) for it in constraints)
-            if ahead < lane.length and not is_explained:
-                self._shunned.append((time + _SHUNNED, lane.leg.points[:, lane.index(ahead)]))
-            return True
-        return False
 
     def _may_yet_succeed(self, now: Situation) -> bool:
         """A fresh plan begins at rest, so it may fail where the one under way does not."""
@@ -200,12 +156,12 @@ class Navigator(Guide):
         if isinstance(guide, Driver):
             guide.final_heading = self.final_heading
             guide.inspect(self._obstacles())
-            self._headway = self._headway[0], 0.0
+            self._progress.note_new_plan()
         else:
             guide.run.schedule.wait_until(time - guide.began)
 
     def _obstacles(self) -> np.ndarray:
-        return np.column_stack([self.world.obstacles(), *(place for _, place in self._shunned)])
+        return np.column_stack([self.world.obstacles(), *self._progress.shunned])
 
     def _replan(self, x: np.ndarray, time: float) -> Work[Driver | Follower | None]:
         """For all that is left; or, if the mission carries on past what is lost, for all but one part."""
@@ -232,13 +188,8 @@ class Navigator(Guide):
         if not self.look_ahead:
             return None
         yield 2.0
-        return (
-            yield from plan_voyage(
-                self._terrain(mission, mission.robot.half_width),
-                mission.robot.footprint,
-                self._stalled if self._stalls else None,
-            )
-        )
+        terrain = self._terrain(mission, mission.robot.half_width)
+        return (yield from plan_voyage(terrain, mission.robot.footprint, self._progress.stalled_gear))
 
     def _terrain(self, mission: Mission, radius: float) -> Terrain:
         return Terrain(mission.as_disc(radius), self.world, self.margins, self._obstacles())

@@ -13,6 +13,8 @@ from feasibn_ros.world.estimate import Belief, Estimator
 
 _LEAST_JUMP = 0.03  # m beyond what the motion and the declared errors explain
 _LEAST_TURN = 0.05  # rad, likewise
+_CORRECTION = 1.0  # m
+_IDLE = 0.1  # of its limit, below which a command only answers noise
 _OVERSHOOT = 1.5  # of a turn rate, that a base may really reach
 _SPEED_CHANGE = 2.0  # ticks at full acceleration, by which a speed may differ from its prediction and be the same run's
 
@@ -64,19 +66,27 @@ class Observer:
             self._turned = abs(wrapped(belief.x[2, 0] - before.x[2, 0]))
         return belief
 
-    def leads_to(self, x: np.ndarray) -> bool:
-        """Whether `x` may be this robot a tick later, and not one that was stopped or set down elsewhere."""
+    def is_near(self, x: np.ndarray) -> bool:
+        """Whether a localiser's correction may have put this robot at `x`."""
+        return bool(np.linalg.norm((x - self.belief.x)[list(self.mission.model.place)]) < _CORRECTION)
+
+    def leads_to(self, x: np.ndarray, may_jump: bool) -> bool:
+        """Whether `x` may be this robot a tick later, and not one that was stopped or set down elsewhere.
+
+        If it `may_jump`, a correction by the localiser counts as that too, so long as there are commands to keep.
+        """
         mission, model = self.mission, self.mission.model
+        is_driven = (np.abs(self.sent) > _IDLE * mission.robot.input_scale).any()
+        is_in_place = not self._jump(x, mission.dt) or (may_jump and is_driven and self.is_near(x))
         if model.order == 1 or not model.velocities:
-            return not self._jump(x, mission.dt)
+            return bool(is_in_place)
         predicted = mission.delay.advance(self.belief.x, self.sent, mission.dt)
         speeds = [model.states.index(it) for it in model.velocities]
         noise = self.belief.speed_error[0] + self.estimator.sigmas * mission.disturbance.speed_noise
         tolerance = noise + _SPEED_CHANGE * mission.robot.input_scale[-1, 0] * mission.dt
         if np.abs(x - predicted)[speeds].max() > tolerance:
             return False
-        # A localiser's jump leaves the commands in flight as they were.
-        return np.abs(x[speeds]).max() > tolerance or not self._jump(x, mission.dt)
+        return bool(is_in_place or np.abs(x[speeds]).max() > tolerance)
 
     def _jump(self, measured: np.ndarray, elapsed: float) -> str:
         mission, belief, noise = self.mission, self.belief, self.mission.disturbance

@@ -21,7 +21,7 @@ from feasibn_ros.geometry.occupancy import MAX_CELLS, OccupancyGrid
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import read_mission
-from feasibn_ros.plans.plan import Plan, Route, Scales, Task
+from feasibn_ros.plans.plan import ROUTE_PADDING, Plan, Route, Scales, Task
 from feasibn_ros.robots.dynamics import Gains
 from feasibn_ros.stl.formula import Compare, InRegion
 
@@ -93,7 +93,9 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
         raise ValueError("a map or the list of tasks is past its limits")
     document = Field.of(header["mission"], str(path))
     mission = read_mission(document, path.stem, lambda region, _: grids[region])
-    if mission.ticks >= arrays["route.motion"].shape[-1]:  # It was trained with no time added for a last response.
+    padding = ROUTE_PADDING + int(mission.disturbance.lateness / mission.dt + 1e-6)
+    was_cut = arrays["route.motion"].shape[-1] < mission.ticks + padding  # It had no time added for a last response.
+    if was_cut:
         mission = read_mission(document, path.stem, lambda region, _: grids[region], extends=False)
     route = Route(mission.dt, arrays["route.motion"], arrays["route.facing"], arrays["route.hurry"])
     scales = Scales(**header["scales"] | {"gains": Gains(**header["scales"]["gains"])})

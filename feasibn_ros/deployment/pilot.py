@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.control.attempt import Attempt
+from feasibn_ros.control.controller import Predecessor
 from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.drive import Command, Drive, check_drivable
 from feasibn_ros.deployment.orders import Order, Outcome
@@ -52,8 +53,8 @@ class Pilot:
         return not self.trip and not self._zeros
 
     @property
-    def _running(self) -> Attempt | None:
-        return self.trip.attempt if self.trip else None
+    def _running(self) -> Predecessor | None:
+        return Predecessor(self.trip.attempt) if self.trip else None
 
     def start(self, now: float) -> Order:
         """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""

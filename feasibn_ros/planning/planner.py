@@ -20,7 +20,7 @@ from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.timetable import Timetable, first_wait, make_timetable
 from feasibn_ros.planning.trajectory import Refinement, Trajectory
 from feasibn_ros.planning.work import Work, finish
-from feasibn_ros.plans.plan import HOLD, Plan, Route, Task
+from feasibn_ros.plans.plan import HOLD, ROUTE_PADDING, Plan, Route, Task
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import literals, split
 from feasibn_ros.world.world import World
@@ -103,7 +103,7 @@ def _merit(proposal: Proposal) -> float:
 def _refine(terrain: Terrain, candidate: Candidate, timetable: Timetable, usage: float) -> Work[Proposal]:
     mission, envelope = terrain.mission, terrain.envelope
     obligations, variables = timetable.itinerary.way.obligations, timetable.variables
-    end = (mission.ticks + 2) * mission.dt + mission.disturbance.lateness
+    end = (mission.ticks + ROUTE_PADDING) * mission.dt + mission.disturbance.lateness
     step = mission.dt * (0.5 if mission.ticks < 250 else 1)
     edges = [time.at(variables) for it in obligations for time in (it.start, it.end)]
     times = np.unique(np.round([*np.arange(0, end, step), end, *edges], 9).clip(0, end))

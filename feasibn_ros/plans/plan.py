@@ -8,6 +8,7 @@ import numpy as np
 from feasibn_ros.robots.dynamics import Gains
 from feasibn_ros.stl.formula import Literal
 
+ROUTE_PADDING = 2  # ticks for which a route goes on past the horizon, besides the delay and the lag
 HOLD = -1
 EPSILON = 1e-6  # s; times this close are the same tick
 _DECAY = 3.0  # e-foldings of the paper's exponential gamma before it is due

@@ -55,6 +55,9 @@ def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, ext
 
     parts = [closed(it) for it in own_parts + rule_parts]
     last = max(end, *map(_stated_horizon, parts))
+    for index, rule in enumerate(rule_parts, len(own_parts)):
+        if isinstance(rule, Window) and rule in lasting:  # It also covers the time that another's response takes.
+            parts[index] = replace(rule, end=round(max(end, last - horizon(rule.operand)), 9))
     return join(True, (_ended_at(it, last) for it in parts))
 
 

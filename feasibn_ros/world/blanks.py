@@ -13,6 +13,8 @@ _AT_THE_RING = 0.08  # m beyond the least range, within which a surface may go o
 _SUDDEN_LOSS = math.radians(30)  # of returns; nothing leaves the view so fast
 _TOTAL_LOSS = 4  # returns, likewise, if they were all that it had
 _RIM = math.radians(20)  # at each end of the view, through which things do leave it
+_ALIKE = 5  # equal numbers past the range, that make a code
+_OPEN_FLOOR = 2 / 3  # of the beams
 _TRACING_STEPS = 16
 _IN_A_WALL = 0.02  # m
 
@@ -20,16 +22,15 @@ Distance = Callable[[np.ndarray], np.ndarray]  # from complex points to the map'
 
 
 def is_blank(scan: Scan) -> np.ndarray:
-    """Which beams are NaN, 0, or otherwise below the least range."""
-    ranges = np.asarray(scan.ranges)
-    return ~((ranges >= scan.min_range) & (ranges > 0)) & (ranges != -np.inf)
+    return np.isnan(scan.ranges) | (np.asarray(scan.ranges) == 0)
 
 
 class Blanks:
-    """A blank beam is taken for open space only while nothing speaks against that."""
+    """A beam that is NaN or 0 is open space only if something speaks for that, and nothing against."""
 
     def __init__(self) -> None:
-        self._says_inf = False  # whether the driver has shown that it sends +inf for open space
+        self._has_other_code = False  # whether the driver has shown that it sends something else for open space
+        self._is_the_code = False  # or that it sends blanks for it
         self._has_returned = False
         self._returns = np.empty(0, dtype=bool)  # of the last scan, those that could not just have left the view
         self._lost = np.empty(0, dtype=bool)  # beams that went blank all at once, and still are
@@ -39,7 +40,7 @@ class Blanks:
         """The scan with +inf for open space and NaN for no reading, as REP 117 has them."""
         ranges, blank = np.asarray(scan.ranges), is_blank(scan)
         beyond = ranges >= scan.max_range
-        returns = ~blank & ~beyond
+        returns = scan.is_read & ~beyond
         self._has_returned |= bool(returns.any())
         self._note_losses(scan, blank, returns)
         at_the_ring = returns & (ranges < scan.min_range + _AT_THE_RING) & (scan.min_range > 0)
@@ -47,10 +48,12 @@ class Blanks:
         if at_the_ring.any():
             unread = _between(at_the_ring, ~returns)
         else:
-            self._says_inf |= bool((ranges == np.inf).any())
+            self._has_other_code |= _is_a_code(ranges[beyond])
         if not (blank.any() or unread.any()):
             return scan
-        unread |= blank if self._says_inf or not self._has_returned else self._contradicted(scan, blank, walls)
+        self._is_the_code |= _shows_open_space(scan, blank, returns)
+        may_be_open = self._has_returned and not self._has_other_code and (self._is_the_code or walls)
+        unread |= self._contradicted(scan, blank, walls) if may_be_open else blank
         return replace(scan, ranges=np.where(unread, np.nan, np.where(blank, np.inf, ranges)))
 
     def _note_losses(self, scan: Scan, blank: np.ndarray, returns: np.ndarray) -> None:
@@ -74,6 +77,18 @@ class Blanks:
         sectors = _sectors(blank)
         sizes, against, lost = (np.bincount(sectors, it) for it in (blank, walled, self._lost))
         return blank & (walled | ((2 * against > sizes) | (lost > 0))[sectors])
+
+
+def _is_a_code(ranges: np.ndarray) -> bool:
+    """Of those past the laser's range. Some drivers measure a little beyond it, and those numbers vary."""
+    return bool((ranges == np.inf).any() or (len(ranges) >= _ALIKE and ranges.min() == ranges.max()))
+
+
+def _shows_open_space(scan: Scan, blank: np.ndarray, returns: np.ndarray) -> bool:
+    """Whether a surface runs out of range into blank beams, or a few things stand alone among them."""
+    far = ~blank & (np.asarray(scan.ranges) > SURE_REACH * scan.max_range)
+    fades = (far[1:] & blank[:-1]).any() or (far[:-1] & blank[1:]).any()
+    return bool(fades or (returns.any() and blank.mean() > _OPEN_FLOOR))
 
 
 def _resized(flags: np.ndarray, count: int) -> np.ndarray:

@@ -58,6 +58,12 @@ class Scan:
     def reach(self) -> float:
         return min(self.max_range, _FARTHEST)
 
+    @property
+    def is_read(self) -> np.ndarray:
+        """Which beams gave a reading."""
+        ranges = np.asarray(self.ranges)
+        return ((ranges >= self.min_range) & (ranges > 0)) | (ranges == -np.inf)
+
     @cached_property
     def spacing(self) -> float:
         """The usual angle from one beam to the next."""
@@ -104,7 +110,7 @@ class Sweep:
     def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False, blank: np.ndarray | bool = False) -> Sweep:
         angles, ranges = np.asarray(scan.angles), np.asarray(scan.ranges)
         ranges = np.where(ranges == -np.inf, max(scan.min_range, _NEAREST), ranges)
-        read = np.flatnonzero((ranges >= scan.min_range) & (ranges > 0) & ~np.asarray(ignored))
+        read = np.flatnonzero(scan.is_read & ~np.asarray(ignored))
         origins = np.asarray(scan.origin) @ [1, 1j] + np.zeros(len(angles))
         directions = angles % (2 * np.pi)
         time = now if scan.time is None else min(float(np.mean(scan.time)), now)  # type: ignore[arg-type]

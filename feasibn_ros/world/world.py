@@ -133,7 +133,7 @@ class World:
         sweep = Sweep.of(read, now, own, is_blank(scan))
         if len(sweep.angles):
             self._take(sweep, pose)
-        self.free_space.note_blinded(np.asarray(read.angles)[np.isnan(read.ranges) & ~np.asarray(own)])
+        self.free_space.note_blinded(np.asarray(read.angles)[~read.is_read & ~np.asarray(own)])
 
     def _take(self, sweep: Sweep, pose: np.ndarray) -> None:
         noise = self.mission.disturbance

@@ -180,6 +180,7 @@ needs_gazebo = pytest.mark.skipif(
 )
 
 
+@pytest.mark.gazebo
 @needs_gazebo
 def test_a_closed_way_in_gazebo_with_a_reversed_sweep_stamped_at_its_end_and_a_fused_pose():
     quirks = [f"--quirk={it}" for it in ("sweep", "reversed", "end_stamp", "fused")]
@@ -190,6 +191,7 @@ def test_a_closed_way_in_gazebo_with_a_reversed_sweep_stamped_at_its_end_and_a_f
     assert "scan_order:=reversed and scan_stamp:=last" in ran.stderr
 
 
+@pytest.mark.gazebo
 @needs_gazebo
 def test_a_click_in_gazebo_with_only_a_map_and_a_preset():
     """In a domain of its own, since the topics are a real robot's."""

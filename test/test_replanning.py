@@ -1,5 +1,7 @@
 """A world that differs from the mission's, seen through a laser. Whole runs are judged by the original formula."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import yaml
@@ -82,9 +84,9 @@ def test_one_stray_reading_closes_nothing_and_one_lost_return_clears_nothing():
 
 
 def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts():
-    rng = np.random.default_rng(0)
+    """One run's roughness goes by when the leg is first seen, which is luck, so the mean of several is taken."""
 
-    def veil(ranges):
+    def veil(ranges, rng):
         beyond = np.roll(ranges, -1)
         edge = np.isfinite(ranges + beyond) & (np.abs(np.nan_to_num(beyond, posinf=0) - ranges) > 0.3)
         ranges[edge] += rng.uniform(size=edge.sum()) * (beyond[edge] - ranges[edge])
@@ -92,11 +94,11 @@ def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts()
 
     things = [box(5, 5.1, -4, 4), box(-1, 5, 2, 2.1), circle(1.5, 0.6, 0.15), circle(2.6, 0.02, 0.015)]
     roughness = []
-    for truth in (None, {"garble": veil}):
+    for truth in (None, *({"garble": partial(veil, rng=np.random.default_rng(seed))} for seed in range(12))):
         motion, met, _ = run(("F", 0, 12, "a"), lambda _: things, truth=truth)
         assert met
         roughness.append(np.sqrt(np.mean(np.diff([it.u[0] for it in motion.steps]) ** 2)))
-    assert roughness[1] < 1.2 * roughness[0], roughness
+    assert np.mean(roughness[1:]) < 1.2 * roughness[0], roughness
 
 
 @pytest.mark.parametrize("declared", [False, True])

@@ -140,13 +140,14 @@ def test_a_rule_holds_while_the_robot_drives_on_to_answer_another():
     assert "G[0,15] (not door or" in str(read.formula)
 
 
-def test_a_rule_that_is_broken_after_its_window_is_told():
-    controller = Controller.for_mission(SITE | {"spec": "F[0,1] x <= 5", "rules": "zone -> G[0.2,4] x <= 3"})
-    controller.reset([3.1, 0, 0, 0])
-    steps = [
-        controller.step([3.1 + 0.02 * max(tick - 15, 0), 0, 0, 0.2 * (tick > 15)], tick / 10) for tick in range(45)
-    ]
-    assert (steps[12].status, steps[-1].status != "ok") == ("ok", True)
+def test_a_rule_that_is_triggered_after_the_spec_has_ended_is_still_watched():
+    """The robot is pushed into the zone at 1.3 s, and on past the line at 2.5 s."""
+    controller = Controller.for_mission(SITE | {"spec": "F[0,1] x <= 5", "rules": "zone -> G[0.2,4] x <= 3.5"})
+    controller.reset([3, 0, 0, 0])
+    steps = [controller.step([3 + 0.02 * min(tick, 28), 0, 0, 0], tick / 10) for tick in range(45)]
+    assert steps[5].status == "ok"
+    assert controller._attempt.ledger.broken_rule
+    assert all(it.status != "ok" for it in steps[30:])
 
 
 def test_a_limit_on_the_heading_counts_on_into_a_new_mission():

@@ -19,6 +19,7 @@ MAX_BEAMS = 20_000
 SLIVER = math.radians(5)  # a blind angle this narrow, between two beams, counts as seen
 _NEAREST = 1e-3  # m at which to place what is too near to measure, if the laser gives no least range
 _EDGE = 0.08  # m between neighbouring ranges, beyond which they are of different things
+_BEAM_REACH = 0.05  # m from a point, beyond which a beam says nothing of it
 _FARTHEST = 1e3  # m that a laser with no stated limit is taken to see
 
 
@@ -181,6 +182,11 @@ class Sweep:
         return (np.bincount(self._bodies, before) * np.bincount(self._bodies, after) > 0)[self._bodies]
 
     @cached_property
+    def _is_dropout(self) -> np.ndarray:
+        """A beam with no return between two that have one has more likely lost it than found a gap."""
+        return ~self.hits & self.neighbours(self.hits, -1) & self.neighbours(self.hits, 1)
+
+    @cached_property
     def _covered(self) -> np.ndarray:
         """Whether the angle between each beam and the one before it is narrow enough to count as seen."""
         gaps = (self.angles - self.neighbours(self.angles, -1)) % (2 * np.pi)
@@ -234,8 +240,10 @@ class Sweep:
         distance, after, covered = self.toward(points)
         sides = np.array([after - 1, after])
         passed = covered & (self.depths[sides].min(axis=0) > distance + tolerances.range)
+        passed &= ~self._is_dropout[sides].any(axis=0)
         passed &= ~self.is_too_near(points, tolerances) & ~(firm & self.presumed[sides].all(axis=0))
         beside = ((points - self.origins[sides]) / self.directions[sides]).imag
+        passed &= np.abs(beside).min(axis=0) < _BEAM_REACH
         # The thing's width, blurred by the error in where each beam went, as one bell curve of the same area.
         blurred = np.hypot(widths, math.sqrt(2 * math.pi) * tolerances.sideways(distance))
         chances = widths / blurred * np.exp(-math.pi * (beside / blurred) ** 2)

@@ -141,13 +141,12 @@ def test_a_rule_holds_while_the_robot_drives_on_to_answer_another():
 
 
 def test_a_rule_that_is_triggered_after_the_spec_has_ended_is_still_watched():
-    """The robot is pushed into the zone at 1.3 s, and on past the line at 2.5 s."""
-    controller = Controller.for_mission(SITE | {"spec": "F[0,1] x <= 5", "rules": "zone -> G[0.2,4] x <= 3.5"})
-    controller.reset([3, 0, 0, 0])
-    steps = [controller.step([3 + 0.02 * min(tick, 28), 0, 0, 0], tick / 10) for tick in range(45)]
-    assert steps[5].status == "ok"
-    assert controller._attempt.ledger.broken_rule
-    assert all(it.status != "ok" for it in steps[30:])
+    """A cart comes to the robot's goal from 6.5 s on, and calls for what the robot cannot do."""
+    regions = REGIONS | {"cart": circle(0, 9, 2, path=[[6.5, 0, 0], [7, 0, -8]])}
+    document = SITE | {"regions": regions, "spec": "F[0,6] post", "rules": "cart -> G[0.5,3] x <= -5"}
+    steps = plant.run(Controller.for_mission(document), document, [0, 0, 0, 0]).steps
+    assert {str(it.status) for it in steps[:65]} == {"ok"}
+    assert (steps[80].status, "was not certainly kept" in steps[80].reason) == ("relaxed", True)
 
 
 def test_a_limit_on_the_heading_counts_on_into_a_new_mission():

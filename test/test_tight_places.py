@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from feasibn_ros import Controller, ImpossibleMission
+from feasibn_ros import Controller, ImpossibleMission, Scan
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.safety.margins import Margins
 
@@ -69,6 +69,15 @@ def test_a_cart_backs_out_of_a_deep_bay_the_way_it_came(view, as_one, tmp_path):
     assert motion.x[0].max() > 5.3
     assert (gap > 0.08, arrival < 38) == (True, True)
     assert -0.35 < motion.x[3].min() < -0.2
+
+
+def test_a_cart_plans_to_back_out_of_a_whole_aisle(tmp_path):
+    walls = [*ROOM[:3], box(3, 15, 0, 1.5), box(3, 15, 2.35, 4), box(15, 15.2, 0, 4)]
+    controller = Controller.for_mission(site(tmp_path, cart(), walls, goal=circle(1.2, 3, 0.3)))
+    controller.reset(x := [14, 1.925, 0, 0], spec="F[0,70] goal")
+    step = controller.step(x, 0.0, scan=Scan(x[:2], plant.BEAMS, plant.ranges(walls, np.array(x[:2]), plant.BEAMS), 6))
+    assert (step.status, step.u[1] < 0) == ("ok", True)
+    assert 70 - step.slack > 11 / 0.3, "the deadline counts the time that reversing takes"
 
 
 def test_a_crate_that_is_set_down_behind_a_reversing_cart_is_waited_for(tmp_path):

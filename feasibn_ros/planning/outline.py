@@ -26,6 +26,7 @@ _BORDER = 1.5  # m round a stretch, within which the search stays, besides the r
 _RUN_UP = 2.0  # of the robot's radius, before a stretch that does not fit
 _SETTLING = 1.5  # m after one, by which the leg may be rejoined even if it stays narrow
 _RUN_OUT = 4.0  # m after it, within which the leg is rejoined
+_LONGEST = 25.0  # m of a leg that one search covers
 _LEEWAY = 0.04  # m of its margin from scan points that a leg may lack, which the local planner makes up
 _SPARE = 0.01  # m beyond its margins that the local planner needs
 _WAY_OUT = 3.0  # of the robot's radius: the stretch that is searched for a robot that has got stuck
@@ -82,7 +83,12 @@ class _Rejoining:
         """The leg has those `rooms`. `driven` are complex points that the robot will have passed by then."""
         leg, along = visit.leg, paths.distances(visit.leg.points)
         self.outline, self.driven = outline, driven
-        end = int(np.searchsorted(along, along[min(clear, len(along) - 1)] + _RUN_OUT))
+        farthest = along[min(clear, len(along) - 1)] + _RUN_OUT
+        if first == 0:  # It may have to back out of a whole aisle before it can turn round.
+            may_turn = outline.point_room(leg.points) > outline.footprint.radius + _TURNING_ROOM
+            farthest = max(farthest, along[may_turn].min(initial=along[-1]) + _BORDER)
+        self.is_cut_short = bool(min(farthest, along[-1]) > along[first] + _LONGEST)
+        end = int(np.searchsorted(along, min(farthest, along[first] + _LONGEST)))
         self.indices = np.arange(first, min(end + 1, len(along)))
         self.points = (leg.points[0] + 1j * leg.points[1])[self.indices]
         self.headings = leg.headings[self.indices]
@@ -210,7 +216,8 @@ def _fitted_leg(
         pace = Pace.of(terrain.world.mission.robot, zone_limits(terrain, outline.kept, points, ahead).min())
         found = yield from hybrid_astar.search(problem, start, pace, stalled if first == 0 else None)
         if found.poses is None or found.gears is None:
-            return leg, Impasse(leg.points[:, (worst + clear - 1) // 2], worst == 0, found.is_exhausted)
+            is_certain = found.is_exhausted and not problem.is_cut_short
+            return leg, Impasse(leg.points[:, (worst + clear - 1) // 2], worst == 0, is_certain)
         done = int(problem.rejoins_at(found.poses[:, -1:], np.array([np.inf]))[0])
         leg = leg.with_manoeuvre(PosePath(found.poses, found.gears, pace, first, done))
         tight[: done + 1] = False

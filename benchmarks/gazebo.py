@@ -23,11 +23,11 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 
 from feasibn_ros import Controller, FeasibnError
-from feasibn_ros.control.picture import picture_of
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.deployment.processes import local_environment, node_process
 from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.sites import ASSUMED_ALPHA, assumed_site
+from feasibn_ros.executive.snapshot import snapshot_of
 from feasibn_ros.geometry.frames import Pose, seconds_of
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
@@ -64,7 +64,7 @@ def planned(keys: Keys, start: Numbers, boxes: list[Numbers]) -> tuple[np.ndarra
     rules = " and ".join([keys["rules"], *(f"G not {it}" for it in known)])
     controller = Controller.for_mission(keys | {"regions": keys["regions"] | known, "rules": rules})
     controller.reset([*start, 0.0], "F[0,100] (first and F[0,100] second)")
-    return picture_of(controller).route, np.cumsum(controller._attempt.guide.guide.journey.voyage.durations)
+    return snapshot_of(controller).route, np.cumsum(controller._episode.guide.guide.journey.plan.durations)
 
 
 def case(seed: int) -> tuple[Keys, Numbers, list[Numbers], list[str]]:

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 
 from feasibn_ros import Controller
-from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.run import Run
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint

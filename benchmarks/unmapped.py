@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from feasibn_ros import Controller
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.shapes import Circle
 from feasibn_ros.mission.motion import dense_times, motion_robustness

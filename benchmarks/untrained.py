@@ -6,9 +6,9 @@ import time
 
 from random_missions import generate
 
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation.rehearsals import rehearse_many
 from feasibn_ros.evaluation.workers import Workers
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.plugins import import_file
 

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.patches import Circle
 from PIL import Image
 
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation import figures
 from feasibn_ros.evaluation.rehearsals import Frame, rehearse
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.simulation.scenery import BODY
 
 ROBOT, REMEMBERED, PERSON = figures.COLOURS[0], "#c2272d", figures.COLOURS[3]
@@ -24,17 +24,17 @@ axes, images = figure.axes[0], []
 axes.get_legend().remove()
 last = next(tick for tick, it in enumerate(frames) if it.step.finished)
 for tick in [*range(0, last, TICKS_A_FRAME), last]:
-    t, step, picture = frames[tick]
+    t, step, snapshot = frames[tick]
     drawn = axes.plot(*run.log.x[:2, : tick + 1], color=ROBOT)
-    drawn += axes.plot(*picture.route, "--", color=ROBOT, lw=1)
-    drawn += axes.plot(*picture.remembered, ".", color=REMEMBERED, ms=3)
+    drawn += axes.plot(*snapshot.route, "--", color=ROBOT, lw=1)
+    drawn += axes.plot(*snapshot.remembered, ".", color=REMEMBERED, ms=3)
     drawn.append(axes.add_patch(Circle(run.log.x[:2, tick], mission.robot.radius, color=ROBOT, zorder=4)))
     for place in run.scenery.people(np.array([t]))[:, 0]:
         drawn.append(axes.add_patch(Circle((place.real, place.imag), BODY, color=PERSON)))
-    for place, velocity in picture.walkers.T:
+    for place, velocity in snapshot.walkers.T:
         way = place + velocity * np.array([0, 1.5])
         drawn += axes.plot(way.real, way.imag, color=PERSON)
-    axes.set_title(f"{mission.spec}\nt = {t:2.0f} s, plan {picture.plans}, {step.status}", family="monospace", size=10)
+    axes.set_title(f"{mission.spec}\nt = {t:2.0f} s, plan {snapshot.plans}, {step.status}", family="monospace", size=10)
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=75)
     images.append(Image.open(buffer).convert("RGB").quantize(48, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
     for artist in drawn:

@@ -18,9 +18,9 @@ from types import SimpleNamespace
 import mujoco
 import numpy as np
 
-from feasibn_ros.control.subject import Subject
-from feasibn_ros.deployment.pilot import Pilot
 from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.supervisor import Supervisor
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.simulation.laser import edges_of
 from feasibn_ros.simulation.scenery import Scenery
@@ -145,17 +145,17 @@ def blank_odometry() -> SimpleNamespace:
 
 
 def run_in_process(subject: Subject, rng: np.random.Generator) -> dict[str, object]:
-    """Pilot is the controller node without its ROS shell."""
-    robot, pilot = Robot(subject.mission, rng), Pilot(subject, Settings())
+    """Supervisor is the controller node without its ROS shell."""
+    robot, supervisor = Robot(subject.mission, rng), Supervisor(subject, Settings())
     for index in range(round((subject.mission.horizon + 0.5) / ODOMETRY_PERIOD)):
         now = 1 + index * ODOMETRY_PERIOD
-        if fault := pilot.senses.on_odometry(robot.fill(blank_odometry(), now), now):
-            pilot.stop(fault)
+        if fault := supervisor.senses.on_odometry(robot.fill(blank_odometry(), now), now):
+            supervisor.stop(fault)
         if subject.mission.robot.laser and index % round(SCAN_PERIOD / ODOMETRY_PERIOD) == 0:
-            pilot.senses.on_scan(robot.fill_scan(SimpleNamespace(header=blank_header()), now), now)
+            supervisor.senses.on_scan(robot.fill_scan(SimpleNamespace(header=blank_header()), now), now)
         if not index:
-            pilot.start(now)
-        if index % round(subject.mission.dt / ODOMETRY_PERIOD) == 0 and (command := pilot.tick(now)):
+            supervisor.start(now)
+        if index % round(subject.mission.dt / ODOMETRY_PERIOD) == 0 and (command := supervisor.tick(now)):
             robot.command(command.vx, command.omega)
         robot.advance()
     return robot.judge()

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from feasibn_ros.errors import FeasibnError, ImpossibleMission, InputError, UnsafeStart
 
 if TYPE_CHECKING:
-    from feasibn_ros.control.controller import Controller
-    from feasibn_ros.control.step import Status, Step
-    from feasibn_ros.robots.symbolic import Model
+    from feasibn_ros.executive.controller import Controller
+    from feasibn_ros.executive.step import Status, Step
+    from feasibn_ros.models.symbolic import Model
+    from feasibn_ros.perception.scan import Scan
     from feasibn_ros.safety.constraint import Constraint
-    from feasibn_ros.world.scan import Scan
 
 __version__ = "1.1.0"
 __all__ = [
@@ -27,11 +27,11 @@ __all__ = [
 ]
 _HOMES = {
     "Constraint": "safety.constraint",
-    "Controller": "control.controller",
-    "Model": "robots.symbolic",
-    "Scan": "world.scan",
-    "Status": "control.step",
-    "Step": "control.step",
+    "Controller": "executive.controller",
+    "Model": "models.symbolic",
+    "Scan": "perception.scan",
+    "Status": "executive.step",
+    "Step": "executive.step",
 }
 
 

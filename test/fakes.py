@@ -5,7 +5,7 @@ from types import SimpleNamespace as Message
 
 from scipy.spatial.transform import Rotation
 
-from feasibn_ros.world.scan import Sweep
+from feasibn_ros.perception.scan import Beams
 
 
 def header(stamp, frame=""):
@@ -38,5 +38,5 @@ def transform(stamp, parent, child, place=(0, 0, 0), **angles):
 
 def points_of(senses):
     """What the latest scan hit, as complex points in the mission's frame."""
-    sweep = Sweep.of(senses.scanner.scan(senses.locator.origin, 0.0), 0.0)
+    sweep = Beams.of(senses.scanner.scan(senses.locator.origin, 0.0), 0.0)
     return sweep.ends[sweep.hits]

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.control.run import Run
+from feasibn_ros.control.tracker.barriers import HEIGHT, MARGIN
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.run import Run
+from feasibn_ros.models.dynamics import MODELS
 from feasibn_ros.planning.planner import propose
-from feasibn_ros.plans.plan import fade_curves
-from feasibn_ros.robots.dynamics import MODELS
-from feasibn_ros.safety.barriers import HEIGHT, MARGIN
+from feasibn_ros.planning.timed_plan import fade_curves
 
 from support import RATES, ROOT, integrate, mission_of
 
@@ -54,8 +54,8 @@ def test_initnet_meets_the_constraints_for_any_weights(case, seed, size):
         law.families,
         run.settings,
         run.too_fast,
-        run.first_scene.sightings,
-        law.rows(run.weights, run.settings, starts, run.first_scene),
+        run.first_observation.sightings,
+        law.rows(run.weights, run.settings, starts, run.first_observation),
         strict=True,
     ):
         assert (rows.barrier[rows.live] > 0).all()
@@ -95,7 +95,7 @@ def test_rows_agree_with_differences_along_the_motion(case, seed):
     law, rng, step = law_of(case), np.random.default_rng(seed), 2e-3
     model, run = law.model, Run(law, arbitrary_weights(law, rng, 0.3), law.mission.middle[:, None])
     x, u = law.mission.middle + rng.normal(size=len(model.states)) * 0.3, rng.normal(size=len(model.inputs))
-    moment, samples = run.schedule.advance(run.first_state, 1.03), []
+    moment, samples = run.route_clock.advance(run.first_state, 1.03), []
     for offset in step * np.arange(-3, 4):
         state = integrate(model.name, x, u, offset)[:, -1:] if offset else x[:, None]
         taylor = np.array(
@@ -105,15 +105,15 @@ def test_rows_agree_with_differences_along_the_motion(case, seed):
             ]
         )
         target = np.einsum("ij,jkl->ikl", taylor, moment.target)
-        scene = law.scene(
+        observation = law.observation(
             state,
             moment._replace(time=1.03 + offset, route_time=moment.route_time + offset, target=target),
             0 * u[:, None],
         )
-        samples.append(law.rows(run.weights, run.settings, state, scene))
+        samples.append(law.rows(run.weights, run.settings, state, observation))
     for index, family in enumerate(law.families):
         rows = [sample[index] for sample in samples]
-        psi, owners = np.array([it.barrier[0] for it in rows]), scene.sightings[index].owners
+        psi, owners = np.array([it.barrier[0] for it in rows]), observation.sightings[index].owners
         for level in range(family.degree):
             bend = family.softening[owners] if family.softening is not None and level == 0 else 0
             multiplier = np.array([it.multipliers[level][0] for it in rows])

@@ -7,9 +7,9 @@ import pytest
 import yaml
 from PIL import Image
 
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.files import BUNDLED
-from feasibn_ros.robots.robot import PRESETS
+from feasibn_ros.models.robot import PRESETS
 
 from support import HOLONOMIC, ROOT, feasibn, without
 

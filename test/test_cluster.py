@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from feasibn_ros.control.weights import RobotWeights
+from feasibn_ros.control.learned.weights import RobotWeights
 
 from support import feasibn
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feasibn_ros import Controller, InputError, UnsafeStart
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.run import Run
+from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.evaluation.outcomes import judge, success_lower_bound
 from feasibn_ros.learning.reference import solve_with_qpth
 from feasibn_ros.simulation.simulate import Draw

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.tracker.law import Law
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.rollout import roll_out

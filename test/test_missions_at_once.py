@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller, ImpossibleMission, InputError, Scan
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation.outcomes import evaluate
+from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import rows_reach
 from feasibn_ros.safety.sensed import Mapped
 from feasibn_ros.stl.formula import InRegion
-from feasibn_ros.world.world import World
 
 import plant
 from support import POINT, UNICYCLE, box, circle, feasibn, mission_of, without
@@ -98,7 +98,7 @@ def test_other_models(robot):
 def test_no_input_breaks_the_row_of_an_obstacle_that_is_left_out(robot):
     mission = mission_of({"robot": robot, "regions": {"post": circle(0, 0, 0.3)}, "spec": "G[0,9] not post"})
     rng = np.random.default_rng(0)
-    post = Mapped(mission, InRegion("post", False), 0.0, np.inf, World(mission))
+    post = Mapped(mission, InRegion("post", False), 0.0, np.inf, Scene(mission))
     found = set()
     for x in rng.uniform(-1, 1, (600, len(mission.model.states), 1)):
         gain, slack, _ = post.rows(mission, x, 0.0)

@@ -11,7 +11,7 @@ import pytest
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
 from sensor_msgs.msg import LaserScan
 
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED, SENSOR
 

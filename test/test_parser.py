@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feasibn_ros import InputError
-from feasibn_ros.stl.formula import Compare, InRegion, Junction, Until, Window
+from feasibn_ros.stl.formula import Always, And, Compare, InRegion, Until
 from feasibn_ros.stl.parser import parse
 
 REGIONS = ["a", "b", "c", "Gate", "Fridge", "notch", "no", "café", "dock-1"]
@@ -36,8 +36,8 @@ def test_spellings_and_precedence(text, same):
 
 
 def test_the_tree_of_a_formula():
-    until = Until(False, 0, 2, InRegion("a", inside=False), Compare("v", False, 0.3))
-    assert read("!a U[0,2] v<=0.3 and G b") == Junction(True, (until, Window(True, 0, 2, InRegion("b"))))
+    until = Until(0, 2, InRegion("a", inside=False), Compare("v", False, 0.3))
+    assert read("!a U[0,2] v<=0.3 and G b") == And((until, Always(0, 2, InRegion("b"))))
 
 
 @pytest.mark.parametrize("name", ["Gate", "Fridge", "notch", "no", "dock-1"])

@@ -7,15 +7,15 @@ import pytest
 from PIL import Image
 
 from feasibn_ros import Controller
-from feasibn_ros.control.picture import picture_of
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation.rehearsals import rehearse
+from feasibn_ros.executive.snapshot import snapshot_of
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.perception.estimate import Estimator
+from feasibn_ros.perception.scan import Beams, Scan
+from feasibn_ros.perception.tracks import Track, Tracker
 from feasibn_ros.safety.sensed import People, Points
 from feasibn_ros.safety.stop_check import Situation, StopCheck
-from feasibn_ros.world.estimate import Estimator
-from feasibn_ros.world.scan import Scan, Sweep
-from feasibn_ros.world.tracks import Track, Tracker
 
 import plant
 from support import box, circle
@@ -76,7 +76,7 @@ def test_a_walker_is_passed_with_room_and_leaves_no_wall(start, velocity):
     )
     assert plant.holds(("F", 0, 13, "goal"), ERRAND, motion)[0]
     assert np.linalg.norm(motion.x[:2].T - start - np.outer(motion.times, velocity), axis=1).min() > 0.4 + 0.2
-    assert picture_of(controller).remembered.shape[1] < 10
+    assert snapshot_of(controller).remembered.shape[1] < 10
 
 
 @pytest.mark.parametrize(("speed", "back"), [(0.6, 0.6), (0.8, 0.8), (0.7, 0.0)])
@@ -101,7 +101,7 @@ def test_a_walker_who_turns_round_is_a_walker_throughout(speed):
     controller, counts = Controller.for_mission(ERRAND), []
 
     def solid(t):
-        counts.append(len(controller._world.tracker.walkers))
+        counts.append(len(controller._scene.tracker.walkers))
         return [circle(2 + speed * abs(t - 2.5), 2, 0.2)]
 
     plant.run(controller, ERRAND, [0, 0, 0, 0], solid=solid, seconds=4)
@@ -111,12 +111,12 @@ def test_a_walker_who_turns_round_is_a_walker_throughout(speed):
 def test_a_robot_that_stood_beside_its_goal_to_let_someone_pass_sets_off_again():
     controller = Controller.for_mission(ERRAND | {"robot": ROBOT | {"limits": {"omega": 2, "a": 1.2, "v": [0, 1.2]}}})
     controller.reset([0, 0, 0, 0])
-    driver, x, u = controller._attempt.guide.guide, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
+    driver, x, u = controller._episode.guide.guide, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
     lane, mission = driver.journey.lanes[0], driver.mission
-    lane.progress, driver.look_ahead._direction = lane.length - 0.1, 1 + 0j
+    lane.progress, driver.local_planner._direction = lane.length - 0.1, 1 + 0j
     for tick in range(50):
         far_off = People(mission, [Track(0j, -1 + 0j)], 0.1 * tick)
-        u = driver.look_ahead.input(lane, x, u, 0.1 * tick, [far_off], 20.0)
+        u = driver.local_planner.input(lane, x, u, 0.1 * tick, [far_off], 20.0)
         x = mission.model.step(x, u, 0.1)
     assert np.hypot(x[0, 0] - 6, x[1, 0]) < 0.4
 
@@ -127,7 +127,7 @@ def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     sharp = ERRAND | {"disturbance": {"delay": 0.1, "position_noise": 0.005}}
     controller = Controller.for_mission(sharp)
     plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
-    assert not controller._world.tracker.has_seen_anyone
+    assert not controller._scene.tracker.has_seen_anyone
 
 
 def test_posts_that_a_noisy_heading_shifts_from_scan_to_scan_are_nobody():
@@ -138,7 +138,7 @@ def test_posts_that_a_noisy_heading_shifts_from_scan_to_scan_are_nobody():
         place = np.array([0.1 * tick, 0])
         ranges = plant.ranges(posts, place, beams) + rng.normal(0, 0.01, len(beams))
         scan = Scan(place + rng.normal(0, 0.005, 2), beams + rng.normal(0, 0.01), ranges, 6.0)
-        sweep = Sweep.of(scan, 0.1 * tick)
+        sweep = Beams.of(scan, 0.1 * tick)
         tracker.update(sweep, np.flatnonzero(sweep.solid))
         assert not tracker.walkers
 
@@ -161,6 +161,6 @@ def test_someone_who_stays_becomes_an_obstacle_and_walls_do_not_walk():
         controller, ERRAND, [0, 0, 3, 0], solid=lambda t: [*walls, circle(3, min(t - 1.2, 0), 0.2)], early=True
     )
     assert plant.holds(("F", 0, 25, "goal"), ERRAND, motion)[0]
-    picture = picture_of(controller)
+    picture = snapshot_of(controller)
     assert picture.walkers.size == 0
     assert np.linalg.norm(picture.remembered.T - [3, 0], axis=1).min() < 0.3

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feasibn_ros import Controller, InputError
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 
 from support import ROOT, drive
 

@@ -22,8 +22,8 @@ from feasibn_ros.planning.planner import propose
 
 from support import ROOT, feasibn
 
-LAYERS = "documents stl geometry robots mission world plans safety planning control simulation recordings evaluation"
-LAYERS = [*LAYERS.split(), "learning", "deployment", "nodes", "cli"]
+LAYERS = "documents stl geometry models mission perception safety planning control executive simulation recordings"
+LAYERS = [*LAYERS.split(), "evaluation", "learning", "deployment", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

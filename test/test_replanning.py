@@ -8,9 +8,9 @@ import yaml
 from PIL import Image
 
 from feasibn_ros import Controller
-from feasibn_ros.control.picture import picture_of
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation.rehearsals import rehearse
+from feasibn_ros.executive.snapshot import snapshot_of
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.reader import load_mission
 
 import plant
@@ -29,7 +29,7 @@ def run(formula, solid, robot=ROBOT, early=True, truth=None, **keys):
     motion = plant.run(controller, document, [0, 0, 0, 0], solid=solid, early=early, truth=truth)
     for t, x in zip(motion.times[::5], motion.x.T[::5], strict=True):
         assert all(plant.depth(it, x[:, None]) < -robot["radius"] for it in solid(t)), f"a crash at {t} s"
-    return motion, bool(plant.holds(formula, document, motion)[0]), picture_of(controller)
+    return motion, bool(plant.holds(formula, document, motion)[0]), snapshot_of(controller)
 
 
 @pytest.mark.parametrize(
@@ -43,9 +43,9 @@ def run(formula, solid, robot=ROBOT, early=True, truth=None, **keys):
     ids=["until", "sequence", "patrol", "dwell"],
 )
 def test_a_replan_in_the_middle_of(formula, appears):
-    _, met, picture = run(formula, lambda t: [SCREEN] if t > appears else [])
+    _, met, snapshot = run(formula, lambda t: [SCREEN] if t > appears else [])
     assert met
-    assert 1 < picture.plans < 8, "it plans again, and does not dither"
+    assert 1 < snapshot.plans < 8, "it plans again, and does not dither"
 
 
 def test_a_fenced_dock_sends_it_to_the_other():
@@ -78,9 +78,9 @@ def test_one_stray_reading_closes_nothing_and_one_lost_return_clears_nothing():
             ranges[len(ranges) // 2] = 2.5
         return np.where(rng.uniform(size=len(ranges)) < 0.05, np.inf, ranges)
 
-    _, met, picture = run(("F", 0, 10, "a"), lambda _: [box(0, 4, -1.1, -1)], truth={"garble": garble})
-    assert (met, picture.plans) == (True, 1)
-    assert np.diff(np.sort(picture.remembered[0])).max() < 0.2, "no gap that the robot would fit through"
+    _, met, snapshot = run(("F", 0, 10, "a"), lambda _: [box(0, 4, -1.1, -1)], truth={"garble": garble})
+    assert (met, snapshot.plans) == (True, 1)
+    assert np.diff(np.sort(snapshot.remembered[0])).max() < 0.2, "no gap that the robot would fit through"
 
 
 def test_stray_returns_at_edges_do_not_jerk_the_steering_and_a_thin_leg_counts():

@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller, InputError
-from feasibn_ros.control.robot_law import Outlook, RobotLaw, Things
-from feasibn_ros.control.weights import RobotWeights
+from feasibn_ros.control.learned.robot_law import Outlook, RobotLaw, Things
+from feasibn_ros.control.learned.weights import RobotWeights
 from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.files import BUNDLED
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.robots.robot import PRESETS
-from feasibn_ros.robots.traits import Traits
+from feasibn_ros.models.robot import PRESETS
+from feasibn_ros.models.traits import Traits
 
 import plant
 from support import HOLONOMIC, box, circle, feasibn, integrate, without

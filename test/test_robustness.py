@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rtamt
 
-from feasibn_ros.stl.formula import Compare, Constant, Junction, Until, Window, horizon, literals
+from feasibn_ros.stl.formula import BinaryWindow, Compare, Constant, Junction, Window, horizon, literals
 from feasibn_ros.stl.parser import parse
 from feasibn_ros.stl.robustness import score
 from feasibn_ros.stl.running import RunningRobustness
@@ -43,13 +43,13 @@ def brute_force(formula, times, trace, i=0):
             return signals(formula, trace)[formula][i]
         case Constant(holds):
             return math.inf if holds else -math.inf
-        case Junction(every, parts):
-            return (min if every else max)(brute_force(part, times, trace, i) for part in parts)
+        case Junction(parts):
+            return (min if formula.every else max)(brute_force(part, times, trace, i) for part in parts)
     window = [j for j in range(i, len(times)) if formula.start - 1e-9 <= times[j] - times[i] <= formula.end + 1e-9]
     outer, inner = (min, max) if formula.every else (max, min)
     if isinstance(formula, Window):
         return outer(brute_force(formula.operand, times, trace, j) for j in window)
-    assert isinstance(formula, Until)
+    assert isinstance(formula, BinaryWindow)
     return outer(
         inner(
             [

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.mission.reader import read_mission
-from feasibn_ros.mission.referee import Referee
+from feasibn_ros.mission.verdict import RunningVerdict
 from feasibn_ros.stl.robustness import score
 
 import plant
@@ -45,7 +45,7 @@ def test_an_open_g_of_the_spec_is_cut_short_only_for_what_could_not_yet_be_broke
 
 
 @pytest.mark.parametrize(
-    ("keys", "advice"),
+    ("keys", "proposal"),
     [
         ({"spec": "G F[0,20] post"}, "G[0,200] (F[0,20] post)"),
         ({"spec": "F[0,20] goal and G (zone -> F[0,30] not zone)"}, "only from 0 to 0 s"),
@@ -55,9 +55,9 @@ def test_an_open_g_of_the_spec_is_cut_short_only_for_what_could_not_yet_be_broke
         ({"spec": "F[0,20] goal", "rules": "F[0,9] post"}, "write 'G (F[0,9] post)'"),
     ],
 )
-def test_what_the_writer_cannot_have_meant_gets_a_warning_that_says_what_to_write(keys, advice, caplog):
+def test_what_the_writer_cannot_have_meant_gets_a_warning_that_says_what_to_write(keys, proposal, caplog):
     mission_of(SITE | keys)
-    assert advice in caplog.text
+    assert proposal in caplog.text
 
 
 @pytest.mark.parametrize("spec", ["F[0,12] goal", "F[11,12] goal"])
@@ -104,11 +104,11 @@ def test_a_policy_that_was_trained_with_no_time_for_a_last_response_keeps_its_ho
 )
 def test_a_window_between_two_ticks_must_hold_at_both_in_a_verdict_and_in_a_score(spec, verdict):
     mission, times = mission_of({"robot": UNICYCLE, "spec": spec}), np.arange(20) / 10
-    x, referee = np.outer([1, 0, 0, 0], times), Referee(mission)
+    x, running = np.outer([1, 0, 0, 0], times), RunningVerdict(mission)
     for t, state in zip(times, x.T, strict=True):
-        referee.observe(t, state)
+        running.observe(t, state)
     assert (
-        referee.verdict == score(mission.formula, times, mission.signals(x, times), mission.bridge).verdict == verdict
+        running.verdict == score(mission.formula, times, mission.signals(x, times), mission.bridge).verdict == verdict
     )
 
 

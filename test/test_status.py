@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Constraint, Controller, ImpossibleMission, UnsafeStart
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.perception.estimate import RISK, Estimator
 from feasibn_ros.planning.planner import propose
 from feasibn_ros.simulation.simulate import Draw
-from feasibn_ros.world.estimate import RISK, Estimator
 
 import plant
 import surprises

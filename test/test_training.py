@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation.outcomes import EVALUATION, evaluate, stream
 
 from support import HOLONOMIC, SHARED, drive, needs_shared, trained, untrained_policy

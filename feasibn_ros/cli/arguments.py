@@ -11,7 +11,7 @@ from feasibn_ros import __version__
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.robots.robot import PRESETS
+from feasibn_ros.models.robot import PRESETS
 
 _MISSION = "a YAML file, or the name of a bundled mission"
 _SUBJECT = "a policy or a mission: a file, or the name of a bundled one"

@@ -11,8 +11,8 @@ from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.planning.planner import propose
-from feasibn_ros.plans.plan import HOLD, Plan, Task
-from feasibn_ros.stl.formula import split
+from feasibn_ros.planning.timed_plan import HOLD, Task, TimedPlan
+from feasibn_ros.stl.formula import conjuncts
 
 
 def run(arguments: Namespace) -> Result:
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> Result:
         if arguments.plot:  # The picture helps most when the mission is refused.
             _draw(mission, plan, arguments.plot)
     if not proposal.meets_mission:
-        worst = min(split(True, mission.formula), key=lambda part: proposal.parts[str(part)])
+        worst = min(conjuncts(mission.formula), key=lambda part: proposal.parts[str(part)])
         cause = (
             f"misses '{worst}' by {-proposal.robustness:.3g}"
             if proposal.robustness <= 0
@@ -82,7 +82,7 @@ def _describe(task: Task) -> list[str]:
     return [str(task.literal), when, category, "safety" if task.safety else "goal", f"{task.margins[0]:.3f}"]
 
 
-def _draw(mission: Mission, plan: Plan | None, path: Path) -> None:
+def _draw(mission: Mission, plan: TimedPlan | None, path: Path) -> None:
     from feasibn_ros.evaluation import figures, html
 
     write_atomically(path, html.rendered(figures.layout(mission, plan), path.suffix[1:].lower()))

@@ -3,13 +3,13 @@
 from argparse import Namespace
 
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.errors import ImpossibleMission
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, describe, stream
 from feasibn_ros.evaluation.rehearsals import rehearse_many
 from feasibn_ros.evaluation.workers import Workers
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import check_writable, write_atomically
 
 _BATCH_RUNS, _SINGLE_RUNS = 1000, 100

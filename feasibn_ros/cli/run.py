@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.cli.result import Result
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.processes import local_environment, node_process
 from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import locate
 from feasibn_ros.interrupts import interrupts_held
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.evaluation.outcomes import conjuncts
+from feasibn_ros.evaluation.outcomes import judged_parts
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.recordings.traces import read_trace
@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> Result:
     for warning in source.warnings:
         _log.warning("%s: %s", arguments.trace, warning)
     whole = score(mission.formula, times, signals, mission.bridge)
-    parts = {str(it): score(it, times, signals, mission.bridge) for it in conjuncts(mission)}
+    parts = {str(it): score(it, times, signals, mission.bridge) for it in judged_parts(mission)}
     lines = [f"{whole.verdict}: robustness {whole}, over {count} samples and {times[-1]:.6g} of {mission.horizon:g} s"]
     lines += columns([[f"  {name}", it.verdict, str(it)] for name, it in parts.items()])
     lines.append(str(source))

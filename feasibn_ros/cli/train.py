@@ -7,9 +7,9 @@ from pathlib import Path
 from feasibn_ros.cli.arguments import mission_to_train
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.control.archive import beside
+from feasibn_ros.control.learned.weights import holds_weights
 from feasibn_ros.control.methods import METHODS
-from feasibn_ros.control.policy import FEWEST_VERIFYING_RUNS, holds_verified_policy
-from feasibn_ros.control.weights import holds_weights
+from feasibn_ros.control.tracker.policy import FEWEST_VERIFYING_RUNS, holds_verified_policy
 from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.outcomes import describe
 from feasibn_ros.files import check_writable

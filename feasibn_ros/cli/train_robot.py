@@ -11,8 +11,8 @@ from tqdm import tqdm
 
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.control.archive import beside
+from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights, traits_of
 from feasibn_ros.control.methods import METHODS, Method
-from feasibn_ros.control.weights import UNTRAINED, RobotWeights, traits_of
 from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.errors import InputError, unknown
 from feasibn_ros.evaluation.workers import Spread, Workers
@@ -20,9 +20,9 @@ from feasibn_ros.files import BUNDLED, check_writable
 from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.robots.models import Unicycle
-from feasibn_ros.robots.robot import PRESETS
-from feasibn_ros.robots.traits import Range
+from feasibn_ros.models.built_in import Unicycle
+from feasibn_ros.models.robot import PRESETS
+from feasibn_ros.models.traits import Range
 
 _ITERATIONS = 300  # four times as many gained nothing among recorded people
 _SAVE_EVERY = 10  # iterations

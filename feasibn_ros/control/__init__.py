@@ -1,1 +1,1 @@
-"""The control law and the file that stores it. Needs NumPy alone."""
+"""Nominal controllers: each proposes an input, and the shield has the last word."""

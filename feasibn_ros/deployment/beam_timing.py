@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.world.scan import Scan, Sweep
+from feasibn_ros.perception.scan import Beams, Scan
 
 AUTO = "auto"
 ORDERS = ("stated", "reversed")
@@ -54,7 +54,7 @@ class BeamTiming:
         )
         options = product(ORDERS if order == AUTO else [order], STAMPS if stamp == AUTO else [stamp])
         self._misfits = {Timing(*it): 0.0 for it in options}
-        self._earlier: deque[tuple[bool, dict[Timing, Sweep]]] = deque(maxlen=max(_COMPARED))  # the latest first
+        self._earlier: deque[tuple[bool, dict[Timing, Beams]]] = deque(maxlen=max(_COMPARED))  # the latest first
 
     @property
     def is_settled(self) -> bool:
@@ -66,7 +66,7 @@ class BeamTiming:
     def learn(self, placed: Callable[[Timing], Scan]) -> None:
         """`placed` gives the latest scan in a fixed frame, as it would be under a timing."""
         scans = {it: placed(it) for it in self._misfits}
-        sweeps = {timing: Sweep.of(it, np.inf) for timing, it in scans.items()}
+        sweeps = {timing: Beams.of(it, np.inf) for timing, it in scans.items()}
         if not all(it.solid.any() for it in sweeps.values()):
             return
         is_telling = np.ptp(np.unwrap([it.angles for it in scans.values()], axis=0), axis=0).max() > _TELLING
@@ -89,7 +89,7 @@ class BeamTiming:
             _log.warning("the laser's timing was found out; to say it, set scan_order:=%s and scan_stamp:=%s", *best)
 
 
-def _misfit(sweep: Sweep, earlier: Sweep) -> float:
+def _misfit(sweep: Beams, earlier: Beams) -> float:
     """The mean distance from one's returns to the line through the nearest two of the other's."""
     points, others = sweep.ends[sweep.solid], earlier.ends[earlier.solid]
     points = points[:: 1 + len(points) // _POINTS]

@@ -8,8 +8,8 @@ import numpy as np
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.robots.delay import LAGS_REMEMBERED, step_integral
-from feasibn_ros.robots.models import DoubleIntegrator, SingleIntegrator, Unicycle
+from feasibn_ros.models.built_in import DoubleIntegrator, SingleIntegrator, Unicycle
+from feasibn_ros.models.delay import LAGS_REMEMBERED, step_integral
 
 _RECENT_SAMPLES = 12  # of the commanded speed, over the time by which a base may report it late
 _SLIP = 0.2  # of its speed, by which a base may fall short without being held back

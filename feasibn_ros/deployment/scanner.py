@@ -11,8 +11,8 @@ from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.frames import Pose, stamp_of
 from feasibn_ros.geometry.transforms import MissingTransform, Transforms, frame_name
-from feasibn_ros.world.blanks import SURE_REACH
-from feasibn_ros.world.scan import MAX_BEAMS, Scan, in_plane
+from feasibn_ros.perception.blanks import SURE_REACH
+from feasibn_ros.perception.scan import MAX_BEAMS, Scan, in_plane
 
 MOST_TILT = math.radians(10)
 _DISAGREEMENT = 0.05  # m or rad from TF, above which scan_pose earns a warning

@@ -10,7 +10,7 @@ from feasibn_ros.deployment.scanner import Scanner
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.robots.odometry import state_from_odometry
+from feasibn_ros.models.odometry import state_from_odometry
 
 
 class Senses:

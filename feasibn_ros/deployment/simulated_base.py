@@ -10,7 +10,7 @@ from feasibn_ros.deployment.drive import Command, check_drivable, velocity_state
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.occupancy import rotation
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.robots.disturbance import BIAS_TIME
+from feasibn_ros.models.disturbance import BIAS_TIME
 
 _TRAIL = 400  # steps for which poses are kept, for a laser that sweeps
 _STEP = 0.005  # s

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.subject import Subject
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.errors import InputError, unknown
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.reader import load_mission
 
 ASSUMED_ALPHA = 1.5  # rad/s²

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, evaluate, judge, stream
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.lattice import invariants

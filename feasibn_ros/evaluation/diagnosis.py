@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from feasibn_ros.evaluation.outcomes import Outcomes, conjuncts
+from feasibn_ros.evaluation.outcomes import Outcomes, judged_parts
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.stl.formula import Formula, InRegion, Window, literals
+from feasibn_ros.stl.formula import Always, Formula, InRegion, literals
 
 
 def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
     findings, runs = [], len(outcomes.success)
-    for part, values in zip(conjuncts(mission), outcomes.parts, strict=True):
+    for part, values in zip(judged_parts(mission), outcomes.parts, strict=True):
         if (failed := values <= 0).any():
             findings.append(
                 f"'{part}' fails in {failed.sum()} of {runs} runs, by up to {-values.min():.3g}, "
@@ -31,9 +31,9 @@ def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
 
 def remedy(part: Formula) -> str:
     regions = [it for it in literals(part) if isinstance(it, InRegion)]
-    if isinstance(part, Window) and part.every and part.start == 0 and regions and not any(it.inside for it in regions):
+    if isinstance(part, Always) and part.start == 0 and regions and not any(it.inside for it in regions):
         return "Leave more room there: a smaller robot radius or region, a start farther from it, or less disturbance."
-    when = "Open its window later" if isinstance(part, Window) and part.every and part.start > 0 else "Widen its window"
+    when = "Open its window later" if isinstance(part, Always) and part.start > 0 else "Widen its window"
     return f"{when}, enlarge its region, raise the robot's limits, or narrow the start set."
 
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 
-from feasibn_ros.evaluation.outcomes import Outcomes, conjuncts
+from feasibn_ros.evaluation.outcomes import Outcomes, judged_parts
 from feasibn_ros.evaluation.recording import Recording
 from feasibn_ros.geometry.shapes import Map, Mask
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.plans.plan import Plan
+from feasibn_ros.planning.timed_plan import TimedPlan
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # safe for colour blindness
 GOAL, OBSTACLE = "#2e9e6b", "#6b7280"
@@ -42,7 +42,7 @@ def _panels(count: int, columns: int = 2, height: float = 2.3) -> tuple[Figure, 
 
 def layout(
     mission: Mission,
-    plan: Plan | None = None,
+    plan: TimedPlan | None = None,
     paths: Mapping[str, np.ndarray] | None = None,
     around: np.ndarray | None = None,
 ) -> Figure:
@@ -172,7 +172,7 @@ def over_time(mission: Mission, names: Sequence[str], times: np.ndarray, values:
     return figure
 
 
-def barriers(plan: Plan, recording: Recording) -> Figure:
+def barriers(plan: TimedPlan, recording: Recording) -> Figure:
     """Each barrier's value and multipliers in one run."""
     series = {"barrier b": recording.barriers} | {
         f"multiplier p{k + 1} (1/s)": it for k, it in enumerate(recording.multipliers)
@@ -196,7 +196,7 @@ def barriers(plan: Plan, recording: Recording) -> Figure:
 
 def parts(mission: Mission, outcomes: Outcomes) -> Figure:
     """The range and the mean of each conjunct's robustness, worst first."""
-    order, labels = np.argsort(outcomes.parts.min(axis=1))[: 2 * _MOST_LABELS][::-1], conjuncts(mission)
+    order, labels = np.argsort(outcomes.parts.min(axis=1))[: 2 * _MOST_LABELS][::-1], judged_parts(mission)
     return ranges({str(labels[index]): outcomes.parts[index] for index in order}, "robustness (m)")
 
 

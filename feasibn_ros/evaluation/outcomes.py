@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from feasibn_ros.control.controller import Controller
-from feasibn_ros.control.law import Law
 from feasibn_ros.control.networks import Weights
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.run import Run
-from feasibn_ros.control.step import Status, Step
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.errors import UnsafeStart
 from feasibn_ros.evaluation.screening import in_doubt
+from feasibn_ros.executive.controller import Controller
+from feasibn_ros.executive.step import Status, Step
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.safety.limits import drift_in_delay
 from feasibn_ros.safety.qp import Rank
-from feasibn_ros.simulation.closed_loop import Eyes, drive
+from feasibn_ros.simulation.closed_loop import SimulatedScanner, drive
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw, between_ticks, transitions
-from feasibn_ros.stl.formula import Formula, InRegion, Window, split
+from feasibn_ros.stl.formula import Always, Formula, InRegion, conjuncts
 
 # Random streams. Those that judge a policy never meet those that trained or chose it, whatever the seeds.
 WEIGHTS, TRAINING, VALIDATION, VERIFICATION, EVALUATION, SELECTION = range(6)
@@ -115,12 +115,12 @@ def success_lower_bound(successes: int, runs: int) -> float:
     return float(betaincinv(successes, runs - successes + 1, 0.05)) if successes else 0.0
 
 
-def conjuncts(mission: Mission) -> list[Formula]:
+def judged_parts(mission: Mission) -> list[Formula]:
     """The parts of the formula, down to each conjunct under an outermost G."""
     parts: list[Formula] = []
-    for part in split(True, mission.formula):
-        if isinstance(part, Window) and part.every:
-            parts += [Window(True, part.start, part.end, it) for it in split(True, part.operand)]
+    for part in conjuncts(mission.formula):
+        if isinstance(part, Always):
+            parts += [Always(part.start, part.end, it) for it in conjuncts(part.operand)]
         else:
             parts.append(part)
     return parts
@@ -152,17 +152,21 @@ def judge(law: Law, weights: Weights, draw: Draw, stop_check: bool = True) -> Ou
             again = np.flatnonzero(in_doubt(mission, draw, x, u))
         for run in again:
             try:
-                log = drive(Controller(policy), mission, draw.of_run(run), _eyes(mission, run))
+                log = drive(Controller(policy), mission, draw.of_run(run), _scanner(mission, run))
                 x[:, run], u[:, run], worst[run] = log.x, log.u, worst_of(log.steps)
             except UnsafeStart:
                 x[:, run], u[:, run], worst[run], refused[run] = x[:, run, :1], 0.0, Rank.SAFETY, True
     return outcomes_of(mission, draw, x, u, worst, _substeps(law), refused)
 
 
-def _eyes(mission: Mission, run: int) -> Eyes | None:
+def _scanner(mission: Mission, run: int) -> SimulatedScanner | None:
     """A policy that is promised a laser is trained and verified among the mission's own obstacles alone."""
     rng = np.random.default_rng(run)
-    return Eyes(Scenery(replace(mission, rehearsal=Rehearsal()), rng, 0j), rng) if mission.robot.laser else None
+    return (
+        SimulatedScanner(Scenery(replace(mission, rehearsal=Rehearsal()), rng, 0j), rng)
+        if mission.robot.laser
+        else None
+    )
 
 
 def worst_of(steps: Sequence[Step]) -> int:
@@ -181,14 +185,10 @@ def outcomes_of(
     """Of (states, runs, ticks + 1) true states and (inputs, runs, ticks) inputs."""
     dense, times = between_ticks(mission, x, u, draw.gains, substeps), dense_times(mission, substeps)
     never = np.zeros(x.shape[1], dtype=bool)
-    parts = np.nan_to_num([motion_robustness(mission, part, dense, times) for part in conjuncts(mission)], nan=-1e9)
+    parts = np.nan_to_num([motion_robustness(mission, part, dense, times) for part in judged_parts(mission)], nan=-1e9)
     avoids = [
-        isinstance(it, Window)
-        and it.every
-        and it.start == 0
-        and isinstance(it.operand, InRegion)
-        and not it.operand.inside
-        for it in conjuncts(mission)
+        isinstance(it, Always) and it.start == 0 and isinstance(it.operand, InRegion) and not it.operand.inside
+        for it in judged_parts(mission)
     ]
     return Outcomes(
         starts=draw.starts,

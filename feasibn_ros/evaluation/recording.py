@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from feasibn_ros.control.policy import Policy
-from feasibn_ros.control.run import Run
-from feasibn_ros.control.telemetry import Telemetry
+from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
+from feasibn_ros.control.tracker.telemetry import Telemetry
 from feasibn_ros.simulation.simulate import Draw, transitions
 
 
@@ -25,10 +25,10 @@ class Recording:
 def record(policy: Policy, draw: Draw) -> Recording:
     law, mission, tasks = policy.law, policy.mission, len(policy.plan.tasks)
     steps = list(transitions(mission, partial(Run, law, policy.weights), draw, draw.starts))
-    telemetry = [Telemetry.of(law, it.moment, it.scene, it.problem.rows, it.settings) for _, _, it, _ in steps]
+    telemetry = [Telemetry.of(law, it.moment, it.observation, it.problem.rows, it.settings) for _, _, it, _ in steps]
     multipliers = np.full((max((family.degree for family in law.families), default=0), tasks, len(steps)), np.nan)
     for index, tick in enumerate(step.tick for step in steps):
-        for family, (_, owners), rows in zip(law.families, tick.scene.sightings, tick.problem.rows, strict=True):
+        for family, (_, owners), rows in zip(law.families, tick.observation.sightings, tick.problem.rows, strict=True):
             live = rows.live[0]
             multipliers[: family.degree, family.members[owners[live]], index] = np.array(rows.multipliers)[:, 0, live]
     return Recording(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.evaluation import figures
 from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import Outcomes
 from feasibn_ros.evaluation.rehearsals import Frame, Rehearsed, rehearse
 from feasibn_ros.evaluation.report import add_summary
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.simulation.scenery import BODY
 
@@ -42,8 +42,8 @@ def rehearsal_page(subject: Subject, outcomes: Outcomes, seed: int) -> bytes:
     )
     _player(page, mission, worst, frames)
     page.heading("The worst run: its statuses")
-    changes = [next(run) for _, run in groupby(frames, lambda it: (it.step.status, it.picture.plans))]
-    rows = [(f"{t:.1f}", str(picture.plans), str(step.status), step.reason) for t, step, picture in changes]
+    changes = [next(run) for _, run in groupby(frames, lambda it: (it.step.status, it.snapshot.plans))]
+    rows = [(f"{t:.1f}", str(snapshot.plans), str(step.status), step.reason) for t, step, snapshot in changes]
     page.table(["from (s)", "plan", "status", "reason"], rows[:_MOST_CHANGES])
     page.heading("The worst run: inputs", "Dashed lines are limits.")
     times = np.array([it.t for it in frames])
@@ -57,12 +57,12 @@ def plans_figure(mission: Mission, run: Rehearsed, frames: list[Frame]) -> Figur
     assert run.log
     figure = figures.layout(mission, None, {"driven": run.log.x[list(mission.model.place[:2]), None]})
     axes = figure.axes[0]
-    plans = [next(run) for _, run in groupby(frames, lambda it: it.picture.plans)]
+    plans = [next(run) for _, run in groupby(frames, lambda it: it.snapshot.plans)]
     shown = np.unique(np.linspace(0, len(plans) - 1, _MOST_PLANS).round().astype(int))
     for index, colour in zip(shown, figures.COLOURS[1:], strict=False):
-        t, _, picture = plans[index]
-        axes.plot(*picture.route[:2], "--", color=colour, lw=1.2, label=f"plan {picture.plans}, at {t:.1f} s")
-    axes.plot(*np.hstack([it.picture.remembered[:2] for it in plans]), ".", color="#c2272d", ms=2)
+        t, _, snapshot = plans[index]
+        axes.plot(*snapshot.route[:2], "--", color=colour, lw=1.2, label=f"plan {snapshot.plans}, at {t:.1f} s")
+    axes.plot(*np.hstack([it.snapshot.remembered[:2] for it in plans]), ".", color="#c2272d", ms=2)
     figures.legend(axes)
     return figure
 
@@ -78,7 +78,7 @@ def _player(page: Page, mission: Mission, run: Rehearsed, frames: list[Frame]) -
         return (flat[:, :: 1 + flat.shape[1] // _MOST_POINTS].T - corner).round(2).tolist()
 
     def shown(tick: int) -> dict[str, Any]:
-        t, step, picture = frames[tick]
+        t, step, snapshot = frames[tick]
         real = [it.shape.outline() for it in run.scenery.unmapped if it.stands_at(t)]
         real += [place + BODY * _CIRCLE for place in run.scenery.people(np.array([t]))[:, 0]]
         real += [
@@ -93,9 +93,9 @@ def _player(page: Page, mission: Mission, run: Rehearsed, frames: list[Frame]) -
             "outline": footprint and points(footprint.placed(run.log.x[:3, tick, None], footprint.corners)[:, 0]),
             "sets": [],
             "moving": list(map(points, real)),
-            "route": points(picture.route),
-            "remembered": points(picture.remembered),
-            "walkers": [points(place + velocity * np.array([0, _EXPECTED])) for place, velocity in picture.walkers.T],
+            "route": points(snapshot.route),
+            "remembered": points(snapshot.remembered),
+            "walkers": [points(place + velocity * np.array([0, _EXPECTED])) for place, velocity in snapshot.walkers.T],
         }
 
     played = [shown(tick) for tick in range(0, len(frames), stride)]

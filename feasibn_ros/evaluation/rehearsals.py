@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.control.picture import Picture, picture_of
-from feasibn_ros.control.step import Step
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, outcomes_of, worst_of
 from feasibn_ros.evaluation.workers import Workers
+from feasibn_ros.executive.snapshot import Snapshot, snapshot_of
+from feasibn_ros.executive.step import Step
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.motion import dense_times
-from feasibn_ros.simulation.closed_loop import Eyes, Log, drive
+from feasibn_ros.simulation.closed_loop import Log, SimulatedScanner, drive
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw, between_ticks
 
@@ -21,7 +21,7 @@ SUBSTEPS = 10
 class Frame(NamedTuple):
     t: float
     step: Step
-    picture: Picture
+    snapshot: Snapshot
 
 
 class Rehearsed(NamedTuple):
@@ -41,11 +41,15 @@ def rehearse(subject: Subject, seed: int, run: int, frames: list[Frame] | None =
 
     def watch(t: float, step: Step) -> None:
         if frames is not None:
-            frames.append(Frame(t, step, picture_of(controller)))
+            frames.append(Frame(t, step, snapshot_of(controller)))
 
     try:
         log = drive(
-            controller, mission, draw, Eyes(scenery, rng) if mission.robot.laser or mission.rehearsal else None, watch
+            controller,
+            mission,
+            draw,
+            SimulatedScanner(scenery, rng) if mission.robot.laser or mission.rehearsal else None,
+            watch,
         )
     except FeasibnError as error:
         standing = np.repeat(draw.starts[:, :, None], mission.ticks + 1, axis=2)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation import comparison, figures
 from feasibn_ros.evaluation.comparison import Entry
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.html import Page
-from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, conjuncts, describe, stream
+from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, describe, judged_parts, stream
 from feasibn_ros.evaluation.recording import Recording, record
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.simulation.simulate import Draw
@@ -28,7 +28,7 @@ def add_summary(page: Page, mission: Mission, outcomes: Outcomes) -> None:
     page.table(["measure", "value"], describe(summary))
     for finding in diagnose(mission, outcomes):
         page.note(finding)
-    header = [*mission.model.states, "success", "robustness", *map(str, conjuncts(mission))]
+    header = [*mission.model.states, "success", "robustness", *map(str, judged_parts(mission))]
     page.numbers(
         "runs",
         "every run",

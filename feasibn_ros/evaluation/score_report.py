@@ -6,7 +6,7 @@ import numpy as np
 
 from feasibn_ros.evaluation import figures
 from feasibn_ros.evaluation.html import Page
-from feasibn_ros.evaluation.outcomes import conjuncts
+from feasibn_ros.evaluation.outcomes import judged_parts
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.recordings.traces import Trace
 from feasibn_ros.stl.formula import Formula
@@ -40,7 +40,7 @@ def score_page(mission: Mission, trace: Trace) -> bytes:
     layout = figures.layout(mission, around=places[:, placed])
     axes, rows = layout.axes[0], []
     axes.plot(*places, color=figures.COLOURS[0], lw=1.2, label="recorded")
-    for number, part in enumerate(conjuncts(mission), 1):
+    for number, part in enumerate(judged_parts(mission), 1):
         bounds = score(part, times, signals, mission.bridge)
         sample = decisive_sample(part, times, signals, mission.bridge)
         when = where = ""

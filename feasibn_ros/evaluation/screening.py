@@ -8,54 +8,54 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from feasibn_ros.control.ledger import Ledger
+from feasibn_ros.executive.monitor import Monitor
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.safety.course import Course
+from feasibn_ros.perception.estimate import Belief, Estimator
 from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.stop_check import Situation, StopCheck
+from feasibn_ros.safety.tube import Tube
 from feasibn_ros.simulation.simulate import Draw
-from feasibn_ros.stl.formula import Formula, InRegion, Junction, Literal, Until, is_temporal, literals
+from feasibn_ros.stl.formula import And, Formula, InRegion, Literal, Until, is_temporal, literals
 from feasibn_ros.stl.robustness import bounds
-from feasibn_ros.world.estimate import Belief, Estimator
 
 _MOTIONS_AT_ONCE = 6000
 
 
 def in_doubt(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     """For (states, runs, ticks + 1) true states and (inputs, runs, ticks) inputs."""
-    ledger, check, runs = Ledger(mission), StopCheck(mission), x.shape[1]
-    spans = [*ledger.keep_outs, *((it, 0.0, np.inf) for it in position_limits(mission))]
+    monitor, check, runs = Monitor(mission), StopCheck(mission), x.shape[1]
+    spans = [*monitor.keep_outs, *((it, 0.0, np.inf) for it in position_limits(mission))]
     kept = {span: KeepOut(mission, *span) for span in spans}
-    guards = {span: it.formula for it in ledger.parts for span in it.guards if spans.count(span) == 1}
-    asked = literals(Junction(True, tuple(it.formula for it in ledger.parts)))
+    guards = {span: it.formula for it in monitor.parts for span in it.guards if spans.count(span) == 1}
+    asked = literals(And(tuple(it.formula for it in monitor.parts)))
     flight = max((it.flight for it in kept.values()), default=0.0)
     doubt = np.zeros(runs, dtype=bool)
     released = dict.fromkeys(kept, doubt)
     rooms: dict[Literal, list[np.ndarray]] = {literal: [] for literal in asked}
     for now, inputs in _situations(mission, draw, x, u):
-        course = check.plain_course(inputs, now, flight)
-        tick = course.opening(slice(None), check.forecaster.samples_a_tick + 1)
+        tube = check.plain_tube(inputs, now, flight)
+        tick = tube.opening(slice(None), check.predictor.samples_a_tick + 1)
         for literal in asked:
             rooms[literal].append(tick.room(literal)[1].min(axis=1).reshape(-1, runs))
-        refused = np.zeros(len(course.error), dtype=bool)
+        refused = np.zeros(len(tube.error), dtype=bool)
         for span, constraint in kept.items():
             reached = _releases(guards.get(span), tick).reshape(-1, runs)
             history = np.logical_or.accumulate(np.vstack([released[span], reached]))
             released[span] = history[-1]
-            refused |= _is_refused(constraint, course) & ~history[:-1].ravel()
+            refused |= _is_refused(constraint, tube) & ~history[:-1].ravel()
         doubt = _without_a_stop(check, list(kept.values()), now, inputs, refused, doubt)
 
     # Each sample stands for the tick that follows it. The last is repeated, to stand for the horizon.
     signals = {literal: np.vstack([*parts, parts[-1][-1:]]).T for literal, parts in rooms.items()}
     times = np.arange(mission.ticks + 1) * mission.dt
-    for part in ledger.parts:
+    for part in monitor.parts:
         doubt = doubt | ~(bounds(part.formula, times, signals, 1)[0, ..., 0] > 0)
     return doubt
 
 
-def _releases(formula: Formula | None, tick: Course) -> np.ndarray:
+def _releases(formula: Formula | None, tick: Tube) -> np.ndarray:
     """Whether, in each motion, an until certainly reaches its goal."""
-    if isinstance(formula, Until) and not formula.every and not is_temporal(formula.right):
+    if isinstance(formula, Until) and not is_temporal(formula.right):
         return (tick.room(formula.right)[1][:, -1] > 0) & (tick.times[:, -1] >= formula.start)
     return np.zeros(len(tick.error), dtype=bool)
 
@@ -98,12 +98,12 @@ def _situations(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> I
         yield Situation.of(mission, belief, earlier, np.repeat(ticks * mission.dt, runs)), inputs  # type: ignore[arg-type]
 
 
-def _is_refused(constraint: KeepOut, course: Course) -> np.ndarray:
+def _is_refused(constraint: KeepOut, tube: Tube) -> np.ndarray:
     """Most motions end far short of a region, and need only its distance from where they begin."""
-    mission, near = course.mission, np.ones(len(course.error), dtype=bool)
+    mission, near = tube.mission, np.ones(len(tube.error), dtype=bool)
     if isinstance(constraint.formula, InRegion) and not mission.moves(constraint.formula):
-        reach = course.stride.sum(axis=1) + (course.error + course.bias + course.slip).max(axis=1)
-        near = mission.value(constraint.formula, course.x[:, :, 0], 0.0) <= reach
+        reach = tube.stride.sum(axis=1) + (tube.error + tube.bias + tube.slip).max(axis=1)
+        near = mission.value(constraint.formula, tube.x[:, :, 0], 0.0) <= reach
     if near.any():
-        near[near] = constraint.room(course.of_motions(near))[1].min(axis=1) < 0
+        near[near] = constraint.room(tube.of_motions(near))[1].min(axis=1) < 0
     return near

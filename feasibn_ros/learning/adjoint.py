@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from feasibn_ros.control.law import Law, Scene
-from feasibn_ros.control.run import converted
+from feasibn_ros.control.tracker.barriers import Sighting
+from feasibn_ros.control.tracker.law import Law, Observation
+from feasibn_ros.control.tracker.run import converted
 from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
-from feasibn_ros.learning.rollout import Rollout, Samples, roll_out
+from feasibn_ros.learning.rollout import Batch, Rollout, roll_out
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import Reference
-from feasibn_ros.safety.barriers import Sighting
 from feasibn_ros.simulation.simulate import Draw
 
 
@@ -55,21 +55,28 @@ class Adjoint:
         """Most samples need no row: their input is RefNet's, and their feasibility margin is ample."""
         law, samples, run = self.law, rollout.samples, rollout.run
         first = torch.as_tensor(run.first_state)
-        settings = law.settle(weights, first, converted(run.first_scene, first))[0]
+        settings = law.settle(weights, first, converted(run.first_observation, first))[0]
         run_of, nothing = np.arange(seen.shape[1]) % first.shape[1], torch.zeros_like(seen[0])
-        scaled, shaping = law.reference(weights, seen, converted(samples.scene._replace(sightings=[]), seen), recalled)
+        scaled, shaping = law.reference(
+            weights, seen, converted(samples.observation._replace(sightings=[]), seen), recalled
+        )
         measures = Measures(scaled, least_feasibility(law, [], nothing), nothing, nothing)
         if law.method.feasibility and len(some := np.flatnonzero(samples.tight)):
-            scene = converted(_part(samples.scene, some, slice(-1, None)), seen)
-            rows = law.rows(weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene)
+            observation = converted(_part(samples.observation, some, slice(-1, None)), seen)
+            rows = law.rows(weights, [it[:, run_of[some]] for it in settings], seen[:, some], observation)
             least = least_feasibility(law, rows, nothing[some])
             measures = measures._replace(feasibility=measures.feasibility.index_copy(0, torch.as_tensor(some), least))
         if not len(some := np.flatnonzero(samples.strained)):
             return measures
-        scene = converted(_part(samples.scene, some, slice(None)), seen)
+        observation = converted(_part(samples.observation, some, slice(None)), seen)
         reference = Reference(scaled[:, some], None if shaping is None else shaping[..., some])
         problem = law.problem(
-            weights, [it[:, run_of[some]] for it in settings], seen[:, some], scene, reference, bounded=run.bounded
+            weights,
+            [it[:, run_of[some]] for it in settings],
+            seen[:, some],
+            observation,
+            reference,
+            bounded=run.bounded,
         )
         z, index = (
             qp.solve_on_basis(problem.program, samples.basis.T[some], samples.yielded[some]),
@@ -107,7 +114,7 @@ class Adjoint:
                 seen, memory = (
                     torch.tensor(it, requires_grad=True) for it in (samples.seen[:, now], rollout.memories[tick])
                 )
-                law.remember(weights, seen, torch.as_tensor(samples.scene.cues[:, now]), memory).backward(
+                law.remember(weights, seen, torch.as_tensor(samples.observation.cues[:, now]), memory).backward(
                     torch.as_tensor(on_memory)
                 )
                 on_seen, on_memory = on_seen[:size] + np.asarray(seen.grad), np.asarray(memory.grad)
@@ -120,10 +127,10 @@ class Adjoint:
         return on_inputs
 
 
-def _part(scene: Scene, samples: np.ndarray, rows: slice) -> Scene:
-    sightings = [Sighting(table[:, samples, rows], owners[samples, rows]) for table, owners in scene.sightings]
-    target, facing, cues, previous = (it[..., samples] for it in scene[:-1])
-    return Scene(target, facing, cues, previous, sightings)
+def _part(observation: Observation, samples: np.ndarray, rows: slice) -> Observation:
+    sightings = [Sighting(table[:, samples, rows], owners[samples, rows]) for table, owners in observation.sightings]
+    target, facing, cues, previous = (it[..., samples] for it in observation[:-1])
+    return Observation(target, facing, cues, previous, sightings)
 
 
 def _gradients(value: Tensor, causes: list[Tensor]) -> list[np.ndarray]:
@@ -131,7 +138,7 @@ def _gradients(value: Tensor, causes: list[Tensor]) -> list[np.ndarray]:
     return [np.zeros(cause.shape) if it is None else it.numpy() for it, cause in zip(found, causes, strict=True)]
 
 
-def _plant_jacobians(law: Law, samples: Samples, draw: Draw) -> tuple[np.ndarray, np.ndarray | None]:
+def _plant_jacobians(law: Law, samples: Batch, draw: Draw) -> tuple[np.ndarray, np.ndarray | None]:
     """How the next state and the predicted state depend on (state, pending inputs, new input), by row and sample."""
     x, sent = torch.tensor(samples.states, requires_grad=True), torch.tensor(samples.sent, requires_grad=True)
 

@@ -11,7 +11,7 @@ from feasibn_ros.evaluation.comparison import Entry, assess
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.learning.trainer import train
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.planner import Proposal, propose
+from feasibn_ros.planning.planner import OptimisedPlan, propose
 
 
 def compare(
@@ -31,6 +31,6 @@ def compare(
     return Parallel(n_jobs=jobs, pre_dispatch="n_jobs")(tqdm(work, desc="policies started", maxinterval=math.inf))
 
 
-def _entry(mission: Mission, proposals: list[Proposal], method: str, seed: int, stop_check: bool) -> Entry:
+def _entry(mission: Mission, proposals: list[OptimisedPlan], method: str, seed: int, stop_check: bool) -> Entry:
     policy = train(mission, METHODS[method], seed, quiet=True, proposals=proposals, attempts=1, stop_check=stop_check)
     return assess(policy, mission.training.verify_runs, stop_check)

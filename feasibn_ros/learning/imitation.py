@@ -6,8 +6,8 @@ From random weights the goals' rows do all the driving. RefNet then gets no grad
 import numpy as np
 import torch
 
-from feasibn_ros.control.law import Law, Scene
 from feasibn_ros.control.networks import LSTM_LAYERS
+from feasibn_ros.control.tracker.law import Law, Observation
 from feasibn_ros.learning.optimizer import Arrays, rate_at, stepped
 
 REFNET = ("ref", "lstm", "head")  # how the names of its weights begin
@@ -51,4 +51,4 @@ def _references(law: Law, weights: dict[str, torch.Tensor], states: torch.Tensor
             memories.append(law.remember(weights, x, x[:0], memories[-1]))
         recalled = torch.cat([it[-1] for it in memories[1:]], 1)
     x = states.flatten(1)
-    return law.reference(weights, x, Scene(None, None, x[:0], np.empty(0), []), recalled).nearest
+    return law.reference(weights, x, Observation(None, None, x[:0], np.empty(0), []), recalled).nearest

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from feasibn_ros.arrays import Array, like, namespace
-from feasibn_ros.control.law import Law
+from feasibn_ros.control.tracker.barriers import TaskRows
+from feasibn_ros.control.tracker.law import Law
 from feasibn_ros.geometry import contacts
 from feasibn_ros.learning.smooth import CERTAIN, conjunction, smooth_robustness
-from feasibn_ros.safety.barriers import Rows
 from feasibn_ros.stl.formula import InRegion, Literal, literals
 
 _USABLE = 0.8  # of the input limits, within which each row should be satisfiable
@@ -37,11 +37,11 @@ class Scores(NamedTuple):
     objective: float
 
 
-def row_margins(law: Law, rows: Rows) -> tuple[Array, Array]:
+def row_margins(law: Law, rows: TaskRows) -> tuple[Array, Array]:
     """Each row's feasibility margin, and what it has to spare with the usable inputs."""
-    xp = namespace(rows.slack)
-    feasibility = xp.where(like(rows.slack, rows.live), rows.feasibility, CERTAIN * law.plan.scales.length)
-    return feasibility, rows.slack + (abs(rows.gain) * like(rows.slack, _USABLE * law.input_scale[:, :, None])).sum(0)
+    xp = namespace(rows.offset)
+    feasibility = xp.where(like(rows.offset, rows.live), rows.feasibility, CERTAIN * law.plan.scales.length)
+    return feasibility, rows.offset + (abs(rows.gain) * like(rows.offset, _USABLE * law.input_scale[:, :, None])).sum(0)
 
 
 def ample_feasibility(law: Law) -> float:
@@ -49,7 +49,7 @@ def ample_feasibility(law: Law) -> float:
     return np.inf if law.options.paper else law.plan.scales.length / _FEASIBILITY_SCALE
 
 
-def least_feasibility(law: Law, families: list[Rows], template: Tensor) -> Tensor:
+def least_feasibility(law: Law, families: list[TaskRows], template: Tensor) -> Tensor:
     least = torch.full_like(template, CERTAIN * law.plan.scales.length)
     for rows in families:
         least = torch.minimum(
@@ -58,7 +58,7 @@ def least_feasibility(law: Law, families: list[Rows], template: Tensor) -> Tenso
     return least
 
 
-def shortfall(law: Law, families: list[Rows], z: Tensor) -> Tensor:
+def shortfall(law: Law, families: list[TaskRows], z: Tensor) -> Tensor:
     return 0.1 * z[-1] + sum((-row_margins(law, rows)[1].min(1).values).relu() for rows in families)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from feasibn_ros.control.law import Law
-from feasibn_ros.control.run import Run, Solver, Tick
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.run import Run, Solver, Tick
 from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
 from feasibn_ros.safety import qp
 from feasibn_ros.simulation.simulate import Draw, transitions
@@ -27,7 +27,7 @@ def solve_with_qpth(program: qp.Program) -> qp.Solution:
     idle = (size < 1e-9) | (demands.detach() < -100 * size)
     size = torch.where(idle, 1.0, size)
     normals, demands = torch.where(idle, 1e-3, normals / size), torch.where(idle, -10.0, demands / size)
-    # A large slack takes it more steps, over which its residual grows before it falls.
+    # A large relaxation takes it more steps, over which its residual grows before it falls.
     patience = {"notImprovedLim": 60, "maxIter": 60} if exact.yielded.any() else {}
     identity, none = torch.eye(len(normals), dtype=torch.float64), torch.empty(0, dtype=torch.float64)
     # Now and then it stops far from the optimum, which is 0 or on a row. Scaling the cost sets it on another path.

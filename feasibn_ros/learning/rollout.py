@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array, pick
-from feasibn_ros.control.law import Law, Problem, Scene
-from feasibn_ros.control.run import Run
+from feasibn_ros.control.tracker.barriers import Sighting
+from feasibn_ros.control.tracker.law import Law, Observation, Problem
+from feasibn_ros.control.tracker.route_clock import Moment
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.learning.objective import ample_feasibility, row_margins
-from feasibn_ros.plans.schedule import Moment
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import Reference
-from feasibn_ros.safety.barriers import Sighting
 from feasibn_ros.simulation.simulate import Draw, Transition, transition
 
 _STRETCH = 30  # ticks
@@ -25,22 +25,24 @@ _AGREEMENT = 1e-9
 _MEMORY = 8  # rollouts for which a tick stays guarded after a barrier bound there
 
 
-class Samples(NamedTuple):
+class Batch(NamedTuple):
     """Every tick's runs side by side along the run axis, the first tick first."""
 
     states: np.ndarray
     sent: np.ndarray  # (delay + 1, inputs, samples)
     seen: np.ndarray
-    basis: np.ndarray  # (unknowns + 1, samples), among the rows kept in `scene`
+    basis: np.ndarray  # (unknowns + 1, samples), among the rows kept in `observation`
     yielded: np.ndarray
     strained: np.ndarray  # whether the QP or a shortfall matters at this sample
     tight: np.ndarray  # whether its feasibility margin does
-    scene: Scene  # of each family: the basis rows, then the rows of least spare input and of least feasibility
+    observation: (
+        Observation  # of each family: the basis rows, then the rows of least spare input and of least feasibility
+    )
 
 
 class Rollout(NamedTuple):
     run: Run
-    samples: Samples
+    samples: Batch
     last_state: np.ndarray
     memories: list[np.ndarray]  # before each tick, and after the last
 
@@ -65,7 +67,7 @@ def roll_out(law: Law, weights: dict[str, np.ndarray], draw: Draw, bounded: bool
     return Rollout(run, _joined(stretches), x, [it for it in memories if it is not None])
 
 
-def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np.ndarray]:
+def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Batch, bool, np.ndarray]:
     """The stretch's samples, whether its inputs were right, and at which of its ticks a barrier binds."""
     law, ticks, runs = run.law, [step.tick for step in steps], steps[0].x.shape[1]
 
@@ -75,30 +77,30 @@ def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Samples, bool, np
     times, route_times, targets, facings, closed = zip(*(tick.moment for tick in ticks), strict=True)
     seen = along([tick.x for tick in ticks])
     moment = Moment(np.repeat(times, runs), along(route_times), along(targets), along(facings), np.concatenate(closed))
-    scene = law.scene(seen, moment, along([tick.scene.previous for tick in ticks]))
+    observation = law.observation(seen, moment, along([tick.observation.previous for tick in ticks]))
     nearest, shapings = zip(*(tick.problem.reference for tick in ticks), strict=True)
     reference = Reference(along(nearest), None if shapings[0] is None else along(shapings))
     settings = [np.tile(it, (1, len(steps), 1)) for it in run.settings]
-    problem = law.problem(run.weights, settings, seen, scene, reference, bounded=run.bounded)
+    problem = law.problem(run.weights, settings, seen, observation, reference, bounded=run.bounded)
     solution = qp.solve(problem.program)
     agrees = not np.abs(solution.z - along([tick.solution.z for tick in ticks])).max() > _AGREEMENT
-    bound = ((solution.basis >= 0) & (solution.basis < sum(len(it.owners) for it in scene.sightings))).any(axis=1)
-    sightings, basis, short, tight = _rows_that_matter(law, scene, problem, solution.basis)
+    bound = ((solution.basis >= 0) & (solution.basis < sum(len(it.owners) for it in observation.sightings))).any(axis=1)
+    sightings, basis, short, tight = _rows_that_matter(law, observation, problem, solution.basis)
     states, sent = along([step.x for step in steps]), along([np.array(step.sent) for step in steps])
     strained = short | (basis != qp.NO_ROW).any(axis=1)
-    samples = Samples(
-        states, sent, seen, basis.T, solution.yielded, strained, tight, scene._replace(sightings=sightings)
+    samples = Batch(
+        states, sent, seen, basis.T, solution.yielded, strained, tight, observation._replace(sightings=sightings)
     )
     return samples, agrees, bound.reshape(-1, runs).any(axis=1)
 
 
 def _rows_that_matter(
-    law: Law, scene: Scene, problem: Problem, basis: np.ndarray
+    law: Law, observation: Observation, problem: Problem, basis: np.ndarray
 ) -> tuple[list[Sighting], np.ndarray, np.ndarray, np.ndarray]:
     """The few rows that the gradient can depend on, the basis among those, and whether any is short, or tight."""
     sightings, renumbered, short = [], basis, np.zeros(len(basis), dtype=bool)
     before, after, tight = 0, 0, short.copy()
-    for (table, owners), rows in zip(scene.sightings, problem.rows, strict=True):
+    for (table, owners), rows in zip(observation.sightings, problem.rows, strict=True):
         own, (feasibility, spare) = (basis >= before) & (basis < before + len(owners)), row_margins(law, rows)
         columns = np.column_stack([(basis - before) * own, spare.argmin(axis=1), feasibility.argmin(axis=1)])
         sightings.append(Sighting(pick(table, columns), owners[columns]))
@@ -109,13 +111,15 @@ def _rows_that_matter(
     return sightings, np.where(basis >= before, basis - before + after, renumbered), short, tight
 
 
-def _joined(stretches: list[Samples]) -> Samples:
-    *arrays, scenes = zip(*stretches, strict=True)
-    *givens, sightings = zip(*scenes, strict=True)
+def _joined(stretches: list[Batch]) -> Batch:
+    *arrays, observations = zip(*stretches, strict=True)
+    *givens, sightings = zip(*observations, strict=True)
     families = [
         Sighting(np.concatenate([it.table for it in family], axis=1), np.concatenate([it.owners for it in family]))
         for family in zip(*sightings, strict=True)
     ]
     target, facing, cues, previous = (np.concatenate(parts, axis=-1) for parts in givens)
     states, sent, seen, basis, yielded, strained, tight = (np.concatenate(parts, axis=-1) for parts in arrays)
-    return Samples(states, sent, seen, basis, yielded, strained, tight, Scene(target, facing, cues, previous, families))
+    return Batch(
+        states, sent, seen, basis, yielded, strained, tight, Observation(target, facing, cues, previous, families)
+    )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from feasibn_ros.stl.formula import Constant, Formula, Junction, Literal, Until, Window
+from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Window
 
 CERTAIN = 1e3  # stands for infinity, in units of the mission's length
 
@@ -35,13 +35,13 @@ def smooth_robustness(
     match formula:
         case Constant(holds):
             return torch.full((len(next(iter(signals.values()))), count), CERTAIN if holds else -CERTAIN).double()
-        case Junction(every, parts):
-            return combine(every, torch.stack([inner(part, count) for part in parts], -1), beta)
-        case Window(every, start, end, operand):
+        case Junction(parts):
+            return combine(formula.every, torch.stack([inner(part, count) for part in parts], -1), beta)
+        case Window(start, end, operand):
             first, last = _ticks(start, end, dt)
-            return combine(every, inner(operand, count + last)[:, first:].unfold(1, last - first + 1, 1), beta)
-        case Until(every, start, end, left, right):
-            (first, last), sign = _ticks(start, end, dt), -1 if every else 1
+            return combine(formula.every, inner(operand, count + last)[:, first:].unfold(1, last - first + 1, 1), beta)
+        case BinaryWindow(start, end, left, right):
+            (first, last), sign = _ticks(start, end, dt), -1 if formula.every else 1
             held, goal = (sign * inner(side, count + last).unfold(1, last + 1, 1) for side in (left, right))
             witnesses = conjunction(torch.stack([held.cummin(-1).values, goal], -1)[:, :, first:], beta)
             return sign * combine(False, witnesses, beta)

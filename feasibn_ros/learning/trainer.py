@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from feasibn_ros.control.law import Law
 from feasibn_ros.control.methods import Method
-from feasibn_ros.control.policy import Policy
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
@@ -21,7 +21,7 @@ from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.imitation import REFNET, imitate
 from feasibn_ros.learning.objective import Scores
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.planning.planner import Proposal, propose
+from feasibn_ros.planning.planner import OptimisedPlan, propose
 from feasibn_ros.simulation.simulate import Draw
 
 _ATTEMPTS = 3
@@ -66,7 +66,7 @@ def train(
     seed: int = 0,
     qp: str = "exact",
     quiet: bool = False,
-    proposals: list[Proposal] | None = None,
+    proposals: list[OptimisedPlan] | None = None,
     attempts: int = _ATTEMPTS,
     stop_check: bool = True,
 ) -> Policy:

@@ -8,19 +8,21 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Region
-from feasibn_ros.robots.robot import Robot
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.stl.formula import (
+    Always,
     Constant,
     Formula,
     InRegion,
-    Until,
+    Temporal,
     Window,
+    all_of,
+    conjuncts,
+    disjuncts,
     horizon,
     is_temporal,
-    join,
     literals,
     negate,
-    split,
     walk,
 )
 from feasibn_ros.stl.parser import parse_open
@@ -32,7 +34,7 @@ _SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission set
 _log = logging.getLogger(__name__)
 
 
-class Formulas(NamedTuple):
+class MissionFormulas(NamedTuple):
     whole: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # the rules that hold at every moment and look ahead, without their G
 
@@ -47,10 +49,10 @@ def parsed(field: Field, regions: Mapping[str, Region], robot: Robot) -> Formula
 
 def read_formulas(
     keys: Mapping[str, Field], regions: Mapping[str, Region], robot: Robot, dt: float, extends: bool = True
-) -> Formulas:
+) -> MissionFormulas:
     """`extends` is as for `close_windows`."""
     spec, rules = (parsed(keys[key], regions, robot) if key in keys else Constant(True) for key in ("spec", "rules"))
-    rules = join(True, map(_lasting, split(True, rules))) if "rules" in keys else rules
+    rules = all_of(map(_lasting, conjuncts(rules))) if "rules" in keys else rules
     field = keys.get("spec") or keys["rules"]
     try:
         if "spec" in keys:
@@ -68,7 +70,7 @@ def read_formulas(
         _log.warning(field.describe(warning))
     for warning in (*_misreadings(rules), *_errands(rules)):
         _log.warning(keys["rules"].describe(warning))
-    return Formulas(formula, tuple(_responses(rules)))
+    return MissionFormulas(formula, tuple(_responses(rules)))
 
 
 def _lasting(rule: Formula) -> Formula:
@@ -77,18 +79,18 @@ def _lasting(rule: Formula) -> Formula:
 
 
 def _speaks_of_now(formula: Formula) -> bool:
-    return not all(map(is_temporal, split(False, formula)))
+    return not all(map(is_temporal, disjuncts(formula)))
 
 
 def _responses(formula: Formula) -> Iterator[Formula]:
-    for part in split(True, formula):
-        if isinstance(part, Window) and part.every and is_open(part):
-            yield from filter(is_temporal, split(True, part.operand))
+    for part in conjuncts(formula):
+        if isinstance(part, Always) and is_open(part):
+            yield from filter(is_temporal, conjuncts(part.operand))
 
 
 def _misreadings(formula: Formula) -> Iterator[str]:
-    for part in split(True, formula):
-        branches = split(False, part)
+    for part in conjuncts(formula):
+        branches = disjuncts(part)
         premises = [it for it in branches if isinstance(it, Window) and is_open(it) and not it.every]
         if premises and len(branches) > 1:
             trigger = negate(premises[0].operand)
@@ -106,7 +108,7 @@ def _misreadings(formula: Formula) -> Iterator[str]:
 def _single_visits(spec: Formula, closed: Formula) -> Iterator[str]:
     """An open G that is left with less time than one of its responses takes."""
     for response in _responses(spec):
-        window = next(it for it in split(True, closed) if isinstance(it, Window) and it.operand == response)
+        window = next(it for it in conjuncts(closed) if isinstance(it, Window) and it.operand == response)
         if window.end < horizon(closed) - window.end:
             yield (
                 f"'G ({response})' is checked only from 0 to {window.end:g} s, since the mission ends at "
@@ -115,9 +117,9 @@ def _single_visits(spec: Formula, closed: Formula) -> Iterator[str]:
 
 
 def _errands(rules: Formula) -> Iterator[str]:
-    for rule in split(True, rules):
-        branches = split(False, rule)
-        if all(isinstance(it, (Window, Until)) and not it.every and not is_open(it) for it in branches):
+    for rule in conjuncts(rules):
+        branches = disjuncts(rule)
+        if all(isinstance(it, Temporal) and not it.every and not is_open(it) for it in branches):
             yield f"the rule '{rule}' is met once in each mission; to have it met at every moment, write 'G ({rule})'"
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from feasibn_ros.geometry import contacts
 from feasibn_ros.geometry.shapes import Map, Shape
-from feasibn_ros.mission.options import People, Training
+from feasibn_ros.mission.options import PersonalSpace, Training
 from feasibn_ros.mission.rehearsal import Rehearsal
-from feasibn_ros.robots.delay import Delay
-from feasibn_ros.robots.disturbance import Disturbance
-from feasibn_ros.robots.dynamics import Dynamics
-from feasibn_ros.robots.robot import Robot
+from feasibn_ros.models.delay import Delay
+from feasibn_ros.models.disturbance import Disturbance
+from feasibn_ros.models.dynamics import Dynamics
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, horizon, literals
 
 _BRIDGED_TICKS = 2.5
@@ -63,7 +63,7 @@ class Mission:
     formula: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # of the rules, those that hold at every moment and look ahead
     disturbance: Disturbance
-    people: People
+    people: PersonalSpace
     carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
     rehearsal: Rehearsal
     training: Training
@@ -136,9 +136,9 @@ class Mission:
                 return value.reshape(x.shape[1:]) - self.clearance(formula)
             case Compare(state, above, bound):
                 return (x[self.model.states.index(state)] - bound) * (1 if above else -1)
-            case Junction(every, parts):
+            case Junction(parts):
                 values = [self.value(part, x, times) for part in parts]
-                return np.min(values, axis=0) if every else np.max(values, axis=0)
+                return np.min(values, axis=0) if formula.every else np.max(values, axis=0)
         assert isinstance(formula, Constant)
         return np.full(x.shape[1:], np.inf if formula.holds else -np.inf)
 

@@ -5,7 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.stl.formula import Compare, Formula, Junction, Literal, Until, Window, join, literals
+from feasibn_ros.stl.formula import (
+    Always,
+    Compare,
+    Eventually,
+    Formula,
+    Junction,
+    Literal,
+    Temporal,
+    Until,
+    Window,
+    all_of,
+    literals,
+)
 from feasibn_ros.stl.robustness import bounds
 
 _CURVE = 1.05  # an arc between two samples is at most this much longer than its chord
@@ -44,8 +56,8 @@ def _allowance(mission: Mission, literal: Literal, moves: np.ndarray, travel: np
 def _on_grid(formula: Formula, step: float) -> Formula:
     """A formula that implies this one in continuous time, with its windows on the samples."""
     if isinstance(formula, Junction):
-        return Junction(formula.every, tuple(_on_grid(part, step) for part in formula.parts))
-    if not isinstance(formula, (Window, Until)):
+        return replace(formula, parts=tuple(_on_grid(part, step) for part in formula.parts))
+    if not isinstance(formula, Temporal):
         return formula
     start, end = formula.start / step, formula.end / step
     inner, outer = (np.ceil(start - 1e-6), np.floor(end + 1e-6)), (np.floor(start + 1e-6), np.ceil(end - 1e-6))
@@ -53,10 +65,10 @@ def _on_grid(formula: Formula, step: float) -> Formula:
     every = formula.every or inner[0] > inner[1]
     first, last = (step * float(tick) for tick in (outer if every else inner))
     if isinstance(formula, Window):
-        return Window(every, first, last, _on_grid(formula.operand, step))
+        return (Always if every else Eventually)(first, last, _on_grid(formula.operand, step))
     left, right = _on_grid(formula.left, step), _on_grid(formula.right, step)
     if formula.every:
         return replace(formula, start=first, end=last, left=left, right=right)
     if every:
-        return join(True, [Window(True, 0.0, last, left), Window(True, first, last, right)])
-    return Until(False, first, last, left, join(True, [left, right]))
+        return all_of([Always(0.0, last, left), Always(first, last, right)])
+    return Until(first, last, left, all_of([left, right]))

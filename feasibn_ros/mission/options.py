@@ -11,7 +11,7 @@ from feasibn_ros.documents.fields import Field
 
 
 @dataclass(frozen=True)
-class People:
+class PersonalSpace:
     room: float = 0.5  # m between the robot and a person, where the place allows it
     speed: float = 0.8  # m/s at most, with a person ahead within that room
 
@@ -20,7 +20,7 @@ class People:
         return np.sqrt(self.speed**2 + 2 * deceleration * np.maximum(gap - self.room, 0.0))
 
     @classmethod
-    def read(cls, field: Field) -> People:
+    def read(cls, field: Field) -> PersonalSpace:
         keys = field.mapping([entry.name for entry in fields(cls)])
         return cls(**{key: value.size() for key, value in keys.items()})
 

@@ -17,10 +17,10 @@ from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.shapes import SHAPES
 from feasibn_ros.mission.formulas import parsed, read_formulas
 from feasibn_ros.mission.mission import Mission, Region
-from feasibn_ros.mission.options import People, Training
+from feasibn_ros.mission.options import PersonalSpace, Training
 from feasibn_ros.mission.rehearsal import Rehearsal
-from feasibn_ros.robots.disturbance import Disturbance
-from feasibn_ros.robots.robot import Robot, read_robot
+from feasibn_ros.models.disturbance import Disturbance
+from feasibn_ros.models.robot import Robot, read_robot
 from feasibn_ros.stl.formula import InRegion, literals
 from feasibn_ros.stl.parser import KEYWORDS, NAME
 
@@ -92,7 +92,7 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
         responses=formulas.responses,
         spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
         disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
-        people=People.read(keys.get("people", absent)),
+        people=PersonalSpace.read(keys.get("people", absent)),
         carries_on="on_missed" in keys and keys["on_missed"].choice("on_missed", ("stop", "continue")) == "continue",
         rehearsal=Rehearsal.read(keys.get("rehearsal", absent), len(robot.model.place)),
         training=Training.read(keys.get("training", absent)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.shapes import Shape
-from feasibn_ros.robots.robot import PRESETS
+from feasibn_ros.models.robot import PRESETS
 
 _TEMPLATE = """\
 # Lengths are metres, times seconds, angles radians. `feasibn check FILE --plot mission.png` explains and draws it.

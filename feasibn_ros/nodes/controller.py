@@ -13,15 +13,15 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from feasibn_ros.control.picture import telemetry_of
+from feasibn_ros.deployment.active_goal import ActiveGoal
 from feasibn_ros.deployment.drive import Command
-from feasibn_ros.deployment.orders import Order
-from feasibn_ros.deployment.pilot import Pilot
+from feasibn_ros.deployment.goal import Goal
 from feasibn_ros.deployment.report import Report, announcement
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.sites import assumptions
-from feasibn_ros.deployment.trip import Trip
+from feasibn_ros.deployment.supervisor import Supervisor
 from feasibn_ros.errors import FeasibnError
+from feasibn_ros.executive.snapshot import telemetry_of
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.health import Health
 from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
@@ -39,7 +39,7 @@ class ControllerNode(Shell):
         given: dict[str, Any] = {
             it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"
         }
-        self.pilot = Pilot(subject, Settings(global_frame=self.read_global_frame(subject), **given))
+        self.supervisor = Supervisor(subject, Settings(global_frame=self.read_global_frame(subject), **given))
         self.autostart = self.setting("autostart", False) and bool(subject.mission.spec)
         self.monitor_wait = self.setting("monitor_wait", 3.0)
         self.refusal: str | None = None  # of the last automatic start
@@ -55,7 +55,7 @@ class ControllerNode(Shell):
         self.reports = self.create_publisher(String, "report", 1)
         self._listen()
         self._sensors = list(self.subscriptions)  # The clock's is among them.
-        self.health = Health(self, self.pilot)
+        self.health = Health(self, self.supervisor)
         self.goals = None
         if not subject.policy:
             from feasibn_ros.nodes.goals import Goals  # It needs SciPy and PyYAML, which a policy does without.
@@ -77,7 +77,7 @@ class ControllerNode(Shell):
             self.get_logger().info(assumptions(preset))
 
     def _listen(self) -> None:
-        senses, localiser = self.pilot.senses, self.pilot.settings.localization_topic
+        senses, localiser = self.supervisor.senses, self.supervisor.settings.localization_topic
         topics: list[Any] = [
             (Odometry, "odom", senses.on_odometry, SENSOR),
             (LaserScan, "scan", senses.on_scan, SENSOR),
@@ -90,12 +90,12 @@ class ControllerNode(Shell):
             self.create_subscription(kind, topic, partial(self._sense, handler), qos)
 
     def _on_tf(self, message: Any, static: bool) -> None:
-        self.pilot.watch_clock(self.now())
-        self.pilot.senses.transforms.take(message, static)
+        self.supervisor.watch_clock(self.now())
+        self.supervisor.senses.transforms.take(message, static)
 
     def _sense(self, handler: Callable[[Any, float], str | None], message: Any) -> None:
-        self.pilot.watch_clock(self.now())
-        if (fault := handler(message, self.now())) and self.pilot.trip:
+        self.supervisor.watch_clock(self.now())
+        if (fault := handler(message, self.now())) and self.supervisor.active:
             self._halt(fault)
 
     def _catch_up(self) -> None:
@@ -116,34 +116,34 @@ class ControllerNode(Shell):
         response.success, response.message = True, "stopped"
         return response
 
-    def request(self, make: Callable[[], Order]) -> Order:
+    def request(self, make: Callable[[], Goal]) -> Goal:
         """Raises FeasibnError if the robot may not go."""
         self._check_ready()
-        self.pilot.request(order := make(), self.now())
+        self.supervisor.request(goal := make(), self.now())
         self.autostart = False
-        return order
+        return goal
 
     def _check_ready(self) -> None:
         self._catch_up()
-        self.pilot.check_senses(self.now())
+        self.supervisor.check_senses(self.now())
         if (deafness := self._deafness()) and not self.subject.policy:
             raise FeasibnError(deafness)
 
     def _start(self) -> str | None:
         try:
             self._check_ready()
-            order = self.pilot.start(self.now())
+            goal = self.supervisor.start(self.now())
         except FeasibnError as error:
             return str(error)
         self.autostart, self.refusal = False, None
         self.timer.reset()
         self.on_tick()
-        if order.outcome and not order.outcome.met:
-            return order.outcome.reason
+        if goal.outcome and not goal.outcome.met:
+            return goal.outcome.reason
         return None
 
     def _halt(self, fault: str | None) -> None:
-        self.pilot.stop(fault)
+        self.supervisor.stop(fault)
         self._command()
 
     def on_tick(self) -> None:
@@ -153,41 +153,41 @@ class ControllerNode(Shell):
             self._retry_at = time.monotonic() + _RETRY * (time.monotonic() - began)
             return
         self._command()
-        if trip := self.pilot.trip:
-            self._announce(trip)
+        if active := self.supervisor.active:
+            self._announce(active)
         if self.goals:
             self.goals.update()
-            self.pilot.plan((_PLANNING_SHARE if trip else 1.0) * self.subject.mission.dt)
+            self.supervisor.plan((_PLANNING_SHARE if active else 1.0) * self.subject.mission.dt)
 
     def _command(self) -> None:
-        if command := self.pilot.tick(self.now()):
+        if command := self.supervisor.tick(self.now()):
             self._send(command)
 
     def _send(self, command: Command) -> None:
-        stamp = messages.header(self.now(), self.pilot.senses.odometer.body_frame)
+        stamp = messages.header(self.now(), self.supervisor.senses.odometer.body_frame)
         self.velocity.publish(command, stamp)
         acceleration = Accel(linear=messages.vector(command.ax, command.ay))
         self.acceleration.publish(AccelStamped(header=stamp, accel=acceleration))
 
-    def _announce(self, trip: Trip) -> None:
-        senses = self.pilot.senses
-        if trip is not self._announced[0]:
-            self.running_mission.publish(String(data=announcement(trip)))
-            name = trip.order.spec or trip.mission.name
-            self.get_logger().info(f"started '{name}' at {trip.mission.describe(senses.state())}")
-        if (trip, senses.locator.origin) != self._announced:
-            self._announced = trip, senses.locator.origin
-            stamp = messages.header(trip.began, senses.odometer.frame)
+    def _announce(self, active: ActiveGoal) -> None:
+        senses = self.supervisor.senses
+        if active is not self._announced[0]:
+            self.running_mission.publish(String(data=announcement(active)))
+            name = active.goal.spec or active.mission.name
+            self.get_logger().info(f"started '{name}' at {active.mission.describe(senses.state())}")
+        if (active, senses.locator.origin) != self._announced:
+            self._announced = active, senses.locator.origin
+            stamp = messages.header(active.began, senses.odometer.frame)
             self.mission_start.publish(PoseStamped(header=stamp, pose=messages.pose(senses.locator.origin)))
-        if self.subject.policy and (telemetry := telemetry_of(self.pilot.controller)):
+        if self.subject.policy and (telemetry := telemetry_of(self.supervisor.controller)):
             self.barriers.publish(Float64MultiArray(data=telemetry.pack()))
 
-    def log_end(self, order: Order) -> None:
-        assert order.outcome
-        if order.outcome.met:
-            self.get_logger().info(f"met '{order.spec}'")
+    def log_end(self, goal: Goal) -> None:
+        assert goal.outcome
+        if goal.outcome.met:
+            self.get_logger().info(f"met '{goal.spec}'")
         else:
-            self.get_logger().warning(f"{'gave up' if order.began else 'refused'} a goal: {order.outcome.reason}")
+            self.get_logger().warning(f"{'gave up' if goal.began else 'refused'} a goal: {goal.outcome.reason}")
 
     def _deafness(self) -> str | None:
         return None if self.acceleration.get_subscription_count() else self.velocity.deafness()
@@ -201,18 +201,18 @@ class ControllerNode(Shell):
 
     def on_report(self) -> None:
         self._catch_up()
-        pilot = self.pilot
-        complaint = pilot.senses.complaint(self.now())
-        if pilot.trip and self.health.clock_is_frozen():
+        supervisor = self.supervisor
+        complaint = supervisor.senses.complaint(self.now())
+        if supervisor.active and self.health.clock_is_frozen():
             # A paused simulator may resume. Odometry that runs on means that the robot does too.
             self._halt(complaint) if complaint else self._send(Command())
-        waiting = None if pilot.trip or pilot.fault else self.refusal or complaint
+        waiting = None if supervisor.active or supervisor.fault else self.refusal or complaint
         self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting])
         if self.reports.get_subscription_count():
-            self.reports.publish(String(data=Report.of(pilot, pilot.fault or waiting or "").dump()))
+            self.reports.publish(String(data=Report.of(supervisor, supervisor.fault or waiting or "").dump()))
 
     def close(self) -> None:
-        if not self.pilot.silent:
+        if not self.supervisor.silent:
             self._send(Command())
             self.velocity.flush()
             time.sleep(0.1)  # A best-effort listener sends no acknowledgement to wait for.

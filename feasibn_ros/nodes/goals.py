@@ -9,11 +9,11 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.duration import Duration
 from rclpy.task import Future
 
-from feasibn_ros.control.picture import picture_of
-from feasibn_ros.deployment.orders import Order, Outcome
-from feasibn_ros.deployment.trip import Trip
+from feasibn_ros.deployment.active_goal import ActiveGoal
+from feasibn_ros.deployment.goal import Goal, Outcome
 from feasibn_ros.documents.yaml_file import parse_yaml
 from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.executive.snapshot import snapshot_of
 from feasibn_ros.nodes import messages
 from feasibn_ros.planning.paths import distances
 
@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 
 class _Ticket(NamedTuple):
-    order: Order
+    goal: Goal
     handle: Any  # of the action's goal; None for a click
-    feedback: Callable[[Trip], Any]
+    feedback: Callable[[ActiveGoal], Any]
     ended: Future
 
 
@@ -32,7 +32,7 @@ class Goals:
     """An action's goal is always accepted, and aborted if it is refused, since a rejection cannot carry a reason."""
 
     def __init__(self, node: "ControllerNode") -> None:
-        self.node, self.pilot = node, node.pilot
+        self.node, self.supervisor = node, node.supervisor
         self._tickets: list[_Ticket] = []
         node.create_subscription(PoseStamped, "goal_pose", self._on_click, 10)
         self._navigation = self._serve("nav2_msgs.action.NavigateToPose", "navigate_to_pose", self._navigate)
@@ -40,15 +40,15 @@ class Goals:
 
     def update(self) -> None:
         """Once a tick."""
-        trip = self.pilot.trip
+        active = self.supervisor.active
         for ticket in list(self._tickets):
             if ticket.handle and ticket.handle.is_cancel_requested:
-                self.pilot.cancel(ticket.order)
-            if outcome := ticket.order.outcome:
+                self.supervisor.cancel(ticket.goal)
+            if outcome := ticket.goal.outcome:
                 self._tickets.remove(ticket)
                 ticket.ended.set_result(outcome)
-            elif ticket.handle and trip and trip.order is ticket.order:
-                ticket.handle.publish_feedback(ticket.feedback(trip))
+            elif ticket.handle and active and active.goal is ticket.goal:
+                ticket.handle.publish_feedback(ticket.feedback(active))
 
     def _serve(self, kind: str, name: str, execute: Callable[[Any], Any]) -> Any:
         if action := messages.optional(kind):
@@ -67,46 +67,46 @@ class Goals:
         return result
 
     async def _run_mission(self, handle: Any) -> Any:
-        def order() -> Order:
+        def goal() -> Goal:
             text = handle.request.regions
-            return Order(handle.request.spec, parse_yaml(text, "regions") if text.strip() else None)
+            return Goal(handle.request.spec, parse_yaml(text, "regions") if text.strip() else None)
 
-        outcome = await self._submit(order, handle, self._mission_feedback)
+        outcome = await self._submit(goal, handle, self._mission_feedback)
         _conclude(handle, outcome)
         return self._mission.Result(met=outcome.met, robustness=float(outcome.robustness), reason=outcome.reason)
 
-    def _submit(self, make: Callable[[], Order], handle: Any, feedback: Callable[[Trip], Any]) -> Future:
+    def _submit(self, make: Callable[[], Goal], handle: Any, feedback: Callable[[ActiveGoal], Any]) -> Future:
         try:
-            order = self.node.request(make)
+            goal = self.node.request(make)
         except FeasibnError as error:
-            order = Order(outcome=Outcome(False, str(error)))
-        ticket = _Ticket(order, handle, feedback, Future(executor=self.node.executor))
-        ticket.ended.add_done_callback(lambda _: self.node.log_end(order))
+            goal = Goal(outcome=Outcome(False, str(error)))
+        ticket = _Ticket(goal, handle, feedback, Future(executor=self.node.executor))
+        ticket.ended.add_done_callback(lambda _: self.node.log_end(goal))
         self._tickets.append(ticket)
         return ticket.ended
 
-    def _to_pose(self, message: PoseStamped) -> Order:
-        goal = self.pilot.senses.locator.in_mission_frame(message)
-        if not math.isfinite(sum(goal)):
+    def _to_pose(self, message: PoseStamped) -> Goal:
+        pose = self.supervisor.senses.locator.in_mission_frame(message)
+        if not math.isfinite(sum(pose)):
             raise InputError("the goal holds a NaN, an infinity or no orientation")
-        return Order.to_pose(goal)
+        return Goal.to_pose(pose)
 
-    def _mission_feedback(self, trip: Trip) -> Any:
-        step = trip.step
+    def _mission_feedback(self, active: ActiveGoal) -> Any:
+        step = active.step
         assert step
         return self._mission.Feedback(
-            status=str(step.status), reason=step.reason, elapsed=float(trip.elapsed), slack=float(step.slack)
+            status=str(step.status), reason=step.reason, elapsed=float(active.elapsed), slack=float(step.slack)
         )
 
-    def _navigation_feedback(self, trip: Trip) -> Any:
-        assert trip.step
-        locator, feedback = self.pilot.senses.locator, self._navigation.Feedback()
+    def _navigation_feedback(self, active: ActiveGoal) -> Any:
+        assert active.step
+        locator, feedback = self.supervisor.senses.locator, self._navigation.Feedback()
         stamp = messages.header(self.node.now(), locator.frame)
         feedback.current_pose = PoseStamped(header=stamp, pose=messages.pose(locator.pose))
-        feedback.navigation_time = Duration(seconds=trip.elapsed).to_msg()
-        to_go = max(trip.mission.horizon - trip.elapsed - trip.step.slack, 0.0)
+        feedback.navigation_time = Duration(seconds=active.elapsed).to_msg()
+        to_go = max(active.mission.horizon - active.elapsed - active.step.slack, 0.0)
         feedback.estimated_time_remaining = Duration(seconds=to_go).to_msg()
-        feedback.distance_remaining = float(distances(picture_of(self.pilot.controller).route)[-1])
+        feedback.distance_remaining = float(distances(snapshot_of(self.supervisor.controller).route)[-1])
         return feedback
 
 

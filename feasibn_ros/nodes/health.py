@@ -6,9 +6,9 @@ import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from feasibn_ros.control.picture import telemetry_of
-from feasibn_ros.control.step import Status
-from feasibn_ros.deployment.pilot import Pilot
+from feasibn_ros.deployment.supervisor import Supervisor
+from feasibn_ros.executive.snapshot import telemetry_of
+from feasibn_ros.executive.step import Status
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.shell import Shell
 
@@ -17,8 +17,8 @@ _FROZEN = 2.0  # s of real time for which simulated time may stand still without
 
 
 class Health:
-    def __init__(self, node: Shell, pilot: Pilot) -> None:
-        self.node, self.pilot = node, pilot
+    def __init__(self, node: Shell, supervisor: Supervisor) -> None:
+        self.node, self.supervisor = node, supervisor
         self.born = time.monotonic()
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: set[str] = set()
@@ -31,44 +31,44 @@ class Health:
         return now > 0 and time.monotonic() - self._clock[1] > _FROZEN
 
     def report(self, more: list[str | None]) -> None:
-        pilot, now = self.pilot, self.node.now()
-        step = pilot.trip.step if pilot.trip else None
-        fault = pilot.fault and f"stopped: {pilot.fault}"
+        supervisor, now = self.supervisor, self.node.now()
+        step = supervisor.active.step if supervisor.active else None
+        fault = supervisor.fault and f"stopped: {supervisor.fault}"
         strained = step and step.status in (Status.RELAXED, Status.BRAKING)
         candidates = [
             fault,
             "use_sim_time is set, but simulated time has not come on /clock" if now == 0 else None,
             "/clock has frozen, so the base is told to stand still" if self.clock_is_frozen() else None,
             *more,
-            *pilot.senses.warnings(),
+            *supervisor.senses.warnings(),
             f"the status is {step.status}: {step.reason}" if step and strained else None,
         ]
         problems = [it for it in candidates if it]
-        self._log(problems if fault or pilot.trip or time.monotonic() - self.born > _DISCOVERY else [])
+        self._log(problems if fault or supervisor.active or time.monotonic() - self.born > _DISCOVERY else [])
         self._log_recovery()
-        state = "running" if pilot.trip else "fault" if fault else "idle"
+        state = "running" if supervisor.active else "fault" if fault else "idle"
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fault else DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
             name=f"feasibn_ros: {self.node.get_fully_qualified_name()}",
             message="; ".join(problems) or state,
-            hardware_id=pilot.site.name,
+            hardware_id=supervisor.site.name,
             values=[KeyValue(key=key, value=value) for key, value in ({"state": state} | self._values(now)).items()],
         )
         self._publisher.publish(DiagnosticArray(header=messages.header(now, ""), status=[status]))
 
     def _values(self, now: float) -> dict[str, str]:
-        trip = self.pilot.trip
-        step = trip.step if trip else None
-        telemetry = telemetry_of(self.pilot.controller) if step else None
+        active = self.supervisor.active
+        step = active.step if active else None
+        telemetry = telemetry_of(self.supervisor.controller) if step else None
         values = {
-            "odometry age (s)": f"{self.pilot.senses.odometer.age(now):.3f}",
-            "solve time (s)": f"{trip.solve_time if trip else 0.0:.5f}",
+            "odometry age (s)": f"{self.supervisor.senses.odometer.age(now):.3f}",
+            "solve time (s)": f"{active.solve_time if active else 0.0:.5f}",
             "least barrier margin (m)": f"{telemetry.values.min(initial=math.inf):.3f}" if telemetry else "",
             "QP status": str(step.status) if step else "",
             "reason": step.reason if step else "",
             "slack (s)": f"{step.slack:.1f}" if step else "",
         }
-        if trip and (mismatch := trip.attempt.observer.base_check.mismatch):
+        if active and (mismatch := active.episode.observer.base_check.mismatch):
             values[mismatch.key] = f"{mismatch.measured:.2f}"
         return values
 
@@ -80,8 +80,8 @@ class Health:
         self._logged = set(lasting)
 
     def _log_recovery(self) -> None:
-        pilot = self.pilot
-        recovered = bool(pilot.fault) and (self._recovered or not pilot.senses.complaint(self.node.now()))
+        supervisor = self.supervisor
+        recovered = bool(supervisor.fault) and (self._recovered or not supervisor.senses.complaint(self.node.now()))
         if recovered and not self._recovered:
             self.node.get_logger().info("recovered: the senses are in order again, and a new run may be started")
         self._recovered = recovered

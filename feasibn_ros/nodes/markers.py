@@ -7,13 +7,13 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from feasibn_ros.deployment.report import Points, Report
+from feasibn_ros.deployment.report import PointList, Report
 from feasibn_ros.deployment.view import LINE_LETTERS, View
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.nodes import messages
-from feasibn_ros.world.tracks import RADIUS
+from feasibn_ros.perception.tracks import RADIUS
 
 Colour = tuple[float, float, float]
 
@@ -92,14 +92,14 @@ class Drawing:
         return marker
 
     def _place(self, group: str, kind: int, points: np.ndarray, colour: Colour, scale: tuple[float, ...]) -> None:
-        """Points count from the first, since RViz keeps them in single precision."""
+        """PointList count from the first, since RViz keeps them in single precision."""
         marker = self._add(group, kind, Pose(*points[:, 0]), colour, scale)
         marker.points = [messages.point(x, y) for x, y in (points.T - points[:, 0]).tolist()]
 
     def _line(self, group: str, points: np.ndarray, colour: Colour) -> None:
         self._place(group, Marker.LINE_STRIP, points, colour, (self.stroke,))
 
-    def _dots(self, group: str, points: Points | None, colour: Colour, strokes: float) -> None:
+    def _dots(self, group: str, points: PointList | None, colour: Colour, strokes: float) -> None:
         if points and points[0]:
             self._place(group, Marker.POINTS, np.array(points), colour, (strokes * self.stroke,) * 2)
 

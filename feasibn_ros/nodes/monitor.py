@@ -11,7 +11,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from std_msgs.msg import Float64, Float64MultiArray, Header, String
 from visualization_msgs.msg import MarkerArray
 
-from feasibn_ros.control.telemetry import Telemetry
+from feasibn_ros.control.tracker.telemetry import Telemetry
 from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.view import View
@@ -20,12 +20,12 @@ from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of
 from feasibn_ros.geometry.fusion import Fusion
 from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.mission.reader import at_same_site
-from feasibn_ros.mission.referee import Referee
+from feasibn_ros.mission.verdict import RunningVerdict
+from feasibn_ros.models.odometry import state_from_odometry
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.markers import BAD, GOOD, NOTABLE, PLAIN, Colour, Drawing, map_message
 from feasibn_ros.nodes.messages import LATCHED, STREAM
 from feasibn_ros.nodes.shell import Shell, spin
-from feasibn_ros.robots.odometry import state_from_odometry
 
 _PATH_POINTS = 300
 _RECENT = 500  # samples that are kept, since `mission_start` may come after the run's first
@@ -66,7 +66,7 @@ class MonitorNode(Shell):
     def begin(self, began: float | None) -> None:
         is_announced = began is not None and abs(began - self.announced[0]) < _SAME_STAMP
         self.mission = self.announced[1] if is_announced else self.site
-        self.began, self.referee, self.said = began, Referee(self.mission), ""
+        self.began, self.running, self.said = began, RunningVerdict(self.mission), ""
         self.telemetry: Telemetry | None = None
         self.least_feasibility = math.inf
         self.trail: list[PoseStamped] = []
@@ -110,7 +110,7 @@ class MonitorNode(Shell):
     def on_barriers(self, message: Float64MultiArray) -> None:
         if self.policy and len(message.data) == 2 + 2 * len(self.policy.plan.tasks):
             self.telemetry = Telemetry.unpack(list(message.data))
-            if self.referee.time < self.mission.horizon:
+            if self.running.time < self.mission.horizon:
                 self.least_feasibility = min(self.least_feasibility, self.telemetry.feasibility)
             if math.isfinite(self.least_feasibility):
                 self.feasibility.publish(Float64(data=self.least_feasibility))
@@ -118,24 +118,24 @@ class MonitorNode(Shell):
     def observe(self, stamp: float, in_odom: Pose, message: Odometry) -> None:
         if self.began is None or not self.mission.spec:
             return
-        t, referee = stamp - self.began, self.referee
+        t, running = stamp - self.began, self.running
         pose = self.origin.inverse().then(in_odom)
-        referee.observe(t, state_from_odometry(self.mission.model, message, pose))
-        if referee.robustness is not None:
-            self.stl.publish(Float64(data=referee.robustness))
+        running.observe(t, state_from_odometry(self.mission.model, message, pose))
+        if running.robustness is not None:
+            self.stl.publish(Float64(data=running.robustness))
         if len(self.trail) <= min(t / self.mission.horizon, 1) * _PATH_POINTS:
             shown = self.shown_origin.then(pose)
             self.trail.append(PoseStamped(header=self.header(stamp), pose=messages.pose(shown)))
         self.announce()
         if self.exit_when_done and not self.finished and t > self.mission.horizon + 0.5:
-            print(json.dumps({"verdict": referee.verdict, "robustness": referee.bounds.robustness}), flush=True)
+            print(json.dumps({"verdict": running.verdict, "robustness": running.bounds.robustness}), flush=True)
             self.finished = True
 
     def announce(self) -> None:
-        said = self.referee.verdict + (" (there is a gap in the odometry)" if self.referee.blind else "")
+        said = self.running.verdict + (" (there is a gap in the odometry)" if self.running.blind else "")
         if said != self.said:
             self.said = said
-            self.verdict.publish(String(data=self.referee.verdict))
+            self.verdict.publish(String(data=self.running.verdict))
             self.get_logger().info(f"verdict: {said}")
 
     @property
@@ -149,7 +149,7 @@ class MonitorNode(Shell):
     def draw(self) -> None:
         stamp, report, policy = self.header(self.now()), self.report, self.policy
         drawing = Drawing(self.mission, self.view, stamp, self.shown_origin)
-        drawing.regions(max(self.referee.time, 0.0))
+        drawing.regions(max(self.running.time, 0.0))
         drawing.knowledge(report)
         drawing.route(np.array(report.route or (policy.plan.route.motion[0] if policy else [[], []])))
         if report.pose:
@@ -169,17 +169,17 @@ class MonitorNode(Shell):
                 self.map.publish(grid)
 
     def caption(self) -> list[tuple[str, Colour]]:
-        report, referee = self.report, self.referee
+        report, running = self.report, self.running
         state = (f"{report.status}: {report.reason}", NOTABLE) if report.reason else (report.status, PLAIN)
         if self.began is None:
             return [(self.site.spec or "no mission yet: set a goal, or send one", PLAIN), state]
-        facts = [f"{referee.verdict} at {min(max(referee.time, 0.0), self.mission.horizon):.0f} s"]
-        if deadline := referee.next_deadline:
+        facts = [f"{running.verdict} at {min(max(running.time, 0.0), self.mission.horizon):.0f} s"]
+        if deadline := running.next_deadline:
             facts.append(f"next deadline at {deadline:g} s")
         if report.slack is not None:
             facts.append(f"{report.slack:.0f} s to spare")
-        parts = [(f"{part}: {bounds.verdict}", _COLOURS[bounds.verdict]) for part, bounds in referee.parts]
-        return [(", ".join(facts), _COLOURS[referee.verdict]), state, *parts]
+        parts = [(f"{part}: {bounds.verdict}", _COLOURS[bounds.verdict]) for part, bounds in running.parts]
+        return [(", ".join(facts), _COLOURS[running.verdict]), state, *parts]
 
 
 def main() -> None:

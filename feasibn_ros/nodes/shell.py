@@ -16,11 +16,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from feasibn_ros.control.subject import Subject
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.sites import chosen_subject
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import FeasibnError, InputError, missing_dependency
+from feasibn_ros.executive.subject import Subject
 
 Value = TypeVar("Value")
 

@@ -12,10 +12,10 @@ from feasibn_ros.deployment.simulated_base import SimulatedBase
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.shapes import Circle
+from feasibn_ros.models.laser import Laser
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
-from feasibn_ros.robots.laser import Laser
 from feasibn_ros.simulation.closed_loop import BEAMS
 from feasibn_ros.simulation.laser import SimulatedLaser
 from feasibn_ros.simulation.scenery import Scenery

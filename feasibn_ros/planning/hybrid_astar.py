@@ -34,7 +34,7 @@ _BATCHES = 400
 _MS_A_BATCH = 3.0
 
 
-class Problem(Protocol):
+class SearchProblem(Protocol):
     def room(self, poses: np.ndarray) -> np.ndarray:
         """Metres between the outline and its margins."""
 
@@ -44,7 +44,7 @@ class Problem(Protocol):
         """About the metres that are left, each at its price, and whether each pose will do as the last."""
 
 
-class Result(NamedTuple):
+class SearchResult(NamedTuple):
     poses: np.ndarray | None = None
     gears: np.ndarray | None = None
     is_exhausted: bool = False  # whether every pose in reach was tried
@@ -64,7 +64,7 @@ def price(rooms: np.ndarray) -> np.ndarray:
     return 1 + _CRAMPED * np.maximum(1 - rooms / _COMFORT, 0.0) + _TOO_NEAR * np.maximum(1 - rooms / TIGHT, 0.0) ** 2
 
 
-def search(problem: Problem, start: np.ndarray, pace: Pace, stalled: int | None) -> Work[Result]:
+def search(problem: SearchProblem, start: np.ndarray, pace: Pace, stalled: int | None) -> Work[SearchResult]:
     """No motion enters a margin, or goes on into one that the start lies in. The `stalled` gear has just failed."""
     start_room = problem.room(start[:, None])[0]
     gears, metres, turns = _primitives(pace)
@@ -74,7 +74,7 @@ def search(problem: Problem, start: np.ndarray, pace: Pace, stalled: int | None)
     for _ in range(_BATCHES):
         yield _MS_A_BATCH
         if not frontier:
-            return Result(is_exhausted=True)
+            return SearchResult(is_exhausted=True)
         batch = [heapq.heappop(frontier)[1] for _ in range(min(_BATCH, len(frontier)))]
         if goals := [it for it in batch if nodes[it].is_goal]:
             return _traced(nodes, goals[0])
@@ -103,7 +103,7 @@ def search(problem: Problem, start: np.ndarray, pace: Pace, stalled: int | None)
                 pose, gear = tuple(ends[:, index]), gears[moves[index]]
                 nodes.append(_Node(pose, rooms[index], costs[index], gear, parents[index], arrived[index]))
     reached = [index for _, index in sorted(frontier) if nodes[index].is_goal]
-    return _traced(nodes, reached[0]) if reached else Result()
+    return _traced(nodes, reached[0]) if reached else SearchResult()
 
 
 def _primitives(pace: Pace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -123,9 +123,16 @@ def _moved(poses: np.ndarray, metres: np.ndarray, turns: np.ndarray) -> np.ndarr
 
 
 def _cells(poses: np.ndarray, rooms: np.ndarray, arrived: np.ndarray) -> list[tuple[int, ...]]:
-    level = np.searchsorted(_ROOMS, rooms)
-    sectors = poses[2] % (2 * np.pi) / _SECTORS[level]
-    return list(map(tuple, np.floor([*poses[:2] / _CELLS[level], sectors, level, arrived]).astype(int).T.tolist()))
+    target_robustness = np.searchsorted(_ROOMS, rooms)
+    sectors = poses[2] % (2 * np.pi) / _SECTORS[target_robustness]
+    return list(
+        map(
+            tuple,
+            np.floor([*poses[:2] / _CELLS[target_robustness], sectors, target_robustness, arrived])
+            .astype(int)
+            .T.tolist(),
+        )
+    )
 
 
 def _is_at(poses: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -133,9 +140,9 @@ def _is_at(poses: np.ndarray, start: np.ndarray) -> np.ndarray:
     return (np.hypot(*offsets[:2]) < _AT_THE_START[0]) & (np.abs(offsets[2]) < _AT_THE_START[1])
 
 
-def _traced(nodes: list[_Node], last: int) -> Result:
+def _traced(nodes: list[_Node], last: int) -> SearchResult:
     chain = [nodes[last]]
     while chain[-1].parent >= 0:
         chain.append(nodes[chain[-1].parent])
     chain.reverse()
-    return Result(np.array([it.pose for it in chain]).T, np.array([it.gear for it in chain[1:]]))
+    return SearchResult(np.array([it.pose for it in chain]).T, np.array([it.gear for it in chain[1:]]))

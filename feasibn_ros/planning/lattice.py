@@ -11,7 +11,7 @@ from scipy import ndimage
 from feasibn_ros.geometry.shapes import Map, Mask
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
-from feasibn_ros.stl.formula import Formula, InRegion, Window, is_temporal, literals, split
+from feasibn_ros.stl.formula import Always, Formula, InRegion, conjuncts, is_temporal, literals
 
 _CELLS = {2: 16_000, 3: 40_000}  # by dimension
 _CELLS_ON_A_MAP = 60_000
@@ -86,8 +86,8 @@ class Lattice:
 
 def invariants(formula: Formula, until: float) -> tuple[Formula, ...]:
     """What certainly holds from the start to `until`."""
-    windows = [part for part in split(True, formula) if isinstance(part, Window) and part.every and part.start == 0]
-    parts = [part for window in windows if window.end >= until - 1e-9 for part in split(True, window.operand)]
+    windows = [part for part in conjuncts(formula) if isinstance(part, Always) and part.start == 0]
+    parts = [part for window in windows if window.end >= until - 1e-9 for part in conjuncts(window.operand)]
     return tuple(part for part in parts if not is_temporal(part))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from feasibn_ros.planning import paths
+from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.pose_path import PosePath
 from feasibn_ros.planning.roadmap import Prices, Roadmap, search
 from feasibn_ros.planning.speeds import arrival_times, speed_limits
-from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula, literals
 
@@ -62,10 +62,10 @@ class Leg:
         return float(np.arctan2(step[1], step[0]))
 
 
-class Pathfinder:
-    def __init__(self, terrain: Terrain, prices: Prices, roadmaps: dict[Formulas, Roadmap]) -> None:
-        """Pathfinders on one terrain share its `roadmaps`."""
-        self.terrain, self.prices = terrain, prices
+class Router:
+    def __init__(self, costmap: Costmap, prices: Prices, roadmaps: dict[Formulas, Roadmap]) -> None:
+        """Pathfinders on one costmap share its `roadmaps`."""
+        self.costmap, self.prices = costmap, prices
         self._roadmaps = roadmaps
         self._graphs: dict[Formulas, sparse.csr_matrix] = {}
         self._trees: dict[tuple[Formulas, int], tuple[np.ndarray, np.ndarray]] = {}
@@ -76,24 +76,24 @@ class Pathfinder:
         key = (keep, outwait, origin.tobytes() + goal.tobytes())
         if key not in self._legs:
             points = yield from self._path(origin, goal, keep)
-            yield 1 + self.terrain.cost(points.shape[1], keep)
+            yield 1 + self.costmap.cost(points.shape[1], keep)
             leg = self._timed(points, keep)
             self._legs[key] = replace(leg, trespasses=self._trespasses(leg, keep, outwait))
         return self._legs[key]
 
     def _path(self, origin: np.ndarray, goal: np.ndarray, keep: Formulas) -> Work[np.ndarray]:
-        terrain = self.terrain
+        costmap = self.costmap
 
         def price(points: np.ndarray) -> np.ndarray:
-            return self.prices.of(terrain.clearance(keep, points))
+            return self.prices.of(costmap.clearance(keep, points))
 
-        straight = paths.resampled(np.column_stack([origin, goal]), terrain.spacing)
-        yield terrain.cost(straight.shape[1], keep)
+        straight = paths.resampled(np.column_stack([origin, goal]), costmap.spacing)
+        yield costmap.cost(straight.shape[1], keep)
         prices = price(straight)
-        if prices.max() < _OPEN_PRICE or np.linalg.norm(goal - origin) < terrain.spacing:
+        if prices.max() < _OPEN_PRICE or np.linalg.norm(goal - origin) < costmap.spacing:
             return straight
         if keep not in self._roadmaps:
-            self._roadmaps[keep] = yield from Roadmap.of(terrain, keep)
+            self._roadmaps[keep] = yield from Roadmap.of(costmap, keep)
         roadmap = self._roadmaps[keep]
         if keep not in self._graphs:
             yield 3e-5 * len(roadmap.lengths)
@@ -108,19 +108,19 @@ class Pathfinder:
         while cells[-1] != last:
             cells.append(following[cells[-1]])
         points = np.column_stack([origin, roadmap.points[:, cells[:-1]], goal])
-        return (yield from paths.tightened(points, price, terrain.spacing, partial(terrain.cost, formulas=keep)))
+        return (yield from paths.tightened(points, price, costmap.spacing, partial(costmap.cost, formulas=keep)))
 
     def _timed(self, points: np.ndarray, keep: Formulas) -> Leg:
-        clearance, along = self.terrain.clearance(keep, points), paths.distances(points)
-        if along[-1] < 1e-3 * self.terrain.spacing:
+        clearance, along = self.costmap.clearance(keep, points), paths.distances(points)
+        if along[-1] < 1e-3 * self.costmap.spacing:
             return Leg(
                 points, 0 * along, 0 * along, 1.0, clearance.sensed, float(clearance.value.min()), True, None, {}
             )
         # A limit on the position is no thing to slow down for.
         from_things = np.maximum(
-            clearance.room, np.minimum(clearance.value - self.terrain.margins.drawn, clearance.sensed)
+            clearance.room, np.minimum(clearance.value - self.costmap.margins.drawn, clearance.sensed)
         )
-        limits, acceleration = speed_limits(self.terrain, points, from_things, keep)
+        limits, acceleration = speed_limits(self.costmap, points, from_things, keep)
         blocked = np.flatnonzero(_past_the_start(clearance.sensed) < -_PINCH)
         return Leg(
             points=points,
@@ -137,9 +137,9 @@ class Pathfinder:
     def _trespasses(self, leg: Leg, keep: Formulas, outwait: Formulas) -> dict[Formula, float]:
         found = {}
         for formula in keep + outwait if leg.duration else ():
-            if formula in outwait and not any(map(self.terrain.mission.is_spatial, literals(formula))):
+            if formula in outwait and not any(map(self.costmap.mission.is_spatial, literals(formula))):
                 found[formula] = 0.0  # A limit on speed is outwaited before setting off.
-            inside = self.terrain.values(formula, leg.points) < 0
+            inside = self.costmap.values(formula, leg.points) < 0
             inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.
             if inside.any():
                 found[formula] = float(leg.times[inside.argmax()] / leg.duration)

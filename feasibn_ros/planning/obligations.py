@@ -15,9 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.errors import ImpossibleMission
-from feasibn_ros.stl.formula import Constant, Formula, Junction, Until, Window, is_temporal, join, literals, negate
+from feasibn_ros.stl.formula import (
+    And,
+    BinaryWindow,
+    Constant,
+    Eventually,
+    Formula,
+    Junction,
+    Or,
+    Temporal,
+    Window,
+    all_of,
+    any_of,
+    is_temporal,
+    literals,
+    negate,
+)
 
-MAX_WAYS = 64
+MAX_DISJUNCTS = 64
 MAX_VISITS = 60
 
 
@@ -51,7 +66,7 @@ class Obligation:
     window: tuple[float, float] | None = None  # for a plain F: any time in here would do as well
 
 
-class Way(NamedTuple):
+class Disjunct(NamedTuple):
     obligations: tuple[Obligation, ...] = ()
     gaps: tuple[Gap, ...] = ()
 
@@ -60,28 +75,33 @@ class Way(NamedTuple):
         return 1 + max((time.variable for gap in self.gaps for time in gap[:2]), default=0)
 
 
-def ways(formula: Formula) -> list[Way]:
-    found = [_renumbered(way) for way in _Expansion().expand(formula, ORIGIN, ORIGIN)]
+def disjuncts_of(formula: Formula) -> list[Disjunct]:
+    found = [_renumbered(disjunct) for disjunct in _Expansion().expand(formula, ORIGIN, ORIGIN)]
     if not found:
         raise ImpossibleMission(f"'{formula}' can never hold")
     return found
 
 
-def _all_of(*alternatives: list[Way]) -> list[Way]:
+def _all_of(*alternatives: list[Disjunct]) -> list[Disjunct]:
     """Combinations of one way from each list. Where there are too many, a seeded sample of them."""
-    combinations: Iterator[tuple[Way, ...]] = product(*alternatives)
-    if math.prod(map(len, alternatives)) > MAX_WAYS:
+    combinations: Iterator[tuple[Disjunct, ...]] = product(*alternatives)
+    if math.prod(map(len, alternatives)) > MAX_DISJUNCTS:
         rng = np.random.default_rng(0)
-        drawn = (tuple(options[rng.integers(len(options))] for options in alternatives) for _ in range(MAX_WAYS - 1))
+        drawn = (
+            tuple(options[rng.integers(len(options))] for options in alternatives) for _ in range(MAX_DISJUNCTS - 1)
+        )
         combinations = iter([next(combinations), *drawn])
     return [
-        Way(tuple(it for way in parts for it in way.obligations), tuple(it for way in parts for it in way.gaps))
+        Disjunct(
+            tuple(it for disjunct in parts for it in disjunct.obligations),
+            tuple(it for disjunct in parts for it in disjunct.gaps),
+        )
         for parts in combinations
     ]
 
 
-def _between(time: Time, earliest: Time, latest: Time) -> list[Way]:
-    return [Way(gaps=(Gap(earliest, time), Gap(time, latest)))]
+def _between(time: Time, earliest: Time, latest: Time) -> list[Disjunct]:
+    return [Disjunct(gaps=(Gap(earliest, time), Gap(time, latest)))]
 
 
 class _Expansion:
@@ -93,29 +113,29 @@ class _Expansion:
             raise ImpossibleMission(f"cannot synthesise '{formula}': it unfolds into too many visits")
         return time
 
-    def expand(self, formula: Formula, start: Time, end: Time) -> list[Way]:
+    def expand(self, formula: Formula, start: Time, end: Time) -> list[Disjunct]:
         """Ways for `formula` to hold at every time from `start` to `end`."""
         match formula:
             case Constant(holds):
-                return [Way()] if holds else []
+                return [Disjunct()] if holds else []
             case _ if not is_temporal(formula):
-                return [Way((Obligation(formula, start, end),))] if literals(formula) else self.constant(formula)
-            case Junction(True, parts):
+                return [Disjunct((Obligation(formula, start, end),))] if literals(formula) else self.constant(formula)
+            case And(parts):
                 plain = [part for part in parts if not is_temporal(part)]
-                groups = [*([join(True, plain)] if plain else []), *filter(is_temporal, parts)]
+                groups = [*([all_of(plain)] if plain else []), *filter(is_temporal, parts)]
                 return _all_of(*(self.expand(part, start, end) for part in groups))
-            case Junction(False, parts):
+            case Or(parts):
                 plain = [part for part in parts if not is_temporal(part)]
-                groups = [*([join(False, plain)] if plain else []), *filter(is_temporal, parts)]
-                found = [way for part in groups for way in self.expand(part, start, end)]
+                groups = [*([any_of(plain)] if plain else []), *filter(is_temporal, parts)]
+                found = [disjunct for part in groups for disjunct in self.expand(part, start, end)]
                 if plain and start != end:
-                    found += self.episode(groups[0], join(False, groups[1:]), start, end)
-                return found[:MAX_WAYS]
-            case Window(every, first, last, operand) if every or first == last:
+                    found += self.episode(groups[0], any_of(groups[1:]), start, end)
+                return found[:MAX_DISJUNCTS]
+            case Window(first, last, operand) if formula.every or first == last:
                 return self.expand(operand, start.later(first), end.later(last))
-            case Window():
+            case Eventually():
                 return self.eventually(formula, start, end)
-        assert isinstance(formula, Until)
+        assert isinstance(formula, BinaryWindow)
         time = self.fresh(formula)
         if formula.every:
             unbroken = self.expand(formula.right, start.later(formula.start), end.later(formula.end))
@@ -124,28 +144,28 @@ class _Expansion:
                 self.expand(formula.left, time, time),
                 self.expand(formula.right, start.later(formula.start), time),
             )
-            return (unbroken + released)[:MAX_WAYS]
+            return (unbroken + released)[:MAX_DISJUNCTS]
         return _all_of(
             _between(time, end.later(formula.start), start.later(formula.end)),
             self.expand(formula.left, start, time),
             self.witness(formula.right, time, formula, start, end),
         )
 
-    def constant(self, formula: Formula) -> list[Way]:
+    def constant(self, formula: Formula) -> list[Disjunct]:
         def holds(part: Formula) -> bool:
             if isinstance(part, Junction):
                 return (all if part.every else any)(map(holds, part.parts))
             return part == Constant(True)
 
-        return [Way()] if holds(formula) else []
+        return [Disjunct()] if holds(formula) else []
 
-    def witness(self, operand: Formula, time: Time, parent: Window | Until, start: Time, end: Time) -> list[Way]:
+    def witness(self, operand: Formula, time: Time, parent: Temporal, start: Time, end: Time) -> list[Disjunct]:
         if start == end and start.variable == 0 and not is_temporal(operand) and literals(operand):
             window = (start.offset + parent.start, start.offset + parent.end)
-            return [Way((Obligation(operand, time, time, window),))]
+            return [Disjunct((Obligation(operand, time, time, window),))]
         return self.expand(operand, time, time)
 
-    def eventually(self, formula: Window, start: Time, end: Time) -> list[Way]:
+    def eventually(self, formula: Eventually, start: Time, end: Time) -> list[Disjunct]:
         """Over an interval, F needs visits no farther apart than its window is long, or one unbroken stay."""
         width = formula.end - formula.start
         stay = (
@@ -157,16 +177,16 @@ class _Expansion:
             counts = [1] if start == end else [least, least + 1]
         if counts[0] > MAX_VISITS and width > 0 and not stay:
             raise ImpossibleMission(f"cannot synthesise '{formula}': it needs more than {MAX_VISITS} visits")
-        found: list[Way] = []
+        found: list[Disjunct] = []
         for visits in (n for n in counts if n <= MAX_VISITS):
             times = [self.fresh(formula) for _ in range(visits)]
             parts = [_between(times[0], start.later(formula.start), start.later(formula.end))]
             parts += [_between(time, last, last.later(width)) for last, time in pairwise(times)]
             parts.append(_between(times[-1], end.later(formula.start), end.later(formula.end)))
             found += _all_of(*parts, *(self.witness(formula.operand, time, formula, start, end) for time in times))
-        return list(islice(found, MAX_WAYS - 1)) + stay[:1]
+        return list(islice(found, MAX_DISJUNCTS - 1)) + stay[:1]
 
-    def episode(self, usual: Formula, response: Formula, start: Time, end: Time) -> list[Way]:
+    def episode(self, usual: Formula, response: Formula, start: Time, end: Time) -> list[Disjunct]:
         """`G (trigger -> response)` with one episode of the trigger, during which the response must hold."""
         begins, ends = self.fresh(response), self.fresh(response)
         middle = self.fresh(response)
@@ -181,13 +201,13 @@ class _Expansion:
         )
 
 
-def _renumbered(way: Way) -> Way:
-    used = sorted({0, *(time.variable for gap in way.gaps for time in gap[:2])})
+def _renumbered(disjunct: Disjunct) -> Disjunct:
+    used = sorted({0, *(time.variable for gap in disjunct.gaps for time in gap[:2])})
 
     def moved(time: Time) -> Time:
         return Time(used.index(time.variable), time.offset)
 
-    return Way(
-        tuple(replace(it, start=moved(it.start), end=moved(it.end)) for it in way.obligations),
-        tuple(Gap(moved(gap.before), moved(gap.after), gap.seconds) for gap in way.gaps),
+    return Disjunct(
+        tuple(replace(it, start=moved(it.start), end=moved(it.end)) for it in disjunct.obligations),
+        tuple(Gap(moved(gap.before), moved(gap.after), gap.seconds) for gap in disjunct.gaps),
     )

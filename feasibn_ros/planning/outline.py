@@ -12,13 +12,13 @@ from scipy import ndimage
 from feasibn_ros.geometry.footprint import Footprint
 from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.planning import hybrid_astar, paths
+from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.itinerary import Itinerary, Visit
 from feasibn_ros.planning.legs import Leg
 from feasibn_ros.planning.pose_path import Pace, PosePath
 from feasibn_ros.planning.speeds import zone_limits
-from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.work import Work
-from feasibn_ros.stl.formula import InRegion, split
+from feasibn_ros.stl.formula import InRegion, conjuncts
 
 _RIM_SPACING = 0.04  # m
 _GRID = 0.025  # m between the samples of the room round a search
@@ -33,7 +33,7 @@ _WAY_OUT = 3.0  # of the robot's radius: the stretch that is searched for a robo
 _ON_THE_LEG = (0.08, 0.2)  # m and rad
 _BESIDE_THE_LEG = 0.2  # m, where there is room to turn
 _TURNING_ROOM = 0.03  # m
-_AT_THE_SITE = (0.08, 0.4)  # m, or this share of the site's depth
+_AT_THE_WAYPOINT = (0.08, 0.4)  # m, or this share of the waypoint's depth
 _UNDER_WAY = 0.35  # m/s, above which the robot curves onto a leg, and does not turn on the spot
 _SHARP = 1.5  # rad; unless the turn is sharper than this
 _PULLING_AWAY = 15.0  # m of driving that it may take to gain a metre of room to turn in
@@ -52,18 +52,18 @@ class Impasse(NamedTuple):
 class Outline:
     """On one leg, under what that leg keeps."""
 
-    def __init__(self, terrain: Terrain, footprint: Footprint, visit: Visit) -> None:
-        self.terrain, self.footprint = terrain, footprint
+    def __init__(self, costmap: Costmap, footprint: Footprint, visit: Visit) -> None:
+        self.costmap, self.footprint = costmap, footprint
         self.rim = footprint.rim_points(_RIM_SPACING)
         self.kept = tuple(it.formula for it in visit.kept if it.formula not in visit.leg.trespasses)
-        parts = [part for formula in self.kept for part in split(True, formula)]
+        parts = [part for formula in self.kept for part in conjuncts(formula)]
         self.obstacles = tuple(it for it in parts if isinstance(it, InRegion) and not it.inside)
 
     def point_room(self, points: np.ndarray, leeway: float = 0.0) -> np.ndarray:
         """From (2, n) points to the margins of the obstacles."""
-        terrain = self.terrain
-        rooms = [terrain.values(it, points) - terrain.margin(it) for it in self.obstacles]
-        return np.minimum.reduce([*rooms, terrain.sensed_room(points) + leeway]) + terrain.mission.robot.radius
+        costmap = self.costmap
+        rooms = [costmap.values(it, points) - costmap.margin(it) for it in self.obstacles]
+        return np.minimum.reduce([*rooms, costmap.sensed_room(points) + leeway]) + costmap.mission.robot.radius
 
     def room(self, poses: np.ndarray, leeway: float = 0.0) -> np.ndarray:
         """Where there is ample, only a lower bound."""
@@ -100,21 +100,21 @@ class _Rejoining:
         self.left = spacing * np.cumsum(self.prices[::-1])[::-1]
         self.needed = np.minimum(rooms[self.indices] - _LEEWAY, hybrid_astar.TIGHT)  # m of room, to rejoin it
         self.is_clear = self.indices >= max(clear, first + 1)
-        self.site, self.end = complex(*leg.points[:, -1]), len(along) - 1
-        self.at_the_site = max(_AT_THE_SITE[0], _AT_THE_SITE[1] * visit.site.value)
+        self.waypoint, self.end = complex(*leg.points[:, -1]), len(along) - 1
+        self.at_the_waypoint = max(_AT_THE_WAYPOINT[0], _AT_THE_WAYPOINT[1] * visit.waypoint.value)
         border = _BORDER + outline.footprint.radius
         self.low = leg.points[:, self.indices].min(axis=1) - border
         self.shape = ((leg.points[:, self.indices].max(axis=1) + border - self.low) / _GRID).astype(int)
 
     def survey(self) -> Work[None]:
-        outline, terrain = self.outline, self.outline.terrain
+        outline, costmap = self.outline, self.outline.costmap
         places = self.low[:, None] + _GRID * np.indices(self.shape).reshape(2, -1)
         rooms, fences = [], []
-        others = tuple(it for formula in outline.kept for it in split(True, formula) if it not in outline.obstacles)
+        others = tuple(it for formula in outline.kept for it in conjuncts(formula) if it not in outline.obstacles)
         for some in np.array_split(places, 1 + places.shape[1] // _POINTS_AT_ONCE, axis=1):
-            yield 2 * terrain.cost(some.shape[1], outline.kept)
+            yield 2 * costmap.cost(some.shape[1], outline.kept)
             rooms.append(outline.point_room(some))
-            fences.append(terrain.clearance(others, some, sensing=False).drawn)
+            fences.append(costmap.clearance(others, some, sensing=False).drawn)
         self._rooms, self._fences = (np.minimum(np.concatenate(it), 10.0).reshape(self.shape) for it in (rooms, fences))
 
     def _looked_up(self, grid: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -126,12 +126,12 @@ class _Rejoining:
         return np.minimum(rooms, self._looked_up(self._fences, poses[:2]))
 
     def is_unseen_behind(self, poses: np.ndarray) -> np.ndarray:
-        world, footprint = self.outline.terrain.world, self.outline.footprint
-        if world.laser.field_of_view > _ALL_ROUND:
+        scene, footprint = self.outline.costmap.scene, self.outline.footprint
+        if scene.laser.field_of_view > _ALL_ROUND:
             return np.zeros(poses.shape[1], dtype=bool)
         tails = poses[0] + 1j * poses[1] - footprint.length(np.array(False)) * np.exp(1j * poses[2])
         from_driven = np.abs(tails[:, None] - self.driven).min(axis=1, initial=np.inf)
-        return (world.free_space.depth(tails) < 0) & (from_driven > footprint.inner_radius / 2)
+        return (scene.free_space.depth(tails) < 0) & (from_driven > footprint.inner_radius / 2)
 
     def to_go(self, poses: np.ndarray, rooms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         apart = np.abs((poses[0] + 1j * poses[1])[:, None] - self.points)
@@ -152,11 +152,11 @@ class _Rejoining:
         may_turn = self._looked_up(self._rooms, poses[:2]) > self.outline.footprint.radius + _TURNING_ROOM
         joins = self.is_clear[nearest] & (is_on | (may_turn & (distance < _BESIDE_THE_LEG)))
         found = np.where(joins, self.indices[nearest], -1)
-        return np.where(np.abs(places - self.site) < self.at_the_site, self.end, found)
+        return np.where(np.abs(places - self.waypoint) < self.at_the_waypoint, self.end, found)
 
 
 def fitted(
-    terrain: Terrain, footprint: Footprint, itinerary: Itinerary, stalled: int | None
+    costmap: Costmap, footprint: Footprint, itinerary: Itinerary, stalled: int | None
 ) -> Work[tuple[Itinerary, Impasse | None]]:
     """With the first place, if any, past which no way was found. From there on the legs are as they were.
 
@@ -164,14 +164,14 @@ def fitted(
     """
     if stalled is not None:
         # The stop check also goes by the returns from mapped walls, so it may have less room than the map shows.
-        terrain = terrain.with_points(terrain.world.points())
-    x, visits = terrain.mission.middle, list(itinerary.visits)
+        costmap = costmap.with_points(costmap.scene.points())
+    x, visits = costmap.mission.middle, list(itinerary.visits)
     pose, speed, driven = x[:3], x[3], np.empty(0, dtype=complex)
     for index, visit in enumerate(visits):
         if not visit.leg.duration:
             continue
         # A leg that waits for what was sensed to go is driven once it has.
-        outline = Outline(terrain if visit.leg.blocked_at is None else terrain.as_drawn(), footprint, visit)
+        outline = Outline(costmap if visit.leg.blocked_at is None else costmap.as_drawn(), footprint, visit)
         leg, impasse = yield from _fitted_leg(outline, visit, pose, speed, driven, stalled)
         visits[index] = replace(visit, leg=leg)
         if impasse:
@@ -184,19 +184,19 @@ def fitted(
 def _fitted_leg(
     outline: Outline, visit: Visit, pose: np.ndarray, speed: float, driven: np.ndarray, stalled: int | None
 ) -> Work[tuple[Leg, Impasse | None]]:
-    terrain, leg = outline.terrain, visit.leg
+    costmap, leg = outline.costmap, visit.leg
     along, poses = paths.distances(leg.points), np.vstack([leg.points, leg.headings])
-    yield terrain.cost(len(along) * 10, outline.kept)
+    yield costmap.cost(len(along) * 10, outline.kept)
     turn = wrapped(leg.headings[0] - pose[2])
     turning = pose[:, None] + np.outer([0, 0, turn], np.linspace(0, 1, _TURN_SAMPLES))
     start_room, *turn_rooms = outline.room(turning)
-    if start_room < _SPARE - terrain.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
+    if start_room < _SPARE - costmap.margins.seen:  # It seems to touch already, so no search could tell the ways apart.
         return leg, None
     rooms = outline.room(poses, _LEEWAY)
     tight = rooms < _SPARE
     tight |= (stalled is not None) & (along < _WAY_OUT * outline.footprint.radius)
     tight[0] |= min(turn_rooms) < min(start_room - _SPARE, 0.0)
-    stopping = speed * abs(speed) / (2 * terrain.envelope.weakest[1])
+    stopping = speed * abs(speed) / (2 * costmap.envelope.weakest[1])
     if speed > _UNDER_WAY and abs(turn) < _SHARP:
         tight[along < stopping + _RUN_UP * outline.footprint.radius] = False
     at_rest = pose + stopping * np.array([np.cos(pose[2]), np.sin(pose[2]), 0.0])
@@ -213,7 +213,7 @@ def _fitted_leg(
         yield from problem.survey()
         points = leg.points[:, problem.indices]
         ahead = np.array([np.cos(problem.headings), np.sin(problem.headings)])
-        pace = Pace.of(terrain.world.mission.robot, zone_limits(terrain, outline.kept, points, ahead).min())
+        pace = Pace.of(costmap.scene.mission.robot, zone_limits(costmap, outline.kept, points, ahead).min())
         found = yield from hybrid_astar.search(problem, start, pace, stalled if first == 0 else None)
         if found.poses is None or found.gears is None:
             is_certain = found.is_exhausted and not problem.is_cut_short

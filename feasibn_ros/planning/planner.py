@@ -9,21 +9,21 @@ from scipy import ndimage
 from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times, motion_robustness
+from feasibn_ros.perception.scene import Scene
 from feasibn_ros.planning import refusals
 from feasibn_ros.planning.aims import aims, best_sketch
 from feasibn_ros.planning.candidates import Candidate, Search
+from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.scales import measure_scales
 from feasibn_ros.planning.speeds import USAGE
 from feasibn_ros.planning.tasks import TaskMaker
-from feasibn_ros.planning.terrain import Terrain
+from feasibn_ros.planning.timed_plan import HOLD, ROUTE_PADDING, Route, Task, TimedPlan
 from feasibn_ros.planning.timetable import Timetable, first_wait, make_timetable
 from feasibn_ros.planning.trajectory import Refinement, Trajectory
 from feasibn_ros.planning.work import Work, finish
-from feasibn_ros.plans.plan import HOLD, ROUTE_PADDING, Plan, Route, Task
 from feasibn_ros.safety.margins import Margins
-from feasibn_ros.stl.formula import literals, split
-from feasibn_ros.world.world import World
+from feasibn_ros.stl.formula import conjuncts, literals
 
 MAX_PLANNED_TICKS = 20_000
 _MAX_REFINEMENTS = 6
@@ -41,8 +41,8 @@ _TICKS_BEFORE_A_STAY = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
-    plan: Plan
+class OptimisedPlan:
+    plan: TimedPlan
     robustness: float  # of the route itself, from the middle of the start set and without disturbance
     excess: float  # the share by which the route passes a limit
     parts: dict[str, float]  # the route's robustness for each conjunct
@@ -52,15 +52,15 @@ class Proposal:
         return self.robustness > 0 and self.excess < 0.1
 
 
-def propose(mission: Mission) -> list[Proposal]:
+def propose(mission: Mission) -> list[OptimisedPlan]:
     """Plans to train on, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
     check_plannable(mission)
-    terrain = terrain_of(mission, World(mission), mission.robot.radius)
-    refusals.refuse_by_distance(mission, terrain.envelope)
-    refusals.refuse_by_terrain(terrain_of(mission, terrain.world, mission.robot.inner_radius))
-    proposals = finish(optimise(terrain, _TRAINING_STRETCH))
+    costmap = costmap_of(mission, Scene(mission), mission.robot.radius)
+    refusals.refuse_by_distance(mission, costmap.envelope)
+    refusals.refuse_by_costmap(costmap_of(mission, costmap.scene, mission.robot.inner_radius))
+    proposals = finish(optimise(costmap, _TRAINING_STRETCH))
     if not proposals:
-        raise refusals.no_route(terrain)
+        raise refusals.no_route(costmap)
     return proposals
 
 
@@ -71,64 +71,67 @@ def check_plannable(mission: Mission) -> None:
         raise ImpossibleMission(f"cannot synthesise '{mission.formula}': it says nothing about the robot")
 
 
-def terrain_of(mission: Mission, world: World, radius: float) -> Terrain:
+def costmap_of(mission: Mission, scene: Scene, radius: float) -> Costmap:
     """For a disc of that radius, with nothing sensed."""
-    return Terrain(mission.as_disc(radius), world, Margins.of(mission), np.empty((len(mission.model.place), 0)))
+    return Costmap(mission.as_disc(radius), scene, Margins.of(mission), np.empty((len(mission.model.place), 0)))
 
 
-def optimise(terrain: Terrain, most_stretch: float, planned_usage: float = USAGE) -> Work[list[Proposal]]:
+def optimise(costmap: Costmap, most_stretch: float, planned_usage: float = USAGE) -> Work[list[OptimisedPlan]]:
     """Best first. No leg takes more than `most_stretch` times what it needs."""
     options: dict[float, tuple[Candidate, Timetable]] = {}
-    for candidate in (yield from Search(terrain, _STRETCHES).candidates()):
+    for candidate in (yield from Search(costmap, _STRETCHES).candidates()):
         yield _MS_A_TIMETABLE
-        if timetable := make_timetable(terrain.mission, terrain.envelope, candidate.itinerary, most_stretch):
-            promise = candidate.level * min(1.0, timetable.stretch / 1.1) ** 2 * (1 + 0.05 * timetable.stretch)
+        if timetable := make_timetable(costmap.mission, costmap.envelope, candidate.itinerary, most_stretch):
+            promise = (
+                candidate.target_robustness * min(1.0, timetable.stretch / 1.1) ** 2 * (1 + 0.05 * timetable.stretch)
+            )
             options.setdefault(round(promise, 6), (candidate, timetable))  # Equal promise means the same journey.
     best = [options[promise] for promise in sorted(options, reverse=True)][: _MAX_REFINEMENTS - 1]
-    proposals: list[Proposal] = []
+    proposals: list[OptimisedPlan] = []
     last_resort = [(it, FULL_USAGE) for it in best[:1] if planned_usage < FULL_USAGE]
     # Later candidates are refined only if they might do clearly better; the last resort leaves nothing for feedback.
     for (candidate, timetable), usage in [(it, planned_usage) for it in best] + last_resort:
-        if proposals and _merit(proposals[0]) > (0.7 if usage == planned_usage else 0.45) * candidate.level:
+        if proposals and _merit(proposals[0]) > (0.7 if usage == planned_usage else 0.45) * candidate.target_robustness:
             continue
-        proposals.append((yield from _refine(terrain, candidate, timetable, usage)))
+        proposals.append((yield from _refine(costmap, candidate, timetable, usage)))
         proposals.sort(key=_merit, reverse=True)
     return proposals
 
 
-def _merit(proposal: Proposal) -> float:
+def _merit(proposal: OptimisedPlan) -> float:
     return proposal.robustness - 5 * max(proposal.excess - 0.02, 0.0) * proposal.plan.scales.length
 
 
-def _refine(terrain: Terrain, candidate: Candidate, timetable: Timetable, usage: float) -> Work[Proposal]:
-    mission, envelope = terrain.mission, terrain.envelope
-    obligations, variables = timetable.itinerary.way.obligations, timetable.variables
+def _refine(costmap: Costmap, candidate: Candidate, timetable: Timetable, usage: float) -> Work[OptimisedPlan]:
+    mission, envelope = costmap.mission, costmap.envelope
+    obligations, variables = timetable.itinerary.disjunct.obligations, timetable.variables
     end = (mission.ticks + ROUTE_PADDING) * mission.dt + mission.disturbance.lateness
     step = mission.dt * (0.5 if mission.ticks < 250 else 1)
     edges = [time.at(variables) for it in obligations for time in (it.start, it.end)]
     times = np.unique(np.round([*np.arange(0, end, step), end, *edges], 9).clip(0, end))
-    rough = best_sketch(terrain, candidate, timetable, times)
-    targets = list(aims(terrain, candidate, timetable, times, rough))
+    rough = best_sketch(costmap, candidate, timetable, times)
+    targets = list(aims(costmap, candidate, timetable, times, rough))
     trajectory = yield from Refinement(
-        mission, times, rough, targets, candidate.level, first_wait(mission, envelope), usage
+        mission, times, rough, targets, candidate.target_robustness, first_wait(mission, envelope), usage
     ).solve()
 
     yield _MS_A_TIMETABLE
     dense = dense_times(mission, 4)
     x, u = trajectory.states(dense)
     parts = {
-        str(part): float(motion_robustness(mission, part, x[:, None], dense)[0])
-        for part in split(True, mission.formula)
+        str(part): float(motion_robustness(mission, part, x[:, None], dense)[0]) for part in conjuncts(mission.formula)
     }
     robustness = min(parts.values())
     values, (low, high) = np.concatenate([x, u]).T, mission.robot.limits
     excess = float((2 * np.abs(values - values.clip(low, high)) / (high - low)).max())
     scales = measure_scales(
-        mission, envelope, trajectory, float(np.clip(robustness, 0.5 * candidate.level, candidate.ample))
+        mission, envelope, trajectory, float(np.clip(robustness, 0.5 * candidate.target_robustness, candidate.ample))
     )
     yield _MS_A_TIMETABLE
     tasks = TaskMaker(mission, trajectory, scales).tasks(obligations, variables)
-    return Proposal(Plan(tasks, _route(mission, envelope, trajectory, tasks, end), scales), robustness, excess, parts)
+    return OptimisedPlan(
+        TimedPlan(tasks, _route(mission, envelope, trajectory, tasks, end), scales), robustness, excess, parts
+    )
 
 
 def _route(mission: Mission, envelope: Envelope, trajectory: Trajectory, tasks: tuple[Task, ...], end: float) -> Route:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.planning.speeds import USAGE
-from feasibn_ros.robots.robot import Robot
 
 FORWARDS, ON_THE_SPOT, BACKWARDS = 1, 0, -1
 GEAR_CHANGE = 0.8  # s that stopping and setting off again add

@@ -6,12 +6,12 @@ import numpy as np
 
 from feasibn_ros.errors import ImpossibleMission, UnsafeStart
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.lattice import invariants
 from feasibn_ros.planning.roadmap import link_graph, search
-from feasibn_ros.planning.terrain import Terrain
 from feasibn_ros.planning.work import finish
-from feasibn_ros.stl.formula import Formula, InRegion, Junction, deadlines, literals, split
+from feasibn_ros.stl.formula import And, Formula, InRegion, conjuncts, deadlines, literals
 
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
 _NAMED = 3  # regions, of those that share a margin
@@ -26,7 +26,7 @@ def probe_starts(mission: Mission) -> np.ndarray:
 def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
     starts = probe_starts(mission)
     for formula, deadline in deadlines(mission.formula):
-        for part in split(True, formula):
+        for part in conjuncts(formula):
             values = mission.value(part, starts, 0.0)
             start, gap = starts[:, values.argmin()], -values.min()
             if deadline == 0 and gap == 0:
@@ -46,14 +46,14 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
                 _refuse_if_late(mission, envelope, part, gap, deadline, "away")
 
 
-def refuse_by_terrain(terrain: Terrain) -> None:
-    mission, lattice = terrain.mission, terrain.lattice
-    source = int(lattice.cells_at(mission.middle[terrain.place, None])[0])
+def refuse_by_costmap(costmap: Costmap) -> None:
+    mission, lattice = costmap.mission, costmap.lattice
+    source = int(lattice.cells_at(mission.middle[costmap.place, None])[0])
     for formula, deadline in deadlines(mission.formula):
-        if deadline == 0 or not terrain.complete:
+        if deadline == 0 or not costmap.complete:
             continue
         walls = invariants(mission.formula, deadline)
-        clearance, goal = terrain.field(walls), terrain.field((formula,)) > -lattice.blur
+        clearance, goal = costmap.field(walls), costmap.field((formula,)) > -lattice.blur
         free = clearance > -lattice.blur
         free[source] = True
         if not goal.any():
@@ -69,42 +69,42 @@ def refuse_by_terrain(terrain: Terrain) -> None:
                     f"'{formula}' lies behind a gap narrower than the robot, which is {width:g} m wide"
                 )
             raise ImpossibleMission(f"'{formula}' is walled off: no path from the start keeps '{_named(walls)}'")
-        if terrain.envelope.certain and not free.all() and _is_a_place(mission, formula):
+        if costmap.envelope.certain and not free.all() and _is_a_place(mission, formula):
             first, second = lattice.links
             length = np.linalg.norm(lattice.points[:, first] - lattice.points[:, second], axis=0)
-            costs = finish(search(link_graph(terrain, np.where(free[first] & free[second], length, 1e9)), source))[0]
+            costs = finish(search(link_graph(costmap, np.where(free[first] & free[second], length, 1e9)), source))[0]
             distance = costs[goal].min() / _GRID_DETOUR - 4 * lattice.blur
-            _refuse_if_late(mission, terrain.envelope, formula, distance, deadline, "away, round the obstacles")
+            _refuse_if_late(mission, costmap.envelope, formula, distance, deadline, "away, round the obstacles")
 
 
-def no_route(terrain: Terrain) -> ImpossibleMission:
+def no_route(costmap: Costmap) -> ImpossibleMission:
     """For when the search has failed, and nothing is proved."""
-    mission = terrain.mission
+    mission = costmap.mission
     goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.attracts(it)]
     return ImpossibleMission(
         f"cannot synthesise '{mission.formula}': no route{' to ' + ', '.join(goals) if goals else ''} was found that "
-        f"is in time and keeps {_margins(terrain)} that the disturbance calls for"
+        f"is in time and keeps {_margins(costmap)} that the disturbance calls for"
     )
 
 
-def no_way_for_the_outline(terrain: Terrain, place: np.ndarray) -> ImpossibleMission:
-    remedy = "" if terrain.mission.robot.limit("v")[0] < 0 else "; the limit on v does not let it reverse"
+def no_way_for_the_outline(costmap: Costmap, place: np.ndarray) -> ImpossibleMission:
+    remedy = "" if costmap.mission.robot.limit("v")[0] < 0 else "; the limit on v does not let it reverse"
     return ImpossibleMission(
         f"no way was found for the robot's outline past ({place[0]:.2f}, {place[1]:.2f}) that keeps "
-        f"{_margins(terrain)} that the disturbance calls for{remedy}"
+        f"{_margins(costmap)} that the disturbance calls for{remedy}"
     )
 
 
-def _margins(terrain: Terrain) -> str:
+def _margins(costmap: Costmap) -> str:
     """Those that the search kept, each with what it is from."""
     sources: dict[str, list[str]] = {}
-    for it in literals(terrain.mission.formula):
+    for it in literals(costmap.mission.formula):
         if isinstance(it, InRegion) and not it.inside:
-            sources.setdefault(f"{terrain.margin(it):.2f} m", []).append(f"'{it.name}'")
-    if terrain.sensed.size:
-        sources.setdefault(f"{terrain.margins.sensed:.2f} m", []).append("what the laser has shown")
+            sources.setdefault(f"{costmap.margin(it):.2f} m", []).append(f"'{it.name}'")
+    if costmap.sensed.size:
+        sources.setdefault(f"{costmap.margins.sensed:.2f} m", []).append("what the laser has shown")
     margins = [f"{metres} from {', '.join(names[:_NAMED])}" for metres, names in sources.items()]
-    return f"the margin of {' and '.join(margins) or f'{terrain.margins.drawn:.2f} m'}"
+    return f"the margin of {' and '.join(margins) or f'{costmap.margins.drawn:.2f} m'}"
 
 
 def _is_a_place(mission: Mission, formula: Formula) -> bool:
@@ -113,7 +113,7 @@ def _is_a_place(mission: Mission, formula: Formula) -> bool:
 
 
 def _named(walls: tuple[Formula, ...]) -> str:
-    return str(walls[0] if len(walls) == 1 else Junction(True, walls))
+    return str(walls[0] if len(walls) == 1 else And(walls))
 
 
 def _refuse_if_late(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from feasibn_ros.planning.terrain import COMFORT, Clearance, Terrain
+from feasibn_ros.planning.costmap import COMFORT, Clearance, Costmap
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula
 
@@ -47,44 +47,44 @@ def _lack(values: np.ndarray, wanted: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Roadmap:
-    terrain: Terrain
+    costmap: Costmap
     points: np.ndarray
     nodes: np.ndarray  # (3, nodes): the fields of a Clearance
     links: np.ndarray  # (3, links): the least of them along each link
     lengths: np.ndarray
 
     @classmethod
-    def of(cls, terrain: Terrain, keep: tuple[Formula, ...]) -> Work[Roadmap]:
+    def of(cls, costmap: Costmap, keep: tuple[Formula, ...]) -> Work[Roadmap]:
         """What is drawn is worked out once for a site, and what was sensed is laid over it."""
-        lattice = terrain.lattice
-        page = terrain.recall("roadmap", terrain.margins, *keep)
+        lattice = costmap.lattice
+        page = costmap.recall("roadmap", costmap.margins, *keep)
         if "drawn" not in page:
-            yield terrain.cost(lattice.size, keep)
-            nodes = np.array(terrain.clearance(keep, lattice.points, sensing=False))
+            yield costmap.cost(lattice.size, keep)
+            nodes = np.array(costmap.clearance(keep, lattice.points, sensing=False))
             links = len(lattice.links[0])
-            blank = cls(terrain, lattice.points, nodes, np.empty((3, links), np.float32), np.empty(links, np.float32))
+            blank = cls(costmap, lattice.points, nodes, np.empty((3, links), np.float32), np.empty(links, np.float32))
             drawn = yield from blank._revised(keep, np.ones(lattice.size, dtype=bool), sensing=False)
             page["drawn"] = drawn.points, drawn.nodes, drawn.links, drawn.lengths
-        roadmap = cls(terrain, *page["drawn"])
-        if not terrain.sensed.size:
+        roadmap = cls(costmap, *page["drawn"])
+        if not costmap.sensed.size:
             return roadmap
-        return (yield from roadmap._revised(keep, lattice.around(terrain.sensed, terrain.sensed_reach), sensing=True))
+        return (yield from roadmap._revised(keep, lattice.around(costmap.sensed, costmap.sensed_reach), sensing=True))
 
     def _revised(self, keep: tuple[Formula, ...], changed: np.ndarray, sensing: bool) -> Work[Roadmap]:
-        terrain, lattice = self.terrain, self.terrain.lattice
+        costmap, lattice = self.costmap, self.costmap.lattice
 
         def measure(places: np.ndarray) -> Work[np.ndarray]:
             parts = [np.empty((3, 0))]
             for first in range(0, places.shape[1], _POINTS_AT_ONCE):
                 some = places[:, first : first + _POINTS_AT_ONCE]
-                yield terrain.cost(some.shape[1], keep)
-                parts.append(np.array(terrain.clearance(keep, some, sensing)))
+                yield costmap.cost(some.shape[1], keep)
+                parts.append(np.array(costmap.clearance(keep, some, sensing)))
             return np.hstack(parts)
 
         points, nodes = self.points.copy(), self.nodes.copy()
         if sensing:
-            yield terrain.cost(int(changed.sum()), ())
-            nodes[2, changed] = terrain.sensed_room(points[:, changed])
+            yield costmap.cost(int(changed.sum()), ())
+            nodes[2, changed] = costmap.sensed_room(points[:, changed])
         room = nodes[1:].min(axis=0)
         tight = np.flatnonzero(
             changed & (room > -lattice.blur) & (room < lattice.cell / 2) & (nodes[0] > -lattice.blur)
@@ -105,18 +105,18 @@ class Roadmap:
         least = np.minimum(nodes.take(first, 1), nodes.take(second, 1))
         room = least[1:].min(axis=0)
         pinched = np.flatnonzero((room >= 0) & (room < length / 2))
-        for share in (0.5,) if terrain.mission.robot.radius > lattice.cell else (0.25, 0.5, 0.75):
+        for share in (0.5,) if costmap.mission.robot.radius > lattice.cell else (0.25, 0.5, 0.75):
             between = starts[:, pinched] * (1 - share) + ends[:, pinched] * share
             least[:, pinched] = np.minimum(least[:, pinched], (yield from measure(between)))
         links[:, some], lengths[some] = least, length
-        return Roadmap(terrain, points, nodes, links, lengths)
+        return Roadmap(costmap, points, nodes, links, lengths)
 
     def graph(self, prices: Prices) -> sparse.csr_matrix:
-        return link_graph(self.terrain, self.lengths * prices.of(Clearance(*self.links)))
+        return link_graph(self.costmap, self.lengths * prices.of(Clearance(*self.links)))
 
     def entrances(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes round a point that it can get to in a straight line, and how far they are."""
-        lattice, radius = self.terrain.lattice, self.terrain.mission.robot.radius
+        lattice, radius = self.costmap.lattice, self.costmap.mission.robot.radius
         cells = np.unique(lattice.cells_at(point[:, None] + lattice.cell * lattice.stencil(3)))
         distances = np.linalg.norm(self.points[:, cells] - point[:, None], axis=0)
         reachable = distances < np.minimum(self.nodes[0, cells], self.nodes[2, cells]) + 2 * radius
@@ -124,8 +124,8 @@ class Roadmap:
         return cells[reachable], distances[reachable]
 
 
-def link_graph(terrain: Terrain, costs: np.ndarray) -> sparse.csr_matrix:
-    lattice = terrain.lattice
+def link_graph(costmap: Costmap, costs: np.ndarray) -> sparse.csr_matrix:
+    lattice = costmap.lattice
     return sparse.csr_matrix((costs.astype(float) + 1e-9, lattice.links[1], lattice.first_links), (lattice.size,) * 2)
 
 

@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.dynamics import Gains
 from feasibn_ros.planning.envelope import Envelope
+from feasibn_ros.planning.timed_plan import Scales
 from feasibn_ros.planning.trajectory import Trajectory
-from feasibn_ros.plans.plan import Scales
-from feasibn_ros.robots.dynamics import Gains
 
 _HEADROOM = 1.5  # times the route's speed or acceleration, that a robot which catches up may reach
 _BRAKING_SHARE = 0.6  # of the acceleration limit that an untrained safety barrier may ask for

@@ -5,8 +5,8 @@ from math import factorial
 import numpy as np
 from scipy import ndimage
 
-from feasibn_ros.planning.terrain import Terrain
-from feasibn_ros.stl.formula import Compare, Formula, literals, split
+from feasibn_ros.planning.costmap import Costmap
+from feasibn_ros.stl.formula import Compare, Formula, conjuncts, literals
 
 USAGE = 0.92  # of the limits that a route plans to use; the rest is left for feedback
 _CORNERING = 0.6  # of the acceleration and the turn limits that a bend may take
@@ -17,14 +17,14 @@ _ZONE_ROOM = 0.4  # of a zone's speed limit that is left unused
 
 
 def speed_limits(
-    terrain: Terrain, points: np.ndarray, room: np.ndarray, keep: tuple[Formula, ...]
+    costmap: Costmap, points: np.ndarray, room: np.ndarray, keep: tuple[Formula, ...]
 ) -> tuple[np.ndarray, float]:
     """The most speed at each point of a path, and the acceleration to count on along it."""
     steps = np.gradient(points, axis=1)
     spacing = float(np.linalg.norm(steps, axis=0).mean())
     ahead = steps / np.maximum(np.linalg.norm(steps, axis=0), 1e-12)
-    paces = USAGE * terrain.envelope.pace(ahead)
-    top = np.minimum(paces[0], zone_limits(terrain, keep, points, ahead))
+    paces = USAGE * costmap.envelope.pace(ahead)
+    top = np.minimum(paces[0], zone_limits(costmap, keep, points, ahead))
     if len(paces) == 1:
         return top, np.inf
     # Rest to rest, a bound on the k-th derivative alone takes (4^(k-1) (k-1)! length / bound)^(1/k).
@@ -33,7 +33,7 @@ def speed_limits(
     acceleration = 4 * length / max(times) ** 2
     # The stop check's doubt grows with the way that it takes to stop.
     top = np.minimum(top, 2 * np.sqrt(acceleration * np.maximum(room, _LEAST_ROOM)))
-    return np.minimum(top, _bend_limits(terrain, ahead, spacing, acceleration)), acceleration
+    return np.minimum(top, _bend_limits(costmap, ahead, spacing, acceleration)), acceleration
 
 
 def braking_for(limits: np.ndarray, along: np.ndarray, acceleration: float) -> np.ndarray:
@@ -53,37 +53,37 @@ def arrival_times(limits: np.ndarray, along: np.ndarray, acceleration: float) ->
     return np.concatenate([[0.0], np.cumsum(np.diff(along) / means)])
 
 
-def _bend_limits(terrain: Terrain, ahead: np.ndarray, spacing: float, acceleration: float) -> np.ndarray:
-    robot = terrain.mission.robot
+def _bend_limits(costmap: Costmap, ahead: np.ndarray, spacing: float, acceleration: float) -> np.ndarray:
+    robot = costmap.mission.robot
     turning = ndimage.gaussian_filter1d(ahead, _BEND_SMOOTHING, axis=1, order=1, mode="nearest")
     curvature = np.linalg.norm(turning, axis=0) / spacing + 1e-9
     limits = np.sqrt(_CORNERING * acceleration / curvature)
     if robot.model.heading:
-        limits = np.minimum(limits, _CORNERING * terrain.envelope.turn_rate / curvature)
+        limits = np.minimum(limits, _CORNERING * costmap.envelope.turn_rate / curvature)
         limits = np.minimum(limits, robot.limit("v")[1] / (1 + 0.5 * robot.track * curvature))
         tightening = np.abs(np.gradient(curvature)) / spacing + 1e-9
         limits = np.minimum(limits, np.sqrt(_CORNERING * robot.alpha / tightening))
     return limits
 
 
-def zone_limits(terrain: Terrain, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+def zone_limits(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     """The most speed that leaves formulas such as `walkway -> v <= 0.3` some room."""
-    mission, limits = terrain.mission, np.full(points.shape[1], np.inf)
+    mission, limits = costmap.mission, np.full(points.shape[1], np.inf)
     motion = np.zeros((mission.model.order + 1, *points.shape))
     motion[0] = points
     facing = np.array([np.arctan2(ahead[1], ahead[0]), 0 * ahead[0]])
-    for part in (part for formula in formulas for part in split(True, formula)):
+    for part in (part for formula in formulas for part in conjuncts(formula)):
         bounds = [abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not mission.is_spatial(it)]
         if not any(bounds) or mission.moves(part):
             continue
         allowed = np.zeros(points.shape[1])
         room = _ZONE_ROOM * min(filter(None, bounds))
         slowest = 0.99 * (1 - _ZONE_ROOM) * min(filter(None, bounds))
-        speeds = np.geomspace(slowest, 4 * max(*bounds, terrain.envelope.top_speed), _ZONE_SPEEDS)
+        speeds = np.geomspace(slowest, 4 * max(*bounds, costmap.envelope.top_speed), _ZONE_SPEEDS)
         for speed in speeds:
             motion[1] = speed * ahead
             allowed[mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room] = speed
         allowed[(allowed == 0) | (allowed == speeds[-1])] = np.inf
         # Slowing early and speeding up late keeps the zone's edge from being the worst moment.
-        limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / terrain.spacing)) + 1))
+        limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / costmap.spacing)) + 1))
     return limits

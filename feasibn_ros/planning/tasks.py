@@ -8,10 +8,10 @@ import numpy as np
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import SIGMAS
 from feasibn_ros.planning.obligations import Obligation
+from feasibn_ros.planning.timed_plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.planning.trajectory import Trajectory
-from feasibn_ros.plans.plan import HOLD, Scales, Task, fade_curves
 from feasibn_ros.safety.keep_out import position_limits
-from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, split
+from feasibn_ros.stl.formula import And, Compare, Constant, Formula, InRegion, Literal, conjuncts, disjuncts
 
 # A task's depth is how far inside its set the route gets. These are shares of it.
 _STATE_MARGIN = 0.1  # for a bound on a speed or a heading, besides the noise
@@ -47,7 +47,7 @@ class TaskMaker:
                 continue
             fixed = obligation.start.variable == obligation.end.variable == 0
             for literal, first, last in self._witness(obligation.formula, start, end):
-                stated = fixed and literal in split(True, obligation.formula)
+                stated = fixed and literal in conjuncts(obligation.formula)
                 tasks.append(self._hold(literal, first, last, stated, guards=start == 0))
         for limit in position_limits(self.mission):
             tasks.append(self._hold(limit, 0.0, self.mission.horizon, stated=True, guards=True))
@@ -64,11 +64,11 @@ class TaskMaker:
         """The literals by which the route meets a formula, each with the interval over which it does."""
         if isinstance(formula, (InRegion, Compare)):
             yield formula, start, end
-        elif isinstance(formula, Junction) and formula.every:
+        elif isinstance(formula, And):
             for part in formula.parts:
                 yield from self._witness(part, start, end)
         elif not isinstance(formula, Constant):
-            times, parts = self._times(start, end), split(False, formula)
+            times, parts = self._times(start, end), disjuncts(formula)
             values = np.array([self._along(part, times) for part in parts]).clip(-1e9, 1e9)
             for branch, first, last in _relay(values):
                 yield from self._witness(parts[branch], float(times[first]), float(times[last]))

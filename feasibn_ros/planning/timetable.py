@@ -36,7 +36,7 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
     """A linear program that gives each leg as much time as the windows allow, up to `most_stretch` times its need."""
     from scipy.optimize import linprog  # slow to import, and most missions never get here
 
-    visits, count = itinerary.visits, itinerary.way.variables
+    visits, count = itinerary.visits, itinerary.disjunct.variables
     steps = np.diff(_STRETCH_STEPS[most_stretch >= _STRETCH_STEPS])
     turns, needs = leg_times(mission, envelope, itinerary)
     worth = np.outer(needs, 1e4 * 0.4 ** np.arange(len(steps))).ravel() / max(sum(needs), 1e-9)
@@ -53,7 +53,7 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
             rows[-1][count + leg * len(steps) :][: len(steps)] = seconds_per_stretch
         bounds.append(gap.after.offset - gap.before.offset - gap.seconds)
 
-    for gap in itinerary.way.gaps:
+    for gap in itinerary.disjunct.gaps:
         require(gap)
     for leg, (visit, need) in enumerate(zip(visits, needs, strict=True)):
         for fixed, full in zip(visit_gaps(visit, 0.0), visit_gaps(visit, need), strict=True):
@@ -64,7 +64,7 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
         return None
     stretches = result.x[count:].reshape(len(visits), len(steps)).sum(axis=1)
     variables = np.floor(result.x[:count] / mission.dt + 1e-6) * mission.dt
-    windows = slice(1 + len(itinerary.way.gaps))
+    windows = slice(1 + len(itinerary.disjunct.gaps))
     if (np.array(rows)[windows, :count] @ variables > np.array(bounds)[windows] + 1e-6).any():
         variables = result.x[:count]  # The windows do not fall on ticks.
     return Timetable(itinerary, variables, turns, float(stretches[np.array(needs) > 0].min(initial=2.0)))
@@ -95,7 +95,7 @@ def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> l
 class Sketch:
     positions: np.ndarray  # (dimension, samples)
     headings: np.ndarray
-    arrivals: list[float]  # at each visit's site, which may be before it is due
+    arrivals: list[float]  # at each visit's waypoint, which may be before it is due
 
 
 def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: float, leisure: float) -> Sketch:

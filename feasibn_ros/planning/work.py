@@ -7,11 +7,11 @@ small computer. The figure comes from the step's size and never from a clock, so
 from collections.abc import Generator
 from typing import Generic, TypeVar
 
-Result = TypeVar("Result")
-Work = Generator[float, None, Result]
+Value = TypeVar("Value")
+Work = Generator[float, None, Value]
 
 
-def finish(work: Work[Result]) -> Result:
+def finish(work: Work[Value]) -> Value:
     while True:
         try:
             next(work)
@@ -19,12 +19,12 @@ def finish(work: Work[Result]) -> Result:
             return done.value
 
 
-class Job(Generic[Result]):
-    def __init__(self, work: Work[Result]) -> None:
+class Job(Generic[Value]):
+    def __init__(self, work: Work[Value]) -> None:
         self._work = work
         self._next_cost = 0.0
         self.done = False
-        self.result: Result
+        self.result: Value
 
     def advance(self, budget: float) -> None:
         """Take the next step, and then those that fit in the budget with it."""

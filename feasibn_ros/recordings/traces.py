@@ -9,7 +9,7 @@ import numpy as np
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.transforms import frame_name
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.mission.referee import MAX_GAP
+from feasibn_ros.mission.verdict import MAX_GAP
 from feasibn_ros.recordings.bag import read_bag
 from feasibn_ros.recordings.bag_files import is_bag
 from feasibn_ros.recordings.clocks import MOST_ALIKE, longest_standstill

@@ -13,11 +13,11 @@ from feasibn_ros.safety.qp import Program
 _UNBOUNDED = 1e3  # input limits, as room that no reference reaches
 
 
-class Block(NamedTuple):
-    """Rows gain·u + slack ≥ 0."""
+class Rows(NamedTuple):
+    """TaskRows gain·u + offset ≥ 0."""
 
     gain: Array  # (inputs, runs, rows)
-    slack: Array  # (runs, rows)
+    offset: Array  # (runs, rows)
     ranks: np.ndarray  # (runs, rows)
 
 
@@ -28,7 +28,7 @@ class Reference(NamedTuple):
     shaping: Array | None = None  # (inputs, inputs, runs), a triangular root of Q⁻¹; None for Q = I
 
     def scaled_input(self, z: Array) -> Array:
-        """The last of `z` is the QP's slack."""
+        """The last of `z` is the QP's relaxation."""
         return self.nearest + (z[:-1] if self.shaping is None else (self.shaping * z[:-1]).sum(1))
 
 
@@ -41,20 +41,20 @@ class BarrierNet:
         self.input_scale = mission.robot.input_scale
 
     def program(
-        self, x: Array, previous: np.ndarray, reference: Reference, blocks: Sequence[Block], bounded: bool = True
+        self, x: Array, previous: np.ndarray, reference: Reference, blocks: Sequence[Rows], bounded: bool = True
     ) -> Program:
-        """Rows come in the order: `blocks`, state limits, and input limits, which count only if `bounded`."""
+        """TaskRows come in the order: `blocks`, state limits, and input limits, which count only if `bounded`."""
         xp, limits = namespace(x), self.limits
-        box_gain, box_slack = limits.box(x, previous)
-        parts = [(block.gain, block.slack) for block in blocks]
+        box_gain, box_offset = limits.box(x, previous)
+        parts = [(block.gain, block.offset) for block in blocks]
         parts += limits.states(x) if self.barriers else []
-        parts.append((box_gain, box_slack if bounded else box_slack + _UNBOUNDED))
+        parts.append((box_gain, box_offset if bounded else box_offset + _UNBOUNDED))
         limit_ranks = limits.ranks[None, 0 if self.barriers else limits.state_rows :].repeat(x.shape[1], 0)
         ranks = np.concatenate([*(block.ranks for block in blocks), limit_ranks], 1)
 
-        gains, slacks = zip(*parts, strict=True)
+        gains, offsets = zip(*parts, strict=True)
         normals = xp.concatenate(gains, 2) * like(x, self.input_scale[:, :, None])
-        demands = -xp.concatenate(slacks, 1) - dot(normals, reference.nearest[:, :, None])
+        demands = -xp.concatenate(offsets, 1) - dot(normals, reference.nearest[:, :, None])
         if reference.shaping is not None:
             normals = (normals[:, None] * reference.shaping[..., None]).sum(0)
         return Program(normals, demands, ranks, self.goal_give)

@@ -6,9 +6,9 @@ import numpy as np
 
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety import hocbf
-from feasibn_ros.safety.barriernet import Block
-from feasibn_ros.safety.course import Course
+from feasibn_ros.safety.barriernet import Rows
 from feasibn_ros.safety.qp import Rank
+from feasibn_ros.safety.tube import Tube
 
 _PROBE = 0.02  # m and s, of the differences that stand for derivatives
 _MOST_GAP = 1e3  # m; stands for infinity in those differences
@@ -51,17 +51,17 @@ class Constraint(ABC):
         """The same, where speed matters more than the last millimetres."""
         return self.gaps(x, times)
 
-    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
-        """The gaps along a course, and the least that they can truly be."""
-        gaps = self.gaps(course.x, course.times)
-        margin = course.error + course.bias * self.drawn + course.slip * bool(self.flight)
-        return gaps, gaps - margin - course.between(gaps)
+    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
+        """The gaps along a tube, and the least that they can truly be."""
+        gaps = self.gaps(tube.x, tube.times)
+        margin = tube.error + tube.bias * self.drawn + tube.slip * bool(self.flight)
+        return gaps, gaps - margin - tube.between(gaps)
 
-    def leaves(self, course: Course) -> np.ndarray:
+    def leaves(self, tube: Tube) -> np.ndarray:
         """From within something `solid`: which motions come no nearer to any of it than the last, which stops."""
-        return np.zeros(len(course.error), dtype=bool)
+        return np.zeros(len(tube.error), dtype=bool)
 
-    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
+    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Rows | None:
         """ψₘ ≥ 0 for the barrier b = gap, at the (states, 1) state on which the next input acts.
 
         ḃ and b̈ at zero input are differences along the coasting motion, so they carry the obstacle's own velocity.
@@ -85,4 +85,4 @@ class Constraint(ABC):
             psi = hocbf.lift(psi, _RATE / mission.dt)
         authority = mission.robot.input_scale.max()
         row = (gradient @ gain[:, :, 0])[:, None, None]
-        return Block(row / authority, np.full((1, 1), psi[0] / authority), np.full((1, 1), Rank.SAFETY))
+        return Rows(row / authority, np.full((1, 1), psi[0] / authority), np.full((1, 1), Rank.SAFETY))

@@ -6,11 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.safety.barriernet import Block
+from feasibn_ros.safety.barriernet import Rows
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.course import SAMPLE_PERIOD, Course
 from feasibn_ros.safety.stops import Stops
-from feasibn_ros.stl.formula import Compare, Formula, InRegion, Junction, Until, Window, is_temporal, literals, split
+from feasibn_ros.safety.tube import SAMPLE_PERIOD, Tube
+from feasibn_ros.stl.formula import (
+    Always,
+    Compare,
+    Formula,
+    InRegion,
+    Junction,
+    Release,
+    Until,
+    conjuncts,
+    is_temporal,
+    literals,
+)
 
 _TURN_AND_GO = 2.0  # s that a flight takes besides crossing the region
 _LONGEST_FLIGHT = 12.0  # s
@@ -33,13 +44,13 @@ class KeepOut(Constraint):
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         return self.in_window(self.mission.value(self.formula, x, times), times)
 
-    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
-        gaps, room = course.room(self.formula)
+    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
+        gaps, room = tube.room(self.formula)
         if self.start > 0:
-            room = room - course.slip
-        return self.in_window(gaps, course.times), self.in_window(room, course.times)
+            room = room - tube.slip
+        return self.in_window(gaps, tube.times), self.in_window(room, tube.times)
 
-    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
+    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Rows | None:
         return super().rows(mission, x, time) if self.spatial else None
 
     def in_window(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -62,8 +73,8 @@ def _flight_time(mission: Mission, formula: Formula) -> float:
 def kept_at_rest(mission: Mission, formula: Formula) -> bool:
     """Whether there are places where a robot that stands still keeps a formula without F, G or U."""
     match formula:
-        case Junction(every, parts):
-            return (all if every else any)(kept_at_rest(mission, part) for part in parts)
+        case Junction(parts):
+            return (all if formula.every else any)(kept_at_rest(mission, part) for part in parts)
         case InRegion(_, inside):
             return not (inside and mission.moves(formula))
         case Compare(state, above, bound) if not mission.is_spatial(formula) and state != mission.model.heading:
@@ -80,17 +91,17 @@ def is_keep_out(mission: Mission, formula: Formula, start: float) -> bool:
 
 def keep_outs(mission: Mission, left: Formula) -> Iterator[tuple[Formula, float, float]]:
     """Each that certainly applies in what is `left` of a formula, with its window."""
-    for part in split(True, left):
+    for part in conjuncts(left):
         match part:
-            case Window(True, start, end, held) | Until(True, start, end, _, held):
+            case Always(start, end, held) | Release(start, end, _, held):
                 pass
-            case Until(False, _, _, held, _):
+            case Until(_, _, held, _):
                 start, end = 0.0, math.inf  # A guard ends when its goal is reached, and at no set time.
             case _:
                 continue
         if end >= mission.horizon:  # It is also kept while the robot comes to rest.
             end = math.inf
-        yield from ((it, start, end) for it in split(True, held) if is_keep_out(mission, it, start))
+        yield from ((it, start, end) for it in conjuncts(held) if is_keep_out(mission, it, start))
 
 
 def position_limits(mission: Mission) -> list[Compare]:

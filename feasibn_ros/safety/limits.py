@@ -1,4 +1,4 @@
-"""Rows for the limits on inputs, on states other than the position, and on wheel speed."""
+"""TaskRows for the limits on inputs, on states other than the position, and on wheel speed."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ _SIGNS = np.array([1.0, -1.0])
 
 
 class Limits:
-    """Each method returns constraints gain·u + slack ≥ 0, as (inputs, runs, rows) and (runs, rows)."""
+    """Each method returns constraints gain·u + offset ≥ 0, as (inputs, runs, rows) and (runs, rows)."""
 
     def __init__(self, mission: Mission) -> None:
         self.mission, self.robot, model = mission, mission.robot, mission.model
         scale = self.robot.input_scale
         self.box_gain = np.concatenate([np.diag(1 / scale[:, 0]), np.diag(-1 / scale[:, 0])], axis=1)[:, None]
-        self.box_slack = (self.robot.input_limits * -_SIGNS[:, None] / scale.T).reshape(1, -1)
+        self.box_offset = (self.robot.input_limits * -_SIGNS[:, None] / scale.T).reshape(1, -1)
         self.strongest = max(1.0, mission.disturbance.input_gain[1])
         self.bounds: list[tuple[int, np.ndarray, np.ndarray]] = []
         for state, bounds in enumerate(self.robot.state_limits.T):
@@ -26,15 +26,15 @@ class Limits:
                 margin = np.minimum(drift_in_delay(mission, state) + mission.noise[state], 0.2 * np.abs(bounds))
                 self.bounds.append((state, bounds + _SIGNS * margin, _SIGNS))
         self.state_rows = 2 * len(self.bounds) + (6 if self.robot.track else 0)
-        self.ranks = np.array([Rank.STATE_LIMIT] * self.state_rows + [Rank.INPUT_LIMIT] * self.box_slack.size)
+        self.ranks = np.array([Rank.STATE_LIMIT] * self.state_rows + [Rank.INPUT_LIMIT] * self.box_offset.size)
 
     def box(self, x: Array, previous: np.ndarray) -> tuple[Array, Array]:
         """The input limits, and alpha's on the change from the `previous` command."""
-        slack = self.box_slack.repeat(x.shape[1], axis=0)
+        offset = self.box_offset.repeat(x.shape[1], axis=0)
         if self.robot.alpha < np.inf:
             low, high = np.array(self.robot.input_range(previous, self.mission.dt)) / self.robot.input_scale
-            slack = np.concatenate([-low, high]).T
-        return like(x, self.box_gain.repeat(x.shape[1], axis=1)), like(x, slack)
+            offset = np.concatenate([-low, high]).T
+        return like(x, self.box_gain.repeat(x.shape[1], axis=1)), like(x, offset)
 
     def states(self, x: Array) -> list[tuple[Array, Array]]:
         rows = [self._state(x, *bound) for bound in self.bounds]
@@ -59,8 +59,8 @@ class Limits:
         turn, side = np.array([1.0, -1, 1, -1, 1, -1]), np.array([1.0, 1, -1, -1, 0, 0])
         gain = -self.strongest / top * np.array([0.5 * self.robot.track * turn, self.mission.dt * side])
         speed = x[3].clip(-top, top) / top
-        slack = 1 + 1e-9 - stack([speed, speed, -speed, -speed, abs(speed), abs(speed)]).T
-        return like(x, gain[:, None].repeat(x.shape[1], axis=1)), slack
+        offset = 1 + 1e-9 - stack([speed, speed, -speed, -speed, abs(speed), abs(speed)]).T
+        return like(x, gain[:, None].repeat(x.shape[1], axis=1)), offset
 
 
 def drift_in_delay(mission: Mission, state: int) -> float:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.perception.estimate import Estimator
 from feasibn_ros.safety.sensed import BETWEEN_POINTS
-from feasibn_ros.world.estimate import Estimator
 
 _SETTLING_TICKS = 15  # after which the estimate's error has stopped falling
 _HEADROOM = 0.01  # m, so that the check does not fire at the first wobble

@@ -29,7 +29,7 @@ class Rank(IntEnum):
     INPUT_LIMIT = 4
 
 
-# The slack's coefficient when safety or a state's limit gives way. A small one makes the slack dear.
+# The relaxation's coefficient when safety or a state's limit gives way. A small one makes the relaxation dear.
 SAFETY_GIVE = 0.01
 
 
@@ -40,7 +40,7 @@ class Program(NamedTuple):
     goal_give: float = 0.1
 
     def yielding(self, rank: np.ndarray) -> "Program":
-        """This program with one more unknown: a slack that the rows of each run's `rank` share. Goals below it go."""
+        """With one more unknown: a relaxation that the rows of each run's `rank` share. Goals below that rank go."""
         xp, rank = namespace(self.demands), rank[:, None]
         dropped = (self.ranks == Rank.GOAL) & (rank > Rank.GOAL)
         give = like(self.demands, (self.ranks <= rank) * np.where(rank == Rank.GOAL, self.goal_give, SAFETY_GIVE))
@@ -53,7 +53,7 @@ def detached_program(program: Program) -> Program:
 
 
 class Solution(NamedTuple):
-    z: Array  # (unknowns + 1, runs); the last is the slack
+    z: Array  # (unknowns + 1, runs); the last is the relaxation
     basis: np.ndarray  # (runs, unknowns + 1)
     yielded: np.ndarray  # (runs,): the rank that gave way; INPUT_LIMIT where the numbers were unusable
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from feasibn_ros.arrays import Array
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.safety.barriernet import Block
+from feasibn_ros.perception import tracks
+from feasibn_ros.perception.free_space import FreeSpace
+from feasibn_ros.perception.scan import in_plane
+from feasibn_ros.perception.scene import Scene
+from feasibn_ros.safety.barriernet import Rows
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.course import Course
 from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.tube import Tube
 from feasibn_ros.stl.formula import Formula, InRegion
-from feasibn_ros.world import tracks
-from feasibn_ros.world.free_space import FreeSpace
-from feasibn_ros.world.scan import in_plane
-from feasibn_ros.world.world import World
 
 BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept of it, besides the range's noise
 FAR = 1.0  # m; beyond this gap, how far a point is does not matter
@@ -90,18 +90,18 @@ class Points(Constraint):
             self._last = x, self._exact_gaps(x.reshape(len(x), -1)).reshape(x.shape[1:]) - self.margin
         return self._last[1]
 
-    def leaves(self, course: Course) -> np.ndarray:
+    def leaves(self, tube: Tube) -> np.ndarray:
         """Each point counts by itself, since noise may put the nearest one well in front of its surface."""
-        robot, x = self.mission.robot, course.x
+        robot, x = self.mission.robot, tube.x
         if not self.is_touched or self.is_touched(x[:, 0, 0]):
-            return super().leaves(course)
-        reach = robot.radius + self.margin + (course.error + np.cumsum(course.stride, axis=1)).max()
+            return super().leaves(tube)
+        reach = robot.radius + self.margin + (tube.error + np.cumsum(tube.stride, axis=1)).max()
         points = self.points[:, np.hypot(*(self.points - x[:2, :1, 0])) < reach]
         if robot.footprint:
             gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), points[:, None]).reshape(*x.shape[1:], -1)
         else:
             gaps = np.hypot(*(x[:2, ..., None] - points[:, None, None])) - robot.radius
-        allowed = np.minimum(gaps[-1].min(axis=0), (self.margin + course.error)[..., None])
+        allowed = np.minimum(gaps[-1].min(axis=0), (self.margin + tube.error)[..., None])
         return (gaps >= allowed - 1e-9).all(axis=(1, 2))
 
     def _exact_gaps(self, x: np.ndarray) -> np.ndarray:
@@ -138,11 +138,11 @@ class Points(Constraint):
 
 
 class Mapped(KeepOut):
-    """A keep-out of one region, asked of the world."""
+    """A keep-out of one region, asked of the scene."""
 
-    def __init__(self, mission: Mission, formula: Formula, start: float, end: float, world: World) -> None:
+    def __init__(self, mission: Mission, formula: Formula, start: float, end: float, scene: Scene) -> None:
         super().__init__(mission, formula, start, end)
-        self.world = world
+        self.scene = scene
         self.witness: Points | None = None  # what the laser shows now, if this is a wall that it can see
 
     def is_beyond(self, reach: float, x: np.ndarray) -> bool:
@@ -156,14 +156,14 @@ class Mapped(KeepOut):
 
     def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         assert isinstance(self.formula, InRegion)
-        return self.in_window(self.world.rough_value(self.mission, self.formula, x, times), times)
+        return self.in_window(self.scene.rough_value(self.mission, self.formula, x, times), times)
 
-    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
+    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
         """A wall that the laser sees is known relative to the robot, so it needs no margin for the localiser."""
-        gaps, room = super().room(course)
+        gaps, room = super().room(tube)
         if self.witness and room.min() < 0:
-            seen = self.witness.gaps(course.x, course.times) < np.minimum(gaps + _SAME_WALL, FAR / 2)
-            room = room + course.bias * seen
+            seen = self.witness.gaps(tube.x, tube.times) < np.minimum(gaps + _SAME_WALL, FAR / 2)
+            room = room + tube.bias * seen
         return gaps, room
 
 
@@ -212,14 +212,14 @@ class People(Constraint):
         doubt = wander(np.abs(self.velocities), (times - self.time)[..., None])
         return np.where(toward, gaps - doubt, np.inf).min(axis=-1)
 
-    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
-        gaps = self.gaps(course.x, course.times)
-        least = np.minimum(gaps, self._gaps_if_they_turn(course))
-        return gaps, least - course.error[:, :1]  # The walker's doubt outgrows the robot's own.
+    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
+        gaps = self.gaps(tube.x, tube.times)
+        least = np.minimum(gaps, self._gaps_if_they_turn(tube))
+        return gaps, least - tube.error[:, :1]  # The walker's doubt outgrows the robot's own.
 
-    def _gaps_if_they_turn(self, course: Course) -> np.ndarray:
+    def _gaps_if_they_turn(self, tube: Tube) -> np.ndarray:
         """So that the robot neither follows nor passes behind anyone more closely than it could stop in."""
-        gaps, closing = self._turned.encounters(course.x, course.times)
+        gaps, closing = self._turned.encounters(tube.x, tube.times)
         return np.where(closing > _CLOSING, gaps - _TURNABOUT_MARGIN, np.inf).min(axis=-1)
 
     @cached_property
@@ -256,9 +256,9 @@ class Unseen(Constraint):
         gaps[moving] = self.free_space.depth(probes).min(axis=0)
         return gaps
 
-    def room(self, course: Course) -> tuple[np.ndarray, np.ndarray]:
-        gaps = self.gaps(course.x, course.times)
+    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
+        gaps = self.gaps(tube.x, tube.times)
         return gaps, gaps
 
-    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Block | None:
+    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Rows | None:
         return None

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.course import Course, Forecaster
 from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stops import Stop, Stops
-from feasibn_ros.world.estimate import Belief
+from feasibn_ros.safety.tube import Tube, TubePredictor
 
 _TEMPERINGS = np.array([0.25, 0.5, 0.75, 1.0])  # of the way from a refused input to braking
 _CREEP = 1e-3  # m by which the doubt may grow, for a robot that is already within its margin and comes no nearer
@@ -50,13 +50,13 @@ class Ruling(NamedTuple):
     finding: Finding
     tempered: bool  # whether `u` is a gentler input than the one asked for
     culprit: Constraint | None
-    tick: Course  # the motion until the next tick
+    tick: Tube  # the motion until the next tick
 
 
 class Trial(NamedTuple):
     """Motions, with the least gap and room that each leaves to each constraint, (constraints, motions)."""
 
-    course: Course
+    tube: Tube
     gaps: np.ndarray
     rooms: np.ndarray
     first_gaps: np.ndarray
@@ -67,7 +67,7 @@ class StopCheck:
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
         self.stops = Stops(mission)
-        self.forecaster = Forecaster(mission)
+        self.predictor = TubePredictor(mission)
         self.stop = self.stops.plain  # the last that was clear
 
     def vet(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
@@ -122,20 +122,20 @@ class StopCheck:
             return None
         trial = self.trial(Stop.joined(self.stops.plain, self.others(None, now, plain, standing)), None, now, standing)
         # A robot that begins within a margin is promised only that it comes no nearer than stopping takes it.
-        cramped = np.array([it.room(trial.course)[1][:1, 0] < 0 for it in standing])
+        cramped = np.array([it.room(trial.tube)[1][:1, 0] < 0 for it in standing])
         kept = (trial.rooms >= 0) | (cramped & (trial.gaps > np.minimum(trial.first_gaps - _CREEP, 0.0)))
         if kept.all(axis=0).any():
             return None
         return f"it is moving too fast to keep {standing[int(kept[:, 0].argmin())].demand}"
 
     def plainly(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
-        return _judged(self.plain_course(u, now, _flight(constraints)), constraints)
+        return _judged(self.plain_tube(u, now, _flight(constraints)), constraints)
 
-    def plain_course(self, u: np.ndarray, now: Situation, flight: float) -> Course:
+    def plain_tube(self, u: np.ndarray, now: Situation, flight: float) -> Tube:
         """Each of (inputs, motions) `u` for a tick, and then a plain stop."""
         after, surplus = self._after(now.ahead, u, now.belief)
         commands = np.concatenate([u[:, :, None], self.stops.braking(after, u)], axis=2)
-        return self.forecaster.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * flight)
+        return self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * flight)
 
     def trial(self, stops: Stop, u: np.ndarray | None, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         """`u` for a tick, if there is one, and then each stop."""
@@ -146,17 +146,17 @@ class StopCheck:
             commands = self.stops.commands(stops, after, u, now.time + self.mission.dt)
             commands = np.concatenate([u[:, :, None] + 0 * commands[:, :, :1], commands], axis=2)
         watch = _WATCH * _flight(constraints)
-        course = self.forecaster.follow(now.belief, now.pending, commands, now.time, surplus, watch)
-        # A robot that speeds up may get farther than its course, and not only less far.
-        course.error = course.error + course.slip * stops.flees[:, None]
-        return _judged(course, constraints)
+        tube = self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, watch)
+        # A robot that speeds up may get farther than its tube, and not only less far.
+        tube.error = tube.error + tube.slip * stops.flees[:, None]
+        return _judged(tube, constraints)
 
     def _after(self, x: np.ndarray, u: np.ndarray | None, belief: Belief) -> tuple[np.ndarray, np.ndarray | float]:
         """The state from which the stop begins, and by how much its speed was raised for the doubt."""
         after = x.copy() if u is None else self.mission.model.step(x + 0 * u[0], u, self.mission.dt)
         if not self.mission.model.heading:
             return after, 0.0
-        surplus = self.forecaster.surplus(belief, after)
+        surplus = self.predictor.surplus(belief, after)
         after[3] += surplus
         return after, surplus
 
@@ -164,8 +164,8 @@ class StopCheck:
         """Stops to try after `u`, or at once, where the plain one is not clear."""
         dt = self.mission.dt
         x, time = (now.ahead, now.time) if u is None else (self.mission.model.step(now.ahead, u, dt), now.time + dt)
-        moving = plain.course.stride > 0
-        braking = (moving * np.arange(moving.shape[1])).max(axis=1) * self.forecaster.period
+        moving = plain.tube.stride > 0
+        braking = (moving * np.arange(moving.shape[1])).max(axis=1) * self.predictor.period
         flights = np.array([[it.flight] for it in constraints]) * (plain.rooms < 0)
         passing = (plain.rooms[[isinstance(it, People) for it in constraints]] < 0).any()
         return self.stops.others(x, time, braking, flights.max(axis=0), bool(passing))
@@ -200,8 +200,8 @@ class StopCheck:
         self, trial: Trial, inputs: np.ndarray, now: Situation, constraints: Sequence[Constraint]
     ) -> np.ndarray:
         """For a robot that is already within a margin: the inputs that do no worse than the last, which brakes."""
-        belief, course = now.belief, trial.course
-        margin = course.error[0, 0] + course.bias[0, 0]
+        belief, tube = now.belief, trial.tube
+        margin = tube.error[0, 0] + tube.bias[0, 0]
         still = belief.speed_error[0] * (self.mission.delay.seconds + self.mission.dt) + _CREEP
         outside = np.array([[0.0 if it.solid else np.inf if it.flight else -margin] for it in constraints])
         stopping_gaps, stopping_rooms = trial.gaps[:, -1:], trial.rooms[:, -1:]
@@ -211,12 +211,12 @@ class StopCheck:
         only_turns = np.zeros(inputs.shape[1], dtype=bool)
         if self.mission.model.heading and not self.mission.robot.footprint and self._is_at_rest(now):
             only_turns = inputs[1] == inputs[1, -1]
-        # The course takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
+        # The tube takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
         is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.mission.robot.footprint)
         passing = (trial.rooms >= 0) | (settled & (harmless | (only_turns & spatial)))
         for index, constraint in enumerate(constraints):
             if constraint.solid and trial.first_gaps[index, 0] <= 0:
-                leaving = constraint.leaves(course)
+                leaving = constraint.leaves(tube)
                 passing[index] |= (leaving & is_simple) | (only_turns & leaving[-1])
         return passing.all(axis=0)
 
@@ -236,7 +236,7 @@ class StopCheck:
             finding,
             tempered,
             culprit,
-            trial.course.opening(slice(motion, motion + 1), self.forecaster.samples_a_tick + 1),
+            trial.tube.opening(slice(motion, motion + 1), self.predictor.samples_a_tick + 1),
         )
 
 
@@ -244,12 +244,12 @@ def _flight(constraints: Sequence[Constraint]) -> float:
     return max((it.flight for it in constraints), default=0.0)
 
 
-def _judged(course: Course, constraints: Sequence[Constraint]) -> Trial:
-    table = np.empty((2, len(constraints), *course.error.shape))
+def _judged(tube: Tube, constraints: Sequence[Constraint]) -> Trial:
+    table = np.empty((2, len(constraints), *tube.error.shape))
     for index, constraint in enumerate(constraints):
-        table[0, index], table[1, index] = constraint.room(course)
+        table[0, index], table[1, index] = constraint.room(tube)
     gaps, rooms = table.min(axis=3)
-    return Trial(course, gaps, rooms, table[0, :, :, 0], table[0, :, :, -1])
+    return Trial(tube, gaps, rooms, table[0, :, :, 0], table[0, :, :, -1])
 
 
 def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
@@ -266,7 +266,7 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
     flees = stops.flees
     fled = least([bool(it.flight) for it in constraints])
     if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
-        ends = [it.room(trial.course)[1][:, -1] for it in constraints if it.flight]
+        ends = [it.room(trial.tube)[1][:, -1] for it in constraints if it.flight]
         fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
     barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
     # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.perception.estimate import Belief
+from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.sensed import FAR, Mapped, People, Points, Unseen
 from feasibn_ros.safety.stops import Stops
 from feasibn_ros.stl.formula import Formula, InRegion
-from feasibn_ros.world.estimate import Belief
-from feasibn_ros.world.world import World
 
 _FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
 _USUAL_FLIGHT = 3.0  # s
@@ -19,8 +19,8 @@ _ROUGHNESS = 0.1  # m; ample for the error of a map's distance field, which is f
 
 
 class Surroundings:
-    def __init__(self, mission: Mission, world: World, added: Sequence[Constraint]) -> None:
-        self.mission, self.world, self.added = mission, world, added
+    def __init__(self, mission: Mission, scene: Scene, added: Sequence[Constraint]) -> None:
+        self.mission, self.scene, self.added = mission, scene, added
         self._stops = Stops(mission)
         self._limits = [KeepOut(mission, it) for it in position_limits(mission)]
         self._spans: Sequence[tuple[Formula, float, float]] = ()
@@ -33,19 +33,19 @@ class Surroundings:
 
     def constraints(self, spans: Sequence[tuple[Formula, float, float]], x: np.ndarray, now: float) -> list[Constraint]:
         """Round the (states, 1) state `x`."""
-        mission, world = self.mission, self.world
+        mission, scene = self.mission, self.scene
         self._notice_motion(x, now)
         found = self.drawn(spans, now)
         points = self._points(x)
         for it in self._keep_outs:
-            if isinstance(it, Mapped) and mission.robot.laser and world.is_wall(mission, it.formula):
+            if isinstance(it, Mapped) and mission.robot.laser and scene.is_wall(mission, it.formula):
                 it.witness = points
         if points:
             found.append(points)
-        if walkers := world.walkers(now):
-            found.append(People(mission, walkers, world.tracker.time))
-        if mission.robot.laser and world.sweep:
-            found.append(Unseen(mission, world.free_space))
+        if walkers := scene.walkers(now):
+            found.append(People(mission, walkers, scene.tracker.time))
+        if mission.robot.laser and scene.sweep:
+            found.append(Unseen(mission, scene.free_space))
         return found
 
     def wall_at(self, localised: Belief, now: float) -> Mapped | None:
@@ -64,12 +64,12 @@ class Surroundings:
                 constraint.flight = _USUAL_FLIGHT
 
     def _keep_out(self, formula: Formula, start: float, end: float) -> KeepOut:
-        if self.world.remembers and isinstance(formula, InRegion):
-            return Mapped(self.mission, formula, start, end, self.world)
+        if self.scene.remembers and isinstance(formula, InRegion):
+            return Mapped(self.mission, formula, start, end, self.scene)
         return KeepOut(self.mission, formula, start, end)
 
     def _points(self, x: np.ndarray) -> Points | None:
-        points = self.world.points()
+        points = self.scene.points()
         if not points.size:
             return None
         stops, mission = self._stops, self.mission
@@ -77,4 +77,4 @@ class Surroundings:
         seconds = _FORESIGHT + mission.disturbance.lateness + speed / stops.deceleration
         offsets = points - x.take(mission.model.place, 0)
         near = np.abs(offsets).max(axis=0) < mission.robot.radius + FAR + speed * seconds
-        return Points(mission, points[:, near], self.world.laser.noise, self.world.is_touched) if near.any() else None
+        return Points(mission, points[:, near], self.scene.laser.noise, self.scene.is_touched) if near.any() else None

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feasibn_ros.control.controller import Controller
-from feasibn_ros.control.step import Step
+from feasibn_ros.executive.controller import Controller
+from feasibn_ros.executive.step import Step
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.robots.laser import Laser
+from feasibn_ros.models.laser import Laser
+from feasibn_ros.perception.scan import Scan
 from feasibn_ros.simulation.laser import SimulatedLaser
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw
-from feasibn_ros.world.scan import Scan
 
 BEAMS = 360
 
@@ -25,7 +25,7 @@ class Log:
     steps: list[Step]
 
 
-class Eyes:
+class SimulatedScanner:
     """Scans in the mission's frame, which share the measurement's error."""
 
     def __init__(self, scenery: Scenery, rng: np.random.Generator) -> None:
@@ -48,7 +48,7 @@ def drive(
     controller: Controller,
     mission: Mission,
     draw: Draw,
-    eyes: Eyes | None = None,
+    scanner: SimulatedScanner | None = None,
     watch: Callable[[float, Step], None] | None = None,
 ) -> Log:
     """`draw` is of one run. Raises what `reset` raises."""
@@ -58,7 +58,7 @@ def drive(
     for tick in range(mission.ticks):
         t, x = tick * mission.dt, states[-1]
         measured = (x + draw.noise[tick])[:, 0]
-        steps.append(controller.step(measured, t, scan=eyes(x[:, 0], measured, t) if eyes else None))
+        steps.append(controller.step(measured, t, scan=scanner(x[:, 0], measured, t) if scanner else None))
         if watch:
             watch(t, steps[-1])
         acting = [*acting, draw.gains * steps[-1].u[:, None]][-mission.delay.count - 1 :]

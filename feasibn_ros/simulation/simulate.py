@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array, like
-from feasibn_ros.control.run import Run, Tick
+from feasibn_ros.control.tracker.run import Run, Tick
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.robots.disturbance import BIAS_TIME
+from feasibn_ros.models.disturbance import BIAS_TIME
 
 
 class Draw(NamedTuple):

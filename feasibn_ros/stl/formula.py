@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,28 @@ class Constant:
 
 @dataclass(frozen=True)
 class Junction:
-    """`and` of the parts if `every` one must hold, otherwise `or`."""
+    """And or Or. They are duals, so most code serves both, by whether `every` part must hold."""
 
-    every: bool
+    every: ClassVar[bool]
     parts: tuple[Formula, ...]
 
     def __str__(self) -> str:
         return (" and " if self.every else " or ").join(map(_bracketed, self.parts))
 
 
+class And(Junction):
+    every = True
+
+
+class Or(Junction):
+    every = False
+
+
 @dataclass(frozen=True)
 class Window:
-    """`G[start,end]` if the operand must hold at `every` time, otherwise `F[start,end]`."""
+    """Always or Eventually: whether the operand must hold at `every` time from `start` to `end`, or at some."""
 
-    every: bool
+    every: ClassVar[bool]
     start: float
     end: float
     operand: Formula
@@ -57,39 +66,64 @@ class Window:
         return f"{'G' if self.every else 'F'}[{self.start:g},{self.end:g}] {_bracketed(self.operand)}"
 
 
-@dataclass(frozen=True)
-class Until:
-    """`left U[start,end] right`, or with `every` its dual, release: `not (not left U not right)`."""
+class Always(Window):
+    every = True
 
-    every: bool
+
+class Eventually(Window):
+    every = False
+
+
+@dataclass(frozen=True)
+class BinaryWindow:
+    """Until, or its dual, Release: `not (not left U not right)`."""
+
+    every: ClassVar[bool]
     start: float
     end: float
     left: Formula
     right: Formula
 
+
+class Until(BinaryWindow):
+    every = False
+
     def __str__(self) -> str:
-        if self.every:
-            return f"not ({negate(self)})"
         return f"({self.left}) U[{self.start:g},{self.end:g}] {_bracketed(self.right)}"
 
 
+class Release(BinaryWindow):
+    every = True
+
+    def __str__(self) -> str:
+        return f"not ({negate(self)})"
+
+
 Literal = InRegion | Compare
-Formula = InRegion | Compare | Constant | Junction | Window | Until
+Formula = InRegion | Compare | Constant | Junction | Window | BinaryWindow
+Temporal = Window | BinaryWindow
 
 
 def _bracketed(formula: Formula) -> str:
-    return f"({formula})" if isinstance(formula, (Junction, Until)) else str(formula)
+    return f"({formula})" if isinstance(formula, (Junction, BinaryWindow)) else str(formula)
 
 
-def join(every: bool, parts: Iterable[Formula]) -> Formula:
-    """A flat conjunction or disjunction."""
-    flat = tuple(piece for part in parts for piece in split(every, part))
-    return flat[0] if len(flat) == 1 else Junction(every, flat)
+def all_of(parts: Iterable[Formula]) -> Formula:
+    flat = tuple(piece for part in parts for piece in conjuncts(part))
+    return flat[0] if len(flat) == 1 else And(flat)
 
 
-def split(every: bool, formula: Formula) -> tuple[Formula, ...]:
-    """The conjuncts or the disjuncts of a formula."""
-    return formula.parts if isinstance(formula, Junction) and formula.every == every else (formula,)
+def any_of(parts: Iterable[Formula]) -> Formula:
+    flat = tuple(piece for part in parts for piece in disjuncts(part))
+    return flat[0] if len(flat) == 1 else Or(flat)
+
+
+def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, And) else (formula,)
+
+
+def disjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, Or) else (formula,)
 
 
 def negate(formula: Formula) -> Formula:
@@ -100,12 +134,12 @@ def negate(formula: Formula) -> Formula:
             return replace(formula, above=not formula.above)
         case Constant(holds):
             return Constant(not holds)
-        case Junction(every, parts):
-            return Junction(not every, tuple(map(negate, parts)))
-        case Window(every, start, end, operand):
-            return Window(not every, start, end, negate(operand))
-        case Until(every, start, end, left, right):
-            return Until(not every, start, end, negate(left), negate(right))
+        case Junction(parts):
+            return (Or if formula.every else And)(tuple(map(negate, parts)))
+        case Window(start, end, operand):
+            return (Eventually if formula.every else Always)(start, end, negate(operand))
+        case BinaryWindow(start, end, left, right):
+            return (Until if formula.every else Release)(start, end, negate(left), negate(right))
 
 
 def operands(formula: Formula) -> tuple[Formula, ...]:
@@ -114,7 +148,7 @@ def operands(formula: Formula) -> tuple[Formula, ...]:
             return formula.parts
         case Window():
             return (formula.operand,)
-        case Until():
+        case BinaryWindow():
             return (formula.left, formula.right)
     return ()
 
@@ -130,12 +164,12 @@ def literals(formula: Formula) -> list[Literal]:
 
 
 def is_temporal(formula: Formula) -> bool:
-    return any(isinstance(node, (Window, Until)) for node in walk(formula))
+    return any(isinstance(node, Temporal) for node in walk(formula))
 
 
 def horizon(formula: Formula) -> float:
     """How many seconds of a run decide the formula."""
-    own = formula.end if isinstance(formula, (Window, Until)) else 0.0
+    own = formula.end if isinstance(formula, Temporal) else 0.0
     return own + max(map(horizon, operands(formula)), default=0.0)
 
 
@@ -144,12 +178,12 @@ def deadlines(formula: Formula, latest: float = 0.0) -> Iterator[tuple[Formula, 
     match formula:
         case _ if not is_temporal(formula):
             yield formula, latest
-        case Junction(True, parts):
+        case And(parts):
             for part in parts:
                 yield from deadlines(part, latest)
-        case Window(every, start, end, operand):
-            yield from deadlines(operand, latest + (start if every else end))
-        case Until(False, start, end, left, right):
+        case Window(start, end, operand):
+            yield from deadlines(operand, latest + (start if formula.every else end))
+        case Until(start, end, left, right):
             yield from deadlines(right, latest + end)
             if start > 0:
                 yield from deadlines(left, latest)

@@ -8,7 +8,18 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from feasibn_ros.errors import InputError, brief, unknown
-from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Until, Window, join, negate
+from feasibn_ros.stl.formula import (
+    Always,
+    Compare,
+    Constant,
+    Eventually,
+    Formula,
+    InRegion,
+    Until,
+    all_of,
+    any_of,
+    negate,
+)
 from feasibn_ros.stl.windows import close_windows
 
 MAX_LENGTH = 20_000
@@ -131,7 +142,7 @@ class _Parser:
         premise = self.disjunction()
         if arrow := self.accept("->"):
             with self.nested(arrow):
-                return join(False, [negate(premise), self.implication()])
+                return any_of([negate(premise), self.implication()])
         if sign := self.accept("<->", "xor"):
             with self.nested(sign):
                 return self.equivalence(sign, premise, self.disjunction())
@@ -142,26 +153,26 @@ class _Parser:
             raise self.error(sign, f"more than the limit of {MAX_EQUIVALENCES} uses of '{sign.text}'")
         self.equivalences += 1
         right = negate(right) if sign.kind == "xor" else right
-        return join(True, [join(False, [negate(left), right]), join(False, [left, negate(right)])])
+        return all_of([any_of([negate(left), right]), any_of([left, negate(right)])])
 
     def disjunction(self) -> Formula:
         parts = [self.conjunction()]
         while self.accept("or"):
             parts.append(self.conjunction())
-        return join(False, parts)
+        return any_of(parts)
 
     def conjunction(self) -> Formula:
         parts = [self.until()]
         while self.accept("and"):
             parts.append(self.until())
-        return join(True, parts)
+        return all_of(parts)
 
     def until(self) -> Formula:
         outside = len(self.open_windows)
         formula = self.unary()
         if token := self.accept("U"):
             with self.nested(token):
-                formula = Until(False, *self.window(token), formula, self.until())
+                formula = Until(*self.window(token), formula, self.until())
             self.refuse_open_windows(outside)
         return formula
 
@@ -184,7 +195,7 @@ class _Parser:
             outside = len(self.open_windows)
             operand = self.unary()
             self.refuse_open_windows(outside)
-            return Window(token.kind == "G", start, end, operand)
+            return (Always if token.kind == "G" else Eventually)(start, end, operand)
 
     def refuse_open_windows(self, outside: int) -> None:
         if len(self.open_windows) > outside:
@@ -243,7 +254,7 @@ class _Parser:
         name, sign, offset = _ABSOLUTE.findall(token.text)[0]
         state = self.state(token._replace(text=name))
         center = -float(sign + offset) if offset else 0.0
-        within = join(True, [Compare(state, False, center + bound), Compare(state, True, center - bound)])
+        within = all_of([Compare(state, False, center + bound), Compare(state, True, center - bound)])
         return negate(within) if above else within
 
     def state(self, token: _Token) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.stl.formula import Constant, Formula, Junction, Literal, Until, Window
+from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Temporal, Window
 
 STAMP_TOLERANCE = 2e-5  # s; above the rounding of epoch times and of float32, below any sampling period
 
@@ -51,16 +51,16 @@ def bounds(formula: Formula, times: np.ndarray, signals: Signals, count: int, br
         case Constant(holds):
             batch = next(iter(signals.values())).shape[:-1] if signals else ()
             return np.full((2, *batch, count), np.inf if holds else -np.inf)
-        case Junction(every, parts):
+        case Junction(parts):
             values = (bounds(part, times, signals, count, bridge) for part in parts)
-            return reduce(np.minimum if every else np.maximum, values)
-        case Window() | Until():
+            return reduce(np.minimum if formula.every else np.maximum, values)
+        case Window() | BinaryWindow():
             return _temporal(formula, times, signals, count, bridge)
     known = signals[formula][..., :count]
     return np.stack([np.fmax(known, -np.inf), np.fmin(known, np.inf)])
 
 
-def _temporal(formula: Window | Until, times: np.ndarray, signals: Signals, count: int, bridge: float) -> np.ndarray:
+def _temporal(formula: Temporal, times: np.ndarray, signals: Signals, count: int, bridge: float) -> np.ndarray:
     now = np.arange(count)
     first = np.maximum(np.searchsorted(times, times[:count] + formula.start - STAMP_TOLERANCE), now)
     stop = np.searchsorted(times, times[:count] + formula.end + STAMP_TOLERANCE, side="right")

@@ -9,20 +9,34 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from feasibn_ros.stl.formula import Constant, Formula, Junction, Literal, Until, Window, horizon, literals
+from feasibn_ros.stl.formula import (
+    And,
+    Constant,
+    Eventually,
+    Formula,
+    Junction,
+    Literal,
+    Release,
+    Temporal,
+    Until,
+    Window,
+    conjuncts,
+    horizon,
+    literals,
+)
 from feasibn_ros.stl.robustness import STAMP_TOLERANCE, Bounds, as_existential, bounds, least_before
 
 
 class RunningRobustness:
     def __init__(self, formula: Formula, bridge: float = 0.0) -> None:
         """`bridge` is as for the offline definition."""
-        self._every = isinstance(formula, Junction) and formula.every
+        self._every = isinstance(formula, And)
         self._parts: list[RunningRobustness | _Outermost] = (
             [RunningRobustness(part, bridge) for part in formula.parts]
             if isinstance(formula, Junction)
             else [_Outermost(formula, bridge)]
         )
-        self._conjuncts = list(formula.parts) if isinstance(formula, Junction) and formula.every else [formula]
+        self._conjuncts = conjuncts(formula)
         self._latest = [Bounds(-np.inf, np.inf)] * len(self._conjuncts)
 
     @property
@@ -41,10 +55,11 @@ class RunningRobustness:
 class _Outermost:
     def __init__(self, formula: Formula, bridge: float) -> None:
         # A window so short that it may hold no sample is left to the offline definition.
-        if not isinstance(formula, (Window, Until)) or (formula.start > 0 and formula.end - formula.start < bridge):
-            formula = Window(False, 0.0, 0.0, formula)
+        if not isinstance(formula, Temporal) or (formula.start > 0 and formula.end - formula.start < bridge):
+            formula = Eventually(0.0, 0.0, formula)
         if isinstance(formula, Window):
-            formula = Until(formula.every, formula.start, formula.end, Constant(not formula.every), formula.operand)
+            kind = Release if formula.every else Until
+            formula = kind(formula.start, formula.end, Constant(not formula.every), formula.operand)
         self.formula, self.bridge = formula, bridge
         self.literals = literals(formula)
         self.lookahead = horizon(formula) - formula.end

@@ -5,16 +5,21 @@ from dataclasses import replace
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.stl.formula import (
+    Always,
+    And,
     Constant,
     Formula,
     Junction,
+    Or,
+    Release,
     Until,
     Window,
+    all_of,
+    any_of,
+    conjuncts,
     horizon,
     is_temporal,
-    join,
     operands,
-    split,
 )
 
 _TRUE = Constant(True)
@@ -25,7 +30,7 @@ def is_open(formula: Formula) -> bool:
 
 
 def always(operand: Formula) -> Window:
-    return Window(True, 0.0, math.inf, operand)
+    return Always(0.0, math.inf, operand)
 
 
 def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, extends: bool = True) -> Formula:
@@ -45,7 +50,7 @@ def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, ext
 
     def closed(part: Formula) -> Formula:
         if isinstance(part, Junction):
-            return Junction(part.every, tuple(map(closed, part.parts)))
+            return replace(part, parts=tuple(map(closed, part.parts)))
         if not (isinstance(part, Window) and is_open(part) and is_temporal(part.operand)):
             return part
         if part in lasting:
@@ -58,19 +63,19 @@ def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, ext
     for index, rule in enumerate(rule_parts, len(own_parts)):
         if isinstance(rule, Window) and rule in lasting:  # It also covers the time that another's response takes.
             parts[index] = replace(rule, end=round(max(end, last - horizon(rule.operand)), 9))
-    return join(True, (_ended_at(it, last) for it in parts))
+    return all_of(_ended_at(it, last) for it in parts)
 
 
 def _distributed(formula: Formula) -> list[Formula]:
     """Its conjuncts. An open G is split, so that no part of it is cut short by another's window."""
     found: list[Formula] = []
-    for part in split(True, formula):
-        if not (isinstance(part, Window) and part.every and is_open(part) and is_temporal(part.operand)):
+    for part in conjuncts(formula):
+        if not (isinstance(part, Always) and is_open(part) and is_temporal(part.operand)):
             found.append(part)
             continue
         at_once = _at_once(part.operand)
         found += [always(at_once)] if at_once != _TRUE else []
-        found += [always(it) for it in split(True, part.operand) if is_temporal(it)]
+        found += [always(it) for it in conjuncts(part.operand) if is_temporal(it)]
     return found
 
 
@@ -79,27 +84,27 @@ def _at_once(formula: Formula) -> Formula:
     match formula:
         case _ if not is_temporal(formula):
             return formula
-        case Junction(every, parts):
-            pieces = [_at_once(it) for it in parts]
-            asked = [it for it in pieces if it != _TRUE]
-            return join(every, asked) if asked and (every or len(asked) == len(pieces)) else _TRUE
-        case Window(True, 0, _, held) | Until(True, 0, _, _, held):
+        case And(parts) if asked := [it for it in map(_at_once, parts) if it != _TRUE]:
+            return all_of(asked)
+        case Or(parts) if _TRUE not in (asked := [*map(_at_once, parts)]):
+            return any_of(asked)
+        case Always(0, _, held) | Release(0, _, _, held):
             return _at_once(held)
-        case Until(False, start, _, left, right):
-            return _at_once(left if start else Junction(False, (left, right)))
+        case Until(start, _, left, right):
+            return _at_once(left if start else Or((left, right)))
     return _TRUE
 
 
 def _soonest_breach(formula: Formula) -> float:
     """No run shows the formula to be false in fewer seconds."""
     match formula:
-        case Junction(every, parts):
-            return (min if every else max)(map(_soonest_breach, parts))
-        case Window(every, start, end, operand):
-            return (start if every else end) + _soonest_breach(operand)
-        case Until(True, start, _, _, right):
+        case Junction(parts):
+            return (min if formula.every else max)(map(_soonest_breach, parts))
+        case Window(start, end, operand):
+            return (start if formula.every else end) + _soonest_breach(operand)
+        case Release(start, _, _, right):
             return start + _soonest_breach(right)
-        case Until(False, _, end, left, right):
+        case Until(_, end, left, right):
             return min(_soonest_breach(left), end + _soonest_breach(right))
     return 0.0
 
@@ -112,5 +117,5 @@ def _stated_horizon(formula: Formula) -> float:
 
 def _ended_at(formula: Formula, end: float) -> Formula:
     if isinstance(formula, Junction):
-        return Junction(formula.every, tuple(_ended_at(part, end) for part in formula.parts))
+        return replace(formula, parts=tuple(_ended_at(part, end) for part in formula.parts))
     return replace(formula, end=round(end, 9)) if isinstance(formula, Window) and is_open(formula) else formula

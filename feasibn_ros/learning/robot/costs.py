@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from feasibn_ros.arrays import dot
+from feasibn_ros.control.learned.robot_law import Approach, length
 from feasibn_ros.control.methods import Method
-from feasibn_ros.control.robot_law import Approach, length
-from feasibn_ros.learning.robot.episodes import Episode, tensor
+from feasibn_ros.learning.robot.episodes import Rollouts, tensor
 from feasibn_ros.learning.robot.worlds import Worlds
-from feasibn_ros.world.tracks import RADIUS
+from feasibn_ros.perception.tracks import RADIUS
 
 _TOUCH = 9.0  # for each person who is touched
 _TOUCH_SOFTNESS = 0.09  # m over which a near miss becomes a touch
@@ -40,39 +40,40 @@ class Tally(NamedTuple):
     refused: float  # likewise
 
 
-def cost_of(episode: Episode, worlds: Worlds, method: Method) -> tuple[Tensor, Tally]:
-    dt, speed = float(worlds.traits.dt[0]), episode.x[3]
-    gaps, coming, closing = _encounters(episode, worlds, dt)
-    lost = dt * (1 - speed * episode.heading_for_aim / tensor(worlds.allowed)).sum(0)
+def cost_of(rollouts: Rollouts, worlds: Worlds, method: Method) -> tuple[Tensor, Tally]:
+    dt, speed = float(worlds.traits.dt[0]), rollouts.x[3]
+    gaps, coming, closing = _encounters(rollouts, worlds, dt)
+    lost = dt * (1 - speed * rollouts.heading_for_aim / tensor(worlds.allowed)).sum(0)
 
     people = _TOUCH * torch.sigmoid(-gaps.amin(0) / _TOUCH_SOFTNESS).sum(1)
     people = people + _CROWDING * dt * _intrusion(gaps, tensor(worlds.people.room)[:, None]).sum((0, 2))
     people = people + _COMING * dt * _intrusion(coming, _COMING_ROOM).sum((0, 2))
     people = people + _CLOSING * dt * (closing * _intrusion(gaps, _CLOSING_ROOM)).sum((0, 2))
-    rate = _SURFACE * _intrusion(episode.surface_gap, _SURFACE_ROOM)
+    rate = _SURFACE * _intrusion(rollouts.surface_gap, _SURFACE_ROOM)
     rate = (
-        rate + _JERK * (episode.turn_rate.diff(dim=0, prepend=episode.turn_rate[:1]) / tensor(worlds.traits.omega)) ** 2
+        rate
+        + _JERK * (rollouts.turn_rate.diff(dim=0, prepend=rollouts.turn_rate[:1]) / tensor(worlds.traits.omega)) ** 2
     )
-    rate = rate + _FACING * (1 - episode.heading_for_aim) + _SATURATION * (episode.logits**2).sum(0)
+    rate = rate + _FACING * (1 - rollouts.heading_for_aim) + _SATURATION * (rollouts.logits**2).sum(0)
     if method.feasibility:
-        rate = rate + _INFEASIBLE * ((-episode.feasibility).relu().sum(2) + episode.shortfall.relu().log1p())
+        rate = rate + _INFEASIBLE * ((-rollouts.feasibility).relu().sum(2) + rollouts.shortfall.relu().log1p())
     cost = (lost + tensor(worlds.courtesy) * people + dt * rate.sum(0)).mean()
 
     events = (
         gaps.amin((0, 2)) < 0,
-        episode.surface_gap.amin(0) < -0.05,
+        rollouts.surface_gap.amin(0) < -0.05,
         lost,
-        episode.shortfall > 0,
-        episode.refusal > 0.5,
+        rollouts.shortfall > 0,
+        rollouts.refusal > 0.5,
     )
     return cost, Tally(cost.item(), *(it.float().mean().item() for it in events))
 
 
-def _encounters(episode: Episode, worlds: Worlds, dt: float) -> tuple[Tensor, Tensor, Tensor]:
+def _encounters(rollouts: Rollouts, worlds: Worlds, dt: float) -> tuple[Tensor, Tensor, Tensor]:
     """(ticks, runs, walkers): the least gap in each tick, the least if all coasted on, and the closing speed."""
-    (_, _, heading, speed), crowd = episode.x, worlds.crowd
+    (_, _, heading, speed), crowd = rollouts.x, worlds.crowd
     ticks = slice(-len(speed), None)
-    offsets = tensor(crowd.met[ticks]) - episode.x[:2, :, :, None]
+    offsets = tensor(crowd.met[ticks]) - rollouts.x[:2, :, :, None]
     velocity = (speed * torch.stack([heading.cos(), heading.sin()]))[..., None]
     relative = tensor(crowd.velocities[ticks]) - velocity
     reach = tensor(np.where(crowd.avoidable[ticks], worlds.traits.radius[:, None] + RADIUS, -9.0))

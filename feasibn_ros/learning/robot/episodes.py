@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from feasibn_ros.arrays import Array, dot
+from feasibn_ros.control.learned.robot_law import PROBES, Decision, Outlook, RobotLaw, Things, length
 from feasibn_ros.control.methods import Method
 from feasibn_ros.control.networks import Weights
-from feasibn_ros.control.robot_law import PROBES, Decision, Outlook, RobotLaw, Things, length
-from feasibn_ros.learning.robot.senses import Sensed, Senses
+from feasibn_ros.learning.robot.senses import Sensed, SimulatedSenses
 from feasibn_ros.learning.robot.worlds import PRELUDE, Worlds
-from feasibn_ros.robots.traits import Traits
+from feasibn_ros.models.traits import Traits
+from feasibn_ros.perception.tracks import RADIUS
 from feasibn_ros.safety import qp, sensed
-from feasibn_ros.world.tracks import RADIUS
 
 _MEMORY = 3.0  # s over which the gradient fades as it goes back in time; sensitivities would explode without
 _MOST_SENSITIVITY = 6.0  # s of cost for a metre or a radian
@@ -29,7 +29,7 @@ _BRAKING = 0.65  # of its limit, that a robot counts on when it slows for people
 _BOX = torch.tensor([[1.0, 0, -1, 0], [0, 1, 0, -1]], dtype=torch.float64)[:, None]
 
 
-class Episode(NamedTuple):
+class Rollouts(NamedTuple):
     """Each field ends in (ticks, runs), or has one more axis after those."""
 
     x: Tensor  # after each tick
@@ -42,10 +42,10 @@ class Episode(NamedTuple):
     logits: Tensor
 
 
-def run_episode(weights: Weights, method: Method, worlds: Worlds, rng: np.random.Generator) -> Episode:
+def roll_out(weights: Weights, method: Method, worlds: Worlds, rng: np.random.Generator) -> Rollouts:
     """The state is the one on which the next input acts, so delay and lag show as stale sightings."""
     traits, gains, x = Traits(*map(tensor, worlds.traits)), tensor(worlds.gains), tensor(worlds.start)
-    law, senses, dt = RobotLaw(weights, method, traits), Senses(worlds, rng), float(worlds.traits.dt[0])
+    law, senses, dt = RobotLaw(weights, method, traits), SimulatedSenses(worlds, rng), float(worlds.traits.dt[0])
     prelude, turn_rate, ticks = round(PRELUDE / dt), 0 * x[0], []
     for tick in range(len(worlds.crowd.seen) - 1):
         known = x.detach().numpy().astype(float)
@@ -64,7 +64,7 @@ def run_episode(weights: Weights, method: Method, worlds: Worlds, rng: np.random
             x = x.clone()
             x.register_hook(partial(_faded, np.exp(-dt / _MEMORY)))
     axes = (1, 0, 0, 0, 0, 0, 0, 1)
-    return Episode(*(torch.stack(field, axis) for field, axis in zip(zip(*ticks, strict=True), axes, strict=True)))
+    return Rollouts(*(torch.stack(field, axis) for field, axis in zip(zip(*ticks, strict=True), axes, strict=True)))
 
 
 def tensor(values: Array) -> Tensor:
@@ -112,7 +112,7 @@ def _solve(law: RobotLaw, outlook: Outlook, decision: Decision) -> tuple[Tensor,
     box = torch.cat([(low - reference) / scale, (reference - high) / scale]).T - 1e-5
     program = qp.Program(
         normals=torch.cat([(rows.gain * scale[:, :, None]).double(), _BOX.expand(-1, len(box), -1)], 2),
-        demands=torch.cat([-rows.slack - dot(rows.gain, reference[:, :, None]), box], 1).double(),
+        demands=torch.cat([-rows.offset - dot(rows.gain, reference[:, :, None]), box], 1).double(),
         ranks=np.hstack([rows.ranks, np.full(box.shape, qp.Rank.INPUT_LIMIT)]),
     )
     solution = qp.solve(qp.detached_program(program))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.control.robot_law import PEOPLE_SEEN, PROBE_REACH, PROBES, urgency
+from feasibn_ros.control.learned.robot_law import PEOPLE_SEEN, PROBE_REACH, PROBES, urgency
 from feasibn_ros.learning.robot.worlds import Worlds
-from feasibn_ros.world import tracks
+from feasibn_ros.perception import tracks
 
 _SIGHTING_ERROR = (0.015, 0.07)  # m: of a body, and of swinging legs
 _BEARING_ERROR = 0.01  # rad
@@ -25,7 +25,7 @@ class Sensed(NamedTuple):
     present: np.ndarray
 
 
-class Senses:
+class SimulatedSenses:
     def __init__(self, worlds: Worlds, rng: np.random.Generator) -> None:
         self.worlds, self.rng = worlds, rng
         nothing = np.zeros(worlds.crowd.seen.shape[1:])

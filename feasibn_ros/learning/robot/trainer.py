@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from feasibn_ros.control.learned.robot_law import RobotLaw
+from feasibn_ros.control.learned.weights import RobotWeights
 from feasibn_ros.control.methods import Method
-from feasibn_ros.control.robot_law import RobotLaw
-from feasibn_ros.control.weights import RobotWeights
 from feasibn_ros.evaluation.outcomes import TRAINING, WEIGHTS, stream
 from feasibn_ros.evaluation.workers import Spread
 from feasibn_ros.learning.optimizer import Arrays, rate_at, stepped
 from feasibn_ros.learning.robot.costs import Tally, cost_of
-from feasibn_ros.learning.robot.episodes import run_episode
+from feasibn_ros.learning.robot.episodes import roll_out
 from feasibn_ros.learning.robot.worlds import draw_worlds
-from feasibn_ros.robots.traits import Range
+from feasibn_ros.models.traits import Range
 
 SHARDS = 2  # of each iteration's runs. Their number is fixed, so that the result does not depend on the workers'
 _RUNS = 192  # of a shard
@@ -55,6 +55,6 @@ def gradient_of(weights: RobotWeights, key: list[int], runs: int = _RUNS) -> tup
     rng = np.random.default_rng(key)
     values = {name: torch.tensor(it, requires_grad=True) for name, it in weights.values.items()}
     worlds = draw_worlds(weights.served, runs, rng)
-    cost, tally = cost_of(run_episode(values, weights.method, worlds, rng), worlds, weights.method)
+    cost, tally = cost_of(roll_out(values, weights.method, worlds, rng), worlds, weights.method)
     cost.backward()
     return {name: (0 * it.detach() if it.grad is None else it.grad).numpy() for name, it in values.items()}, tally

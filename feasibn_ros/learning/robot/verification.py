@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from feasibn_ros.control.subject import Subject
-from feasibn_ros.control.weights import UNTRAINED, RobotWeights, traits_of
+from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights, traits_of
 from feasibn_ros.evaluation.outcomes import VERIFICATION
 from feasibn_ros.evaluation.rehearsals import rehearse
 from feasibn_ros.evaluation.workers import Spread
+from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 

@@ -1,14 +1,14 @@
 """Made-up robots, streets, rooms and crowds, a batch at a time. Points of the plane are complex numbers.
 
-Each robot begins near the origin, and its lane is the real axis. Arrays begin with (runs,), after any axis of ticks.
+Each robot begins near the origin, and its path is the real axis. Arrays begin with (runs,), after any axis of ticks.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.mission.options import People
-from feasibn_ros.robots.traits import Range, Traits
+from feasibn_ros.mission.options import PersonalSpace
+from feasibn_ros.models.traits import Range, Traits
 
 SECONDS = 5.0  # of a run
 PRELUDE = 0.8  # s before it, in which the tracker settles
@@ -47,9 +47,9 @@ class Worlds(NamedTuple):
     traits: Traits
     gains: np.ndarray  # (2, runs), of the inputs
     start: np.ndarray  # (4, runs)
-    sight: np.ndarray  # m along the lane to the point that the robot aims at
+    sight: np.ndarray  # m along the path to the point that the robot aims at
     allowed: np.ndarray  # m/s
-    people: People
+    people: PersonalSpace
     courtesy: np.ndarray
     walls: Walls
     crowd: Crowd
@@ -71,9 +71,9 @@ def draw_worlds(served: Range, runs: int, rng: np.random.Generator) -> Worlds:
         start=np.array([0 * aside, aside, heading, speed]),
         sight=sometimes(0.4, rng.uniform(1.2, 4, runs), 4.0),
         allowed=allowed,
-        people=People(
-            room=sometimes(0.3, rng.uniform(0.2, 1, runs), People.room),  # type: ignore[arg-type]
-            speed=sometimes(0.3, rng.uniform(0.2, 1.5, runs), People.speed),  # type: ignore[arg-type]
+        people=PersonalSpace(
+            room=sometimes(0.3, rng.uniform(0.2, 1, runs), PersonalSpace.room),  # type: ignore[arg-type]
+            speed=sometimes(0.3, rng.uniform(0.2, 1.5, runs), PersonalSpace.speed),  # type: ignore[arg-type]
         ),
         courtesy=sometimes(0.25, rng.uniform(0.15, 1, runs) ** 2, rng.uniform(0.7, 1.6, runs)),
         walls=walls,
@@ -101,7 +101,7 @@ def _draw_traits(served: Range, runs: int, rng: np.random.Generator) -> Traits:
 
 
 def _draw_walls(radius: np.ndarray, rng: np.random.Generator) -> tuple[Walls, np.ndarray]:
-    """Corridors, doorways and clutter, none of which crosses the lane; and which runs are in a corridor."""
+    """Corridors, doorways and clutter, none of which crosses the path; and which runs are in a corridor."""
     runs, sides = len(radius), np.array([1j, -1j])
     indoors, doorway = rng.random((2, runs, 1)) < np.array([0.3, 0.12])[:, None, None]
     clear = radius[:, None] + 0.15

@@ -1,0 +1,1 @@
+"""FeasiBN's networks, trained once for a robot, as the nominal controller among people."""

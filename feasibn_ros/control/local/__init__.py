@@ -1,0 +1,1 @@
+"""The local planner: it samples short trajectories along a path, and critics score them."""

@@ -1,0 +1,144 @@
+"""Where the robot stands in a plan: which path it drives, how far it may go, and how much time is spare."""
+
+import math
+
+import numpy as np
+
+from feasibn_ros.control.reference_path import ReferencePath
+from feasibn_ros.planning.itinerary import Visit
+from feasibn_ros.planning.obligations import Time
+from feasibn_ros.planning.plan import Plan
+from feasibn_ros.stl.formula import Formula
+
+_DEEP = 0.92  # of a waypoint's depth, at which the robot has arrived
+_ON_THE_SPOT = 0.04  # of a waypoint's depth, within which the robot comes to rest
+_LEAST_TOLERANCE = 0.015  # m, besides the noise
+_STRAYED = 4.0  # tolerances from its waypoint, at which a resting robot goes back
+_GATE_STANDOFF = 0.3  # m short of a region that has yet to open
+
+
+class PlanProgress:
+    """It sets off as soon as the windows allow, and notes each arrival. Times are the mission's."""
+
+    def __init__(self, plan: Plan, began: float, margin: float) -> None:
+        """`margin` is how deep the robot must be in a region to be sure of it."""
+        self.plan, self.began, self.margin = plan, began, margin
+        self.mission = plan.mission
+        self.paths = [ReferencePath(it.leg, plan.target_robustness) for it in plan.visits]
+        self.arrivals: list[float] = []
+        self.network = plan.network([]) or plan.itinerary.network
+        self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
+        self.settled = True  # whether it is at the end of that path
+        self._entered = math.inf  # when it got deep into the waypoint ahead
+        self._entries = [self._entry(visit, path) for visit, path in zip(plan.visits, self.paths, strict=True)]
+
+    @property
+    def path(self) -> ReferencePath | None:
+        return self.paths[self.current] if self.current >= 0 else None
+
+    @property
+    def visit(self) -> Visit | None:
+        """The next to be made."""
+        visits = self.plan.visits
+        return visits[len(self.arrivals)] if len(self.arrivals) < len(visits) else None
+
+    def earliest(self, time: Time) -> float:
+        return self.began + self.network.earliest(time)
+
+    def is_over(self, now: float) -> bool:
+        return not self.visit and all(now > self.earliest(it.obligation.end) for it in self.plan.visits)
+
+    def has_stayed(self, now: float) -> bool:
+        """Whether it has made a visit, and stayed as long as that asks."""
+        made = self.plan.visits[: len(self.arrivals)]
+        return bool(made) and now > self.earliest(made[-1].obligation.end) + self.mission.dt
+
+    def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
+        """`x` is the state now, and `ahead` the one on which the next input acts."""
+        while visit := self.visit:
+            if self.current < len(self.arrivals) and now >= self.earliest(visit.after):
+                self.current, self.settled, self._entered = len(self.arrivals), False, math.inf
+            if self.current < len(self.arrivals) or not self._arrives(visit, x, now):
+                break
+        if path := self.path:
+            place = complex(ahead[0, 0], ahead[1, 0])
+            path.locate(place)
+            path.end = self._gate(path, now)
+            leeway = self._tolerance(self.plan.visits[self.current]) * (_STRAYED if self.settled else 1.0)
+            self.settled = abs(path.points[-1] - place) < leeway and path.length - path.progress < _STRAYED * leeway
+
+    def wait(self) -> str:
+        """What the robot waits for, if it is not on its way anywhere."""
+        made, visit = self.plan.visits[: len(self.arrivals)], self.visit
+        if visit and self.current == len(made):
+            opens = self.earliest(visit.obligation.start)
+            is_early = self.settled or self._entered < opens
+            return f"waiting in '{visit.obligation.formula}' until {opens:.1f} s" if is_early else ""
+        if made:
+            leaves = self.earliest(visit.after if visit else made[-1].obligation.end)
+            return f"staying in '{made[-1].obligation.formula}' until {leaves:.1f} s"
+        return f"waiting until {self.earliest(visit.after):.1f} s to set off" if visit else "staying where it is"
+
+    def kept(self, now: float) -> list[Formula]:
+        """What the plan counts on holding along this path."""
+        if not self.visit or self.current < len(self.arrivals):
+            return []
+        begun = [it for it in self.visit.kept if self.earliest(it.start) <= now]
+        lasting = [it for it in begun if it.end.variable or now < self.earliest(it.end)]
+        return [it.formula for it in lasting if it.formula not in self.visit.leg.trespasses]
+
+    def slack(self, x: np.ndarray, now: float, haste: float = 1.0) -> float:
+        """If the legs take `haste` times what they should."""
+        if not (visit := self.visit):
+            return math.inf
+        index = len(self.arrivals)
+        path, durations = self.paths[index], self.plan.durations
+        driving = float(path.seconds_to(self._entries[index], path.progress))
+        if self.current < index:
+            arrival = max(now, self.earliest(visit.after)) + haste * driving
+        else:
+            arrival = min(now + haste * (driving + self._turning(path, x) * (driving > 0)), self._entered)
+        latest = self.began + self.network.latest(visit.obligation.start)
+        # The network counts on only the haste that the windows allow.
+        hurried = max(haste - self.plan.haste, 0.0) * sum(durations[index + 1 :])
+        return latest - arrival - hurried
+
+    def _turning(self, path: ReferencePath, x: np.ndarray) -> float:
+        robot = self.mission.robot
+        if not robot.model.heading or (path.manoeuvres and path.progress >= path.along[path.manoeuvres[0].first]):
+            return 0.0
+        return abs(np.angle(path.tangents[path.index(path.progress)] * np.exp(-1j * x[2, 0]))) / robot.input_scale[0, 0]
+
+    def _arrives(self, visit: Visit, x: np.ndarray, now: float) -> bool:
+        start = visit.obligation.start
+        depth = self.mission.value(visit.obligation.formula, x, now - self.began)[0]
+        latest = self.began + self.network.latest(start)
+        there = depth > max(_DEEP * visit.waypoint.value, self.margin + _LEAST_TOLERANCE)
+        if depth > 0 and (there or self.settled or now + self.mission.dt > latest):
+            self._entered = min(self._entered, now)
+        elif depth <= 0:
+            self._entered = math.inf
+        arrival = max(self._entered, self.earliest(start))
+        if now < arrival:
+            return False
+        self.arrivals.append(min(arrival, latest) - self.began)
+        self.network = self.plan.network(self.arrivals) or self.network
+        return True
+
+    def _gate(self, path: ReferencePath, now: float) -> float:
+        """How far along the path the robot may go."""
+        shut = [share for time, share in self.plan.visits[self.current].gates if now < self.earliest(time)]
+        if not shut:
+            return path.length
+        edge = np.interp(min(shut) * path.leg.duration, path.leg.times, path.along)
+        return max(float(edge) - max(_GATE_STANDOFF, self.plan.target_robustness + self.margin), 0.0)
+
+    def _tolerance(self, visit: Visit) -> float:
+        return max(_ON_THE_SPOT * visit.waypoint.value, _LEAST_TOLERANCE + self.mission.disturbance.position_noise)
+
+    def _entry(self, visit: Visit, path: ReferencePath) -> float:
+        """How far along its path a visit is certainly made."""
+        x = np.repeat(self.mission.middle[:, None], len(path.along), axis=1)
+        x[:2] = path.leg.points
+        outside = self.mission.value(visit.obligation.formula, x, 0.0) <= self.margin
+        return float(path.along[outside].max(initial=0.0))

@@ -1,0 +1,220 @@
+"""When the robot may move, and on which goal."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.deployment.active_goal import ActiveGoal
+from feasibn_ros.deployment.drive import Command, Drive, check_drivable
+from feasibn_ros.deployment.goal import Goal, Outcome
+from feasibn_ros.deployment.senses import Senses
+from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.errors import FeasibnError, UnsafeStart
+from feasibn_ros.executive.controller import Predecessor
+from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.subject import Subject
+from feasibn_ros.models.odometry import unwrapped_state
+from feasibn_ros.planning.work import Job, Work
+
+_ZERO_COMMANDS = 3  # sent after every run, before falling silent
+_START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise
+_START_SIGMAS = 4
+_PLANNING_STEP = 2.0  # ms between looks at the clock
+_MISSED_TICKS = 3  # that make a stall, however short odom_timeout is
+
+
+class _Pending(NamedTuple):
+    goal: Goal
+    job: Job[Episode]
+
+
+class Supervisor:
+    """A run lasts until it is over, replaced or stopped. Every fault stops it, and it never resumes by itself."""
+
+    def __init__(self, subject: Subject, settings: Settings) -> None:
+        check_drivable(subject.mission)
+        self.subject, self.site, self.settings = subject, subject.mission, settings
+        self.controller = subject.controller()
+        self.senses = Senses(self.site, settings, lenient=bool(subject.policy))
+        self.active: ActiveGoal | None = None
+        self.fault: str | None = None  # what ended the last run
+        self._pending: _Pending | None = None
+        self._drive: Drive | None = None
+        self._zeros = 0
+        self._now = self._ticked = -math.inf
+        self._sat_out = False  # the last tick
+        self._yaw = 0.0
+        self._last_origin = self.senses.locator.origin  # with which the controller's memory was made
+
+    @property
+    def silent(self) -> bool:
+        return not self.active and not self._zeros
+
+    @property
+    def _running(self) -> Predecessor | None:
+        return Predecessor(self.active.episode) if self.active else None
+
+    def start(self, now: float) -> Goal:
+        """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""
+        if self.active:
+            raise FeasibnError("a run is under way; call stop first")
+        self.check_senses(now)
+        self.senses.locator.anchor(at_start_pose=True)
+        self._check_start_set()
+        self.request(goal := Goal(), now)
+        self.plan()
+        if goal.outcome:
+            raise FeasibnError(goal.outcome.reason)
+        return goal
+
+    def check_senses(self, now: float) -> None:
+        if complaint := self.senses.complaint(now) or self.senses.odometer.too_late():
+            raise FeasibnError(complaint)
+        if not self.active:
+            self._anchor()
+
+    def request(self, goal: Goal, now: float) -> None:
+        """Once `plan` has planned it, it replaces the running goal. If it is refused, that one goes on."""
+        self.check_senses(now)
+        locator = self.senses.locator
+        moved = locator.pose.gap(self._last_origin.inverse().then(self.senses.odometer.latest.pose))
+        if self._drive and not self.active and max(moved) > self.settings.max_correction:
+            self.controller = self.subject.controller()  # It has been placed anew, so what it remembers is misplaced.
+        self._drop_pending("a newer goal replaced it")
+        self._pending = _Pending(goal, Job(self._prepare(goal, self._state())))
+
+    def plan(self, seconds: float = math.inf) -> None:
+        deadline = time.perf_counter() + seconds
+        try:
+            while self._pending and not self._pending.job.done and time.perf_counter() < deadline:
+                self._pending.job.advance(_PLANNING_STEP)
+        except FeasibnError as error:
+            self._drop_pending(str(error))
+        except Exception as error:  # A fault in planning must not cost the running mission.
+            self._drop_pending(f"planning raised {type(error).__name__}: {error}")
+
+    def cancel(self, goal: Goal) -> None:
+        """Unlike `stop`, it keeps to the robot's limits."""
+        if self._pending and self._pending.goal is goal:
+            self._drop_pending("it was cancelled")
+        if self.active and self.active.goal is goal:
+            self.active.episode.cancelled = True
+
+    def stop(self, fault: str | None = None) -> None:
+        self._drop_pending(fault or "stop was called")
+        if self.active:
+            self._end(Outcome(False, fault or "stop was called"))
+            self.fault = fault
+
+    def watch_clock(self, now: float) -> None:
+        if now < self._now - self.site.dt:
+            self.stop("the clock jumped back")
+            self.senses.forget()
+        self._now = now
+
+    def tick(self, now: float) -> Command | None:
+        """None means that nothing is to be sent."""
+        self.watch_clock(now)
+        self._sat_out = not self._sat_out and self._has_unread_senses(now)
+        if self._sat_out:
+            self._ticked = now
+            return None
+        ready = self._pending if self._pending and self._pending.job.done else None
+        if (self.active or ready) and (complaint := self._complaint(now)):
+            self.stop(complaint)
+        elif ready:
+            self._begin(ready, now)
+        self._ticked = now
+        if self.active and (command := self._steer(self.active, now)):
+            return command
+        if not self._zeros or self._drive is None:
+            self._anchor()
+            return None
+        command = self._drive.halt(self._yaw)
+        self._zeros -= not (abs(command.ax) + abs(command.ay) > 1e-9)
+        return command
+
+    @property
+    def _longest_gap(self) -> float:
+        """Between two ticks. A longer one is a stall, and ends the run."""
+        return max(self.settings.odom_timeout, _MISSED_TICKS * self.site.dt)
+
+    def _has_unread_senses(self, now: float) -> bool:
+        """After a missed tick, senses that look stale may only be queued. They get one tick to be read."""
+        missed = 2 * self.site.dt < now - self._ticked <= self._longest_gap
+        return bool(self.active and missed and self.senses.complaint(now))
+
+    def _complaint(self, now: float) -> str | None:
+        if not self.active:
+            return self.senses.complaint(now)
+        if now - self._ticked > self._longest_gap:
+            return f"the controller itself stalled for {now - self._ticked:.1f} s, or its clock jumped"
+        return self.senses.complaint(now) or self.senses.locator.jump()
+
+    def _prepare(self, goal: Goal, x: np.ndarray) -> Work[Episode]:
+        heading = goal.pose.yaw if goal.pose and self.site.model.heading else None
+        if goal.pose:
+            goal.allow((yield from self.controller._route_time(x, goal.regions)))
+        return (yield from self.controller._prepare(x, goal.spec, goal.regions, self._running, heading=heading))
+
+    def _begin(self, ready: _Pending, now: float) -> None:
+        episode, self._pending = ready.job.result, None
+        if self.active:
+            self.active.goal.end(Outcome(False, "a newer goal replaced it"))
+        else:
+            self._anchor()
+            self._drive = Drive(self.site, self._state(), self.settings.speed_lag)
+        assert self._drive
+        self.controller._adopt(episode, self._running)
+        self.active = ActiveGoal(ready.goal, self.controller, episode, self.senses, self._drive, now)
+        self.fault, self._zeros, ready.goal.began = None, 0, True
+
+    def _steer(self, active: ActiveGoal, now: float) -> Command | None:
+        self._yaw = self.senses.locator.pose.yaw
+        try:
+            command = active.steer(now)
+            if not active.is_over(early=not self.subject.policy):
+                return command
+            self._end(active.outcome())
+        except FeasibnError as error:
+            self.stop(str(error))
+        except Exception as error:  # Whatever went wrong, the robot must get its zero.
+            self.stop(f"the {'policy' if self.subject.policy else 'controller'} raised {type(error).__name__}: {error}")
+        return None
+
+    def _end(self, outcome: Outcome) -> None:
+        assert self.active
+        self.active.goal.end(outcome)
+        self.active, self._zeros = None, _ZERO_COMMANDS
+        self._last_origin = self.senses.locator.origin
+
+    def _drop_pending(self, reason: str) -> None:
+        if self._pending:
+            self._pending.goal.end(Outcome(False, reason))
+        self._pending = None
+
+    def _anchor(self) -> None:
+        """Once the robot has run, only `start` puts it back at its start pose."""
+        self.senses.locator.anchor(at_start_pose=self._drive is None)
+
+    def _state(self) -> np.ndarray:
+        return unwrapped_state(self.site.model, self.senses.state(), self.site.middle)
+
+    def _check_start_set(self) -> None:
+        policy, site, x = self.subject.policy, self.site, self._state()
+        if not policy:
+            return
+        if not (policy.verified or self.settings.allow_unverified):
+            raise FeasibnError(
+                f"the policy is unverified (robot at {site.describe(x)}); allow_unverified:=true overrides"
+            )
+        tolerance = _START_TOLERANCE + _START_SIGMAS * np.hypot(site.noise, site.bias)
+        outside = np.flatnonzero((x < site.start[0] - tolerance) | (x > site.start[1] + tolerance))
+        if len(outside) and not self.settings.allow_outside_start_set:
+            name, (low, high) = site.model.states[outside[0]], site.start[:, outside[0]]
+            raise UnsafeStart(
+                f"the pose {site.describe(x)} is outside the trained start set, which has {name} in "
+                f"[{low:.10g}, {high:.10g}]; move the robot, or set start_pose or allow_outside_start_set"
+            )

@@ -1,0 +1,1 @@
+"""What runs a tick, and what outlives a mission."""

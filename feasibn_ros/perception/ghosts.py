@@ -1,0 +1,59 @@
+"""Returns from nothing, as sunlight and dust cause them."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.perception.scan import Beams, Tolerances
+
+_SCANS = 6  # that a lone return is held against
+_WIDEST = 0.05  # m that two neighbouring returns may span, and still count as one
+_POLE = 0.01  # m; the thinnest thing that is expected to show
+_RELIABILITY = 0.35  # of the beams that meet such a thing, at least so many return
+_DAZZLED = 0.5  # ghosts a scan, above which a lone return needs...
+_SIGHTINGS_IF_DAZZLED = 2  # ...so many before it, since two ghosts may well fall together
+_FADING = 0.8  # of that rate, from one scan to the next
+
+
+class _Evidence(NamedTuple):
+    sightings: np.ndarray
+    expected: np.ndarray  # of them, if a thin pole stood there
+    is_steady: np.ndarray  # whether both of the last two scans showed it
+
+
+def is_lone(sweep: Beams) -> np.ndarray:
+    """The returns that no neighbour confirms."""
+    is_close_pair = (sweep.body_beams == 2) & (2 * sweep.spacing * sweep.depths < _WIDEST)
+    return sweep.solid & sweep.stands_out & ((sweep.body_beams == 1) | is_close_pair)
+
+
+class Ghosts:
+    """A lone return is a ghost if earlier beams passed through that very place. If they passed beside it, it stands."""
+
+    def __init__(self, tolerances: Tolerances) -> None:
+        self.tolerances = tolerances
+        self.earlier: deque[Beams] = deque(maxlen=_SCANS)  # the latest first
+        self._rate = 0.0
+
+    @property
+    def is_dazzled(self) -> bool:
+        return self._rate > _DAZZLED
+
+    def removed_from(self, sweep: Beams) -> Beams:
+        beams = np.flatnonzero(is_lone(sweep))
+        self._rate *= _FADING
+        ghosts = np.zeros(len(sweep.angles), dtype=bool)
+        if len(beams) and self.earlier:
+            sightings, expected, is_steady = self._evidence(sweep.ends[beams])
+            ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & ~is_steady
+            self._rate += (1 - _FADING) * ghosts.sum()
+            if self.is_dazzled:
+                ghosts[beams] |= sightings < min(_SIGHTINGS_IF_DAZZLED, len(self.earlier))
+        self.earlier.appendleft(sweep)
+        return sweep.without(ghosts)
+
+    def _evidence(self, points: np.ndarray) -> _Evidence:
+        seen = np.array([old.shows(points, self.tolerances) for old in self.earlier])
+        missed = np.array([old.passes_through(points, _POLE, self.tolerances) for old in self.earlier])
+        return _Evidence(seen.sum(axis=0), np.maximum(seen, missed).sum(axis=0), seen[:2].all(axis=0))

@@ -1,0 +1,198 @@
+"""What is where. Planning, looking ahead and the stop check all ask here."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from feasibn_ros.geometry.raster import Raster
+from feasibn_ros.geometry.shapes import Map, Mask, Shape
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.laser import Laser
+from feasibn_ros.perception.blanks import Blanks, is_blank
+from feasibn_ros.perception.estimate import Belief, sigmas
+from feasibn_ros.perception.free_space import FreeSpace
+from feasibn_ros.perception.ghosts import Ghosts
+from feasibn_ros.perception.obstacle_layer import ObstacleLayer
+from feasibn_ros.perception.own_parts import OwnParts, gaps_to_outline
+from feasibn_ros.perception.scan import Beams, Scan, Tolerances, in_plane
+from feasibn_ros.perception.scan_matcher import ScanMatcher
+from feasibn_ros.perception.tracks import Track, Tracker
+from feasibn_ros.stl.formula import Formula, InRegion, literals
+
+SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
+ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
+_HIDING_PLACE = 0.6  # m between neighbouring ranges
+_GHOST_BEAMS = 2  # of a thing that is not taken for a person while the laser is dazzled
+_LEAST_TOLERANCE = 0.01  # m
+_TOUCH_BEAMS = 5  # of which the median says how near a surface is
+_TOUCH_SIGMAS = (2.0, 4.5)  # of a range's noise, by which that median, or any one return, must be inside the outline
+
+
+class Scene:
+    """It outlives a mission. Unless it `remembers`, it goes by the latest scan, and needs NumPy alone."""
+
+    def __init__(self, mission: Mission, remembers: bool = True) -> None:
+        self.mission = mission
+        self.walls = self._walls_of(mission)
+        self.remembers = remembers
+        self.laser = mission.robot.laser or Laser()
+        noise = mission.disturbance
+        self._range_error = 3 * math.hypot(self.laser.noise, noise.position_noise)
+        self._bearing_error = 3 * math.sqrt(2) * noise.heading_noise + noise.heading_bias
+        between_scans = (math.sqrt(2) * it for it in (noise.position_noise, noise.heading_noise))
+        tolerances = Tolerances(max(self._range_error, _LEAST_TOLERANCE), *between_scans)
+        self.blanks = Blanks()
+        self.ghosts = Ghosts(tolerances)
+        self.obstacle_layer = ObstacleLayer(tolerances)
+        self.tracker = Tracker(self._range_error, self._bearing_error)
+        self.own_parts = OwnParts(mission.robot) if self.laser.sees_itself else None
+        self.scan_matcher = ScanMatcher(noise, sigmas(mission.ticks), self.wall_distance)
+        self.sweep: Beams | None = None
+        self.free_space = FreeSpace(mission.robot.inner_radius)
+        self.given = np.empty((len(mission.model.place), 0))  # this tick's `obstacles`
+        self.atlas: dict[Any, Any] = {}  # what planning has worked out about the site
+        self._rasters: dict[Shape, Raster] = {}
+        self._pose = np.zeros(3)  # in the frame of the latest scan, when that came
+
+    def begin(self, mission: Mission, clock: float) -> None:
+        """A new run, whose clock starts when the last one's read `clock`."""
+        self.mission = mission
+        self.walls = self._walls_of(mission)
+        self.tracker.rewind(clock)
+        self.sweep = self.sweep and self.sweep.rewound(clock)
+        shapes = [it.shape for it in mission.regions.values()]
+        self._rasters = {shape: raster for shape, raster in self._rasters.items() if shape in shapes}
+
+    def note_jump(self) -> None:
+        """The pose has jumped, so earlier scans no longer line up with later ones."""
+        self.tracker.forget_scans()
+        self.ghosts.earlier.clear()
+        self.free_space.forget()
+
+    def raster(self, shape: Map) -> Raster:
+        if shape not in self._rasters:
+            self._rasters[shape] = Raster(shape)
+        return self._rasters[shape]
+
+    def is_wall(self, mission: Mission, formula: Formula) -> bool:
+        """Whether this says to keep out of a map, which a laser sees. It does not see a mask or a drawn region."""
+        if not isinstance(formula, InRegion) or formula.inside:
+            return False
+        region = mission.regions[formula.name]
+        return isinstance(region.shape, Map) and not isinstance(region.shape, Mask) and region.path is None
+
+    def _walls_of(self, mission: Mission) -> list[Map]:
+        shapes = [mission.regions[it.name].shape for it in literals(mission.formula) if self.is_wall(mission, it)]  # type: ignore[union-attr]
+        return [it for it in shapes if isinstance(it, Map)]
+
+    def wall_distance(self, points: np.ndarray) -> np.ndarray:
+        """From complex points."""
+        distances = [self.raster(it).distance(in_plane(points)) for it in self.walls]
+        return np.minimum.reduce(distances) if distances else np.full(len(points), np.inf)
+
+    def rough_value(self, mission: Mission, literal: InRegion, x: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+        """As `Mission.value`, but from a map's distance field, which is good to a fraction of a cell."""
+        region = mission.regions[literal.name]
+        if literal.inside or region.path is not None or not isinstance(region.shape, Map):
+            return mission.value(literal, x, times)
+        raster, robot = self.raster(region.shape), mission.robot
+        if robot.footprint:
+            rim = robot.footprint.placed(x[:3].reshape(3, -1), robot.footprint.rim)
+            return raster.distance(rim.reshape(2, -1)).reshape(rim.shape[1:]).min(axis=1).reshape(x.shape[1:])
+        points = x.take(mission.model.place, 0).reshape(2, -1)
+        return raster.distance(points).reshape(x.shape[1:]) - robot.radius
+
+    def is_blind(self, now: float) -> bool:
+        """Whether a laser was promised, and has shown nothing lately."""
+        return bool(self.mission.robot.laser) and (self.sweep is None or now - self.sweep.time > SCAN_TIMEOUT)
+
+    def walkers(self, now: float) -> list[Track]:
+        return self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
+
+    def blind_corners(self) -> np.ndarray:
+        """Complex points at which a mapped wall hides space that someone could step out of, if people are about."""
+        sweep = self.sweep
+        if not (sweep and self.walls and self.tracker.has_seen_anyone):
+            return np.empty(0, dtype=complex)
+        beyond = np.maximum(sweep.neighbours(sweep.depths, 1), sweep.neighbours(sweep.depths, -1))
+        edges = sweep.ends[sweep.hits & (beyond - sweep.depths > _HIDING_PLACE)]
+        return edges[self.wall_distance(edges) < ON_THE_MAP + self._range_error]
+
+    def observe(self, scan: Scan | None, given: np.ndarray, x: np.ndarray, now: float, elapsed: float) -> None:
+        """`x` is the measured state."""
+        self.given = given
+        self.scan_matcher.fade(elapsed)
+        if scan is None:
+            return
+        model = self.mission.model
+        pose = np.array([*x[list(model.place)], x[2] if model.heading else 0.0])
+        own = self.own_parts(scan, pose) if self.own_parts else False
+        walls = self.wall_distance if self.remembers and self.walls else None
+        read = self.blanks.read(scan, walls)
+        sweep = Beams.of(read, now, own, is_blank(scan))
+        if len(sweep.angles):
+            self._take(sweep, pose)
+        self.free_space.note_blinded(np.asarray(read.angles)[~read.is_read & ~np.asarray(own)])
+
+    def _take(self, sweep: Beams, pose: np.ndarray) -> None:
+        noise = self.mission.disturbance
+        if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
+            sweep = self.scan_matcher.align(sweep, complex(*pose[:2]))
+            pose = pose + self.scan_matcher.latest
+        sweep = self.ghosts.removed_from(sweep)
+        if len(sweep.angles):
+            sweep = sweep.without(self.obstacle_layer.hidden_beams(sweep))
+        if not len(sweep.angles):
+            return
+        self.sweep, self._pose = sweep, pose
+        self.free_space.add(sweep, pose)
+        if not self.remembers:
+            beams = np.flatnonzero(sweep.certain)
+            self.obstacle_layer.update(sweep, beams, np.ones(len(beams), dtype=bool))
+            return
+        beams = np.flatnonzero(sweep.solid)
+        tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
+        mapped = self.wall_distance(sweep.ends[beams]) < tolerance
+        may_walk = ~mapped & ~(self.ghosts.is_dazzled & (sweep.body_beams[beams] <= _GHOST_BEAMS))
+        standing = ~np.isin(beams, self.tracker.update(sweep, beams[may_walk]), assume_unique=True)
+        self.obstacle_layer.update(sweep, beams[standing], mapped[standing])
+
+    def is_touched(self, x: np.ndarray) -> bool:
+        """Whether something is inside the outline by more than the noise explains. `x` is the (states,) state."""
+        robot, sweep = self.mission.robot, self.sweep
+        if not sweep or len(robot.model.place) != 2:
+            return True  # Points that the user gives have no noise.
+        if (gaps_to_outline(robot, x[:3], self.given[0] + 1j * self.given[1]) < 0).any():
+            return True
+        gaps = gaps_to_outline(robot, self._pose, sweep.ends)
+        smoothed = np.median([np.roll(gaps, it - _TOUCH_BEAMS // 2) for it in range(_TOUCH_BEAMS)], axis=0)
+        is_inside = np.array([smoothed.min(), gaps.min()]) < -self.laser.noise * np.array(_TOUCH_SIGMAS)
+        return bool(is_inside.any())
+
+    def corrected(self, belief: Belief) -> Belief:
+        """The robot as the laser places it on the map. What is only drawn may be where the localiser says after all."""
+        if not self.scan_matcher.correction.any():
+            return belief
+        model, x = self.mission.model, belief.x.copy()
+        x[list(model.place), 0] += self.scan_matcher.correction[:2]
+        if model.heading:
+            x[2] += self.scan_matcher.correction[2]
+        return belief._replace(x=x, position_bias=belief.position_bias + abs(self.scan_matcher.shift))
+
+    def points(self) -> np.ndarray:
+        """(dimension, n): all that stands still and was sensed."""
+        if not (sweep := self.sweep):
+            return self.given
+        if self.remembers:
+            seen = np.concatenate([self.obstacle_layer.points, sweep.ends[sweep.too_near]])
+        else:
+            seen = np.concatenate([self.obstacle_layer.easily_missed(sweep), sweep.ends[sweep.certain]])
+        return np.hstack([self.given, in_plane(seen)]) if len(seen) else self.given
+
+    def obstacles(self) -> np.ndarray:
+        """(dimension, n): of those, what a route must go round and the map does not show."""
+        given, seen = self.given, self.obstacle_layer.unmapped if self.remembers else np.empty(0)
+        if given.size and self.walls:
+            given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
+        return np.hstack([given, in_plane(seen)]) if len(seen) else given

@@ -1,0 +1,199 @@
+"""What moves, from the scans alone.
+
+A track begins only on evidence of motion: a return where an earlier scan saw free space, or just behind a return that
+has gone. So a wall does not move, however the view of it changes. Each return then belongs to the nearest track, which
+lets groups merge and part, and gives a cart as many tracks as it needs.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from feasibn_ros.perception.scan import Beams
+
+RADIUS = 0.22  # m of a person, whether the laser sees their body or their legs
+MAX_TRACKS = 40
+REACH = 8.0  # m within which things are tracked
+_LOOK_BACK = (0.2, 0.4, 0.8)  # s: the ages of the scans that a new one is compared with
+_CHANGE = 0.07  # m by which a range must differ from an earlier one, besides the noise
+_STRIDE = 0.7  # m that someone may have walked away since the middle one of those scans
+_JOINED = 0.12  # m between neighbouring returns of one body
+_BULGE = math.pi / 8  # of a round body's width: from the mean of its returns to its centre
+_GATE = 0.3  # m from a track's centre within which a return is its own, besides the track's doubt
+_SWING = 0.4  # s/m by which a track is longer than it is wide
+_GROUP = 0.4  # m from the first return of a new track within which others join it
+_MEASUREMENT = 0.09  # m, standard deviation of a centre
+_ACCELERATION = 1.3  # m/s², standard deviation
+_FIRST_SPEED = 1.2  # m/s, standard deviation
+PATIENCE = 0.8  # s for which a hidden track goes on
+_SIGHTINGS = 3  # before a track is believed
+_SURELY = 10  # sightings, after which it is known that people are about
+_SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
+_HABIT = 2.0  # s over which the velocity fades that someone had before they slowed
+
+
+@dataclass
+class Track:
+    """A Kalman filter of constant velocity. Both axes share one covariance. Training keeps arrays in its fields."""
+
+    position: complex
+    velocity: complex = 0j
+    position_variance: float = _MEASUREMENT**2
+    covariance: float = 0.0
+    velocity_variance: float = _FIRST_SPEED**2
+    sightings: int = 1
+    hidden: float = 0.0  # s
+    former: complex = 0j  # the velocity that it has slowed from, and may take up again in either direction
+
+    @property
+    def walks(self) -> bool:
+        return (self.sightings >= _SIGHTINGS) & (abs(self.velocity) > _SLOWEST)
+
+    @property
+    def stride(self) -> complex:
+        """Its velocity, or while it pauses or turns round, the one that it had before."""
+        return max(self.velocity, self.former, key=abs)
+
+    def remember(self, elapsed: float) -> None:
+        """A young track's velocity is mostly noise, so it is not kept."""
+        self.former = self.stride * math.exp(-elapsed / _HABIT) if self.sightings > _SURELY else 0j
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
+        offsets = (points - self.position) * np.exp(-1j * np.angle(self.velocity))
+        return np.hypot(offsets.real / (1 + _SWING * abs(self.velocity)), offsets.imag)
+
+    def predict(self, elapsed: float) -> None:
+        kick = _ACCELERATION**2 * elapsed**2
+        self.position += self.velocity * elapsed
+        self.position_variance += elapsed * (2 * self.covariance + elapsed * (self.velocity_variance + kick / 4))
+        self.covariance += elapsed * (self.velocity_variance + kick / 2)
+        self.velocity_variance += kick
+        self.hidden += elapsed
+
+    def correct(self, center: complex) -> None:
+        total = self.position_variance + _MEASUREMENT**2
+        surprise = center - self.position
+        self.position += surprise * self.position_variance / total
+        self.velocity += surprise * self.covariance / total
+        self.velocity_variance -= self.covariance**2 / total
+        self.covariance *= _MEASUREMENT**2 / total
+        self.position_variance *= _MEASUREMENT**2 / total
+        self.sightings += 1
+        self.hidden = 0.0
+
+
+class Tracker:
+    def __init__(self, range_error: float, bearing_error: float) -> None:
+        """The errors are those between two scans of the same wall."""
+        self.tolerance = _CHANGE + range_error
+        self.range_error = range_error
+        self.bearing_error = bearing_error
+        self.tracks: list[Track] = []
+        self.has_seen_anyone = False
+        self.time = -math.inf  # to which the tracks refer
+        self._earlier: deque[Beams] = deque()
+
+    @property
+    def walkers(self) -> list[Track]:
+        return [it for it in self.tracks if it.walks or abs(it.former) > _SLOWEST]
+
+    def rewind(self, clock: float) -> None:
+        """Go on under a clock that reads 0 where the last one read `clock`."""
+        self.time -= clock
+        self._earlier = deque(it.rewound(clock) for it in self._earlier)
+
+    def forget_scans(self) -> None:
+        self._earlier.clear()
+
+    def update(self, sweep: Beams, beams: np.ndarray) -> np.ndarray:
+        """Take the `beams` that hit something unmapped, and return those that hit a walker."""
+        if sweep.time <= self.time:
+            return beams[:0]
+        for track in self.tracks:
+            track.remember(sweep.time - self.time)
+            track.predict(sweep.time - self.time)
+        self.time = sweep.time
+        self.tracks = [it for it in self.tracks if it.hidden < (PATIENCE if it.walks else _LOOK_BACK[0] + 0.05)]
+        beams = beams[sweep.depths[beams] < REACH]
+        walking = beams[:0]
+        if len(beams) and self._earlier:
+            still, moved = self._compare(sweep, beams)
+            if self.tracks or moved.any():
+                centers = _centers(sweep, beams)
+                walking = self._follow(beams[~still], centers[~still], moved[~still])
+        self.has_seen_anyone |= any(it.walks and it.sightings > _SURELY for it in self.tracks)
+        self._earlier.append(sweep)
+        while len(self._earlier) > 1 and sweep.time - self._earlier[1].time >= _LOOK_BACK[-1]:
+            self._earlier.popleft()
+        return walking
+
+    def _compare(self, sweep: Beams, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which returns have been there all along, and which show motion."""
+        points = sweep.ends[beams]
+        still = np.ones(len(beams), dtype=bool)
+        moved = ~still
+        for age in _LOOK_BACK:
+            old = min(self._earlier, key=lambda it: abs(sweep.time - it.time - age))
+            distance, after, covered = old.toward(points)
+            miss = np.minimum(np.abs(old.depths[after] - distance), np.abs(old.depths[after - 1] - distance))
+            still &= covered & (miss < self.tolerance)
+            moved |= self._was_free(old, points)
+            if age == _LOOK_BACK[1]:
+                gone = old.ends[after]
+                moved |= old.hits[after] & (np.abs(gone - points) < _STRIDE) & self._was_free(sweep, gone)
+        return still, moved
+
+    def _was_free(self, sweep: Beams, points: np.ndarray) -> np.ndarray:
+        """Every beam that may have been aimed at a point went well past it."""
+        distance, after, covered = sweep.toward(points)
+        # Up close, the error in the robot's place turns a bearing most. The rim of a post would seem to come and go.
+        doubt = np.maximum(self.bearing_error, self.range_error / np.maximum(distance, RADIUS))
+        spreads = 1 + np.minimum(np.ceil(doubt / max(sweep.spacing, 1e-3)), len(sweep.depths) // 8)[:, None]
+        widest = int(spreads.max())
+        steps = np.arange(-widest, widest)
+        depths = sweep.depths[(after[:, None] + steps) % len(sweep.depths)]
+        nearest = np.where(np.abs(steps + 0.5) < spreads, depths, np.inf).min(axis=1)
+        return covered & (nearest > distance + self.tolerance)
+
+    def _follow(self, beams: np.ndarray, centers: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        free = np.ones(len(beams), dtype=bool)
+        walking = ~free
+        if self.tracks and len(beams):
+            gates = _GATE + np.minimum(np.sqrt([it.position_variance for it in self.tracks]), _GATE)
+            apart = np.array([it.distances(centers) for it in self.tracks]).T
+            owners = np.where(apart < gates, apart, np.inf).argmin(axis=1)
+            free = ~(apart < gates).any(axis=1)
+            for index in np.unique(owners[~free]):
+                own = (owners == index) & ~free
+                track = self.tracks[index]
+                # One bad pose makes a post seem to move, so a new track must go on showing motion to be believed.
+                if track.sightings >= _SIGHTINGS or moved[own].any():
+                    track.correct(complex(centers[own].mean()))
+                walking[own] = track.walks
+            self._merge()
+        while (free & moved).any() and len(self.tracks) < MAX_TRACKS:
+            own = free & (np.abs(centers - centers[(free & moved).argmax()]) < _GROUP)
+            self.tracks.append(Track(complex(centers[own].mean())))
+            free &= ~own
+        return beams[walking]
+
+    def _merge(self) -> None:
+        """Two tracks on one person, such as one on each leg, become the older."""
+        kept: list[Track] = []
+        for track in self.tracks:
+            twins = (it for it in kept if it.distances(np.array(track.position)) < _GATE)
+            if not any(abs(it.velocity - track.velocity) < _FIRST_SPEED or not track.walks for it in twins):
+                kept.append(track)
+        self.tracks = kept
+
+
+def _centers(sweep: Beams, beams: np.ndarray) -> np.ndarray:
+    """Each return, moved back from the surface by what its body's width implies."""
+    points = sweep.ends[beams]
+    reach = _JOINED + sweep.depths[beams[1:]] * sweep.spacing
+    bodies = np.concatenate([[0], np.cumsum(np.abs(np.diff(points)) > reach)])
+    widths = np.bincount(bodies, sweep.depths[beams] * sweep.spacing)[bodies]
+    return points + sweep.directions[beams] * _BULGE * np.minimum(widths, 2 * RADIUS)

@@ -64,7 +64,7 @@ def planned(keys: Keys, start: Numbers, boxes: list[Numbers]) -> tuple[np.ndarra
     rules = " and ".join([keys["rules"], *(f"G not {it}" for it in known)])
     controller = Controller.for_mission(keys | {"regions": keys["regions"] | known, "rules": rules})
     controller.reset([*start, 0.0], "F[0,100] (first and F[0,100] second)")
-    return snapshot_of(controller).route, np.cumsum(controller._episode.guide.guide.journey.plan.durations)
+    return snapshot_of(controller).route, np.cumsum(controller.executive.episode.progress.visits.plan.durations)
 
 
 def case(seed: int) -> tuple[Keys, Numbers, list[Numbers], list[str]]:

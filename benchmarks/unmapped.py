@@ -26,7 +26,7 @@ def open_places(policy: Policy) -> np.ndarray:
     x = np.vstack([points, np.zeros((len(mission.middle) - 2, points.shape[1]))])
     usable = np.ones(points.shape[1], dtype=bool)
     for wall in invariants(mission.formula, mission.horizon):
-        usable &= mission.value(wall, x, 0.0) > BIN_RADIUS + mission.robot.radius
+        usable &= mission.predicates.value(wall, x, 0.0) > BIN_RADIUS + mission.robot.radius
     for stop in route.at(np.array([0.0, *(task.due for task in policy.plan.tasks if not task.safety)]))[0][0].T:
         usable &= np.linalg.norm(points.T - stop, axis=1) > 2
     return points[:, usable]
@@ -49,7 +49,7 @@ def drive(policy: Policy, discs: np.ndarray, rng: np.random.Generator) -> tuple[
         states.append(policy.law.delay.advance(states[-1], [draw.gains * u for u in sent[tick:][:2]], mission.dt))
     x = between_ticks(mission, np.stack(states, 2), np.stack(sent[-mission.ticks :], 2), draw.gains, SUBSTEPS)
     gaps = [np.linalg.norm(x[:2, 0].T - disc[:2], axis=1).min() - disc[2] - mission.robot.radius for disc in discs]
-    gaps += [mission.value(wall, x, 0.0).min() for wall in invariants(mission.formula, mission.horizon)]
+    gaps += [mission.predicates.value(wall, x, 0.0).min() for wall in invariants(mission.formula, mission.horizon)]
     return motion_robustness(mission, mission.formula, x, dense_times(mission, SUBSTEPS))[0], min(gaps), x[:, 0]
 
 

@@ -23,8 +23,8 @@ def play(kind: str, seed: int, weights: str) -> list[float]:
     trial = cases.KINDS[kind](seed)
     controller = Controller.for_mission(trial.mission, weights)
     it = world.drive(trial, lambda _: controller, Scan, seed)
-    guard = controller._episode.filter
-    events = [it.met, it.crashed, it.touched, it.at_fault, controller._scene.tracker.has_seen_anyone]
+    guard = controller.executive.shield
+    events = [it.met, it.crashed, it.touched, it.at_fault, controller.executive.scene.tracker.has_seen_anyone]
     events.append(min(it.seconds, trial.goals[-1].closes))
     return [*events, 1e3 * np.median(it.ticks), len(it.inputs), guard.infeasible, guard.overruled]
 

@@ -13,7 +13,9 @@ import json
 import math
 import os
 from collections import deque
+from collections.abc import Callable
 from types import SimpleNamespace
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -98,7 +100,7 @@ class Robot:
     def fill(self, odometry: SimpleNamespace, stamp: float) -> SimpleNamespace:
         """A localised pose with the mission's noise, and the encoders' speed."""
         x, y, yaw, speed = (
-            [*self.true_pose(), np.mean(self.speeds)] + self.mission.noise * self.rng.normal(size=4)
+            [*self.true_pose(), np.mean(self.speeds)] + self.mission.robot.noise * self.rng.normal(size=4)
         ).tolist()
         pose, header = odometry.pose.pose, odometry.header
         header.stamp.sec, header.stamp.nanosec = divmod(round(stamp * 1e9), 10**9)
@@ -161,15 +163,13 @@ def run_in_process(subject: Subject, rng: np.random.Generator) -> dict[str, obje
     return robot.judge()
 
 
-def run_as_node(subject: Subject, rng: np.random.Generator) -> dict[str, object]:
-    """Ends a second after the horizon, which counts from the first command."""
-    import rclpy
+def serve(node: Any, subject: Subject, rng: np.random.Generator) -> Callable[[], dict[str, object] | None]:
+    """Plays the base on an rclpy node. The result gives the judgement, from a second after the horizon on."""
     from geometry_msgs.msg import TwistStamped
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import LaserScan
 
-    rclpy.init()
-    node, robot, began = rclpy.create_node("mujoco_robot"), Robot(subject.mission, rng), list[float]()
+    robot, began = Robot(subject.mission, rng), list[float]()  # The horizon counts from the first command.
     publisher, epoch = node.create_publisher(Odometry, "odom", 10), node.get_clock().now().nanoseconds * 1e-9
 
     def on_command(message: TwistStamped) -> None:
@@ -186,10 +186,18 @@ def run_as_node(subject: Subject, rng: np.random.Generator) -> dict[str, object]
     if subject.mission.robot.laser:
         scans = node.create_publisher(LaserScan, "scan", 10)
         node.create_timer(SCAN_PERIOD, lambda: scans.publish(robot.fill_scan(LaserScan(), epoch + robot.data.time)))
-    while not began or robot.data.time < began[0] + subject.mission.horizon + 1:
+    return lambda: robot.judge(began[0]) if began and robot.data.time > began[0] + subject.mission.horizon + 1 else None
+
+
+def run_as_node(subject: Subject, rng: np.random.Generator) -> dict[str, object]:
+    import rclpy
+
+    rclpy.init()
+    judgement = serve(node := rclpy.create_node("mujoco_robot"), subject, rng)
+    while not (found := judgement()):
         rclpy.spin_once(node, timeout_sec=0.1)
     rclpy.shutdown()
-    return robot.judge(began[0])
+    return found
 
 
 def main() -> None:

@@ -1,74 +1,137 @@
-"""A test bench for the real controller node: this process plays the base, with whatever quirk a test gives it."""
+"""A test bench for the real nodes. It owns the simulated clock, and plays the base with whatever quirk a test gives it.
 
-import gc
+The nodes share one executor, and the clock moves on only when none has anything left to do. So a busy machine makes a
+test slower, and changes nothing in it.
+"""
+
 import itertools
 import math
 import os
+import runpy
 import time
 from collections import defaultdict, deque
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from rclpy.executors import SingleThreadedExecutor
+from rcl_interfaces.msg import Log
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from feasibn_ros.deployment.processes import node_process
-from feasibn_ros.nodes.messages import LATCHED
+from feasibn_ros.executive.subject import Subject
+from feasibn_ros.geometry.frames import seconds_of
+from feasibn_ros.nodes.messages import LATCHED, header
 
+from support import ROOT
+
+STEP = 0.05  # s
+_LEAD = 0.3  # s that the clock may run ahead of a controller that is a process of its own
+_HUNG = 240  # s of real time
 _NAMESPACES = (f"bench{os.getpid()}_{count}" for count in itertools.count())
 
 
 class Bench:
     def __init__(self, stack, folder):
         self.stack, self.folder, self.namespace = stack, folder, next(_NAMESPACES)
-        # A full collection in a process that holds torch stalls the base for long enough that its odometry is stale.
-        gc.disable()
-        stack.callback(gc.enable)
+        self.time, self.is_running, self.before_step, self.process = 100.0, True, [], None
         rclpy.init(context=(context := rclpy.Context()))
         stack.callback(context.shutdown)
-        self.node = rclpy.create_node("bench", namespace=self.namespace, context=context)
-        stack.callback(self.node.destroy_node)
         self.executor = SingleThreadedExecutor(context=context)
-        self.executor.add_node(self.node)
+        self.node = self._add(partial(rclpy.create_node, "bench"), {})
+        self.clock = self.node.create_publisher(Clock, "/clock", 10)
         self.heard = defaultdict(list)
         self.listen(String, "verdict", LATCHED)
         self.listen(DiagnosticArray, "/diagnostics")
+        self.listen(Log, "/rosout", 1000)
+        self.step()
 
     def launch(self, name, **parameters):
+        node = self._add(getattr(import_module(f"feasibn_ros.nodes.{name}"), f"{name.title()}Node"), parameters)
+        node.warn_of_near_misses()
+        return node
+
+    def launch_process(self, name, **parameters):
         log = self.stack.enter_context((self.folder / f"{name}.log").open("w"))
-        parameters = {key: str(it) if isinstance(it, os.PathLike) else it for key, it in parameters.items()}
-        return self.stack.enter_context(node_process(name, self.namespace, parameters, os.environ, log))
+        self.process = self.stack.enter_context(node_process(name, self.namespace, _plain(parameters), os.environ, log))
+        return self.process
+
+    def listen_with_the_wrong_type(self):
+        """From a participant of its own, since one cannot give a topic two types. Discovery takes real time."""
+        rclpy.init(context=(context := rclpy.Context()))
+        self.stack.callback(context.shutdown)
+        node = rclpy.create_node("old_base", namespace=self.namespace, context=context)
+        self.stack.callback(node.destroy_node)
+        node.create_subscription(Twist, "cmd_vel", print, 1)
+        self.until(lambda: self.node.count_subscribers("cmd_vel"), patience=math.inf)
+
+    def _add(self, make, parameters):
+        overrides = [Parameter(key, value=it) for key, it in _plain(parameters).items()]
+        node = make(context=self.executor.context, namespace=self.namespace, parameter_overrides=overrides)
+        self.stack.callback(node.destroy_node)
+        self.executor.add_node(node)
+        return node
 
     def log(self, name):
-        return (self.folder / f"{name}.log").read_text()
+        return "\n".join(it.msg for it in self.heard["/rosout"] if it.name == f"{self.namespace}.{name}")
 
-    def listen(self, kind, topic, qos=100):
-        self.node.create_subscription(kind, topic, lambda message: self.heard[topic].append(message), qos)
+    def step(self):
+        """Move the clock on, and let every node do all that follows from that."""
+        if self.is_running and not self._is_ahead():
+            self.time = round(self.time + STEP, 6)
+            for call in self.before_step:
+                call()
+        else:
+            self.executor.spin_once(timeout_sec=0.01)
+        if self.time:
+            self.clock.publish(Clock(clock=header(self.time, "").stamp))
+        while self._run_what_is_ready():
+            pass
 
-    def until(self, condition, patience=60):
-        deadline = time.monotonic() + patience
+    def _run_what_is_ready(self):
+        ran = False
+        with suppress(TimeoutException):
+            while True:
+                task, entity, _ = self.executor.wait_for_ready_callbacks(timeout_sec=0)
+                task()
+                ran |= entity is not None  # An action that waits is offered again and again.
+                if task.done():
+                    task.result()
+        return ran
+
+    def _is_ahead(self):
+        stamps = [seconds_of(it.header.stamp) for it in self.heard["/diagnostics"][-1:]]
+        return self.process and self.process.poll() is None and self.time > max(stamps, default=0) + _LEAD
+
+    def until(self, condition, patience=90):
+        """`patience` is in simulated seconds."""
+        deadline, hung = self.time + patience, time.monotonic() + _HUNG
         while not (result := condition()):
-            assert time.monotonic() < deadline, "\n".join(log.read_text() for log in self.folder.glob("*.log"))
-            self.executor.spin_once(timeout_sec=0.02)
+            assert self.time < deadline, "\n".join(it.msg for it in self.heard["/rosout"])
+            assert time.monotonic() < hung
+            self.step()
         return result
 
-    def wait(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end)
+    def run_for(self, seconds):
+        end = self.time + seconds - STEP / 2
+        self.until(lambda: self.time > end, seconds + 1)
 
     def call(self, service):
         client = self.node.create_client(Trigger, service)
         self.until(client.service_is_ready)
-        while True:  # Fast DDS may drop a reply while it is still matching the client.
-            future, sent = client.call_async(Trigger.Request()), time.monotonic()
-            self.until(lambda future=future, sent=sent: future.done() or time.monotonic() > sent + 5)
-            if future.done():
-                return future.result()
+        self.until((future := client.call_async(Trigger.Request())).done)
+        return future.result()
+
+    def listen(self, kind, topic, qos=100):
+        self.node.create_subscription(kind, topic, lambda message: self.heard[topic].append(message), qos)
 
     def status(self):
         ours = [it for array in self.heard["/diagnostics"] for it in array.status if self.namespace + "/" in it.name]
@@ -90,20 +153,25 @@ class Bench:
         return self.until(lambda: self.heard["verdict"] and self.heard["verdict"][-1].data.replace("undecided", ""))
 
 
-class Base:
-    """Follows `cmd_vel` at once, and never stops by itself. `pose` is in `odom`."""
+def _plain(parameters):
+    return {key: str(it) if isinstance(it, os.PathLike) else it for key, it in parameters.items()} | {
+        "use_sim_time": True
+    }
 
-    def __init__(self, bench, pose=(0, 0, math.pi), stamped=True, qos=10, crude=False, clock_rate=None):
-        self.bench, self.pose, self.crude, self.clock_rate = bench, np.array(pose, dtype=float), crude, clock_rate
-        self.velocity, self.reports = np.zeros(3), deque([np.zeros(3)], maxlen=15 if crude else 1)
+
+class Base:
+    """Follows `cmd_vel` at once, and never stops by itself. `pose` is in `odom`. With `stamped` None, it is deaf."""
+
+    def __init__(self, bench, pose=(0, 0, math.pi), stamped=True, qos=10, crude=False):
+        self.bench, self.pose, self.crude = bench, np.array(pose, dtype=float), crude
+        self.velocity, self.reports = np.zeros(3), deque([np.zeros(3)], maxlen=6 if crude else 1)
         self.commands, self.headings = [], []
         self.lateness, self.held_back = 0.0, deque()
         self.mute, self.garble = False, lambda message: None
-        self.wall, self.time = time.time(), time.time() if clock_rate is None else 100.0
         self.odometry = bench.node.create_publisher(Odometry, "odom", qos)
-        self.clock = None if clock_rate is None else bench.node.create_publisher(Clock, "/clock", 10)
-        bench.node.create_subscription(TwistStamped if stamped else Twist, "cmd_vel", self.obey, 100)
-        bench.node.create_timer(0.02, self.advance)
+        if stamped is not None:
+            bench.node.create_subscription(TwistStamped if stamped else Twist, "cmd_vel", self.obey, 100)
+        bench.before_step.append(self.advance)
 
     def obey(self, message):
         twist = getattr(message, "twist", message)
@@ -111,10 +179,8 @@ class Base:
         self.velocity = np.trunc(100 * np.array(self.commands[-1])) / 100 if self.crude else np.array(self.commands[-1])
 
     def advance(self):
-        elapsed = (time.time() - self.wall) * (1 if self.clock_rate is None else self.clock_rate)
-        self.wall, self.time = time.time(), time.time() if self.clock_rate is None else self.time + elapsed
         (vx, vy, omega), yaw = self.velocity, self.pose[2]
-        self.pose += elapsed * np.array(
+        self.pose += STEP * np.array(
             [vx * math.cos(yaw) - vy * math.sin(yaw), vx * math.sin(yaw) + vy * math.cos(yaw), omega]
         )
         self.reports.append(self.velocity)
@@ -122,14 +188,12 @@ class Base:
         message = self.stamped(Odometry(), self.pose)
         message.twist.twist.linear.x, message.twist.twist.linear.y, _ = np.mean(self.reports, axis=0).tolist()
         self.garble(message)
-        if self.clock:
-            self.clock.publish(Clock(clock=message.header.stamp))
-        self.held_back += [] if self.mute else [(self.time, message)]
-        while self.held_back and self.held_back[0][0] <= self.time - self.lateness:
+        self.held_back += [] if self.mute else [(self.bench.time, message)]
+        while self.held_back and self.held_back[0][0] <= self.bench.time - self.lateness + 1e-6:
             self.odometry.publish(self.held_back.popleft()[1])
 
     def stamped(self, message, pose=None):
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(self.time * 1e9), 10**9)
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round(self.bench.time * 1e9), 10**9)
         if pose is not None:
             position, orientation = message.pose.pose.position, message.pose.pose.orientation
             position.x, position.y = float(pose[0]), float(pose[1])
@@ -141,3 +205,11 @@ class Base:
 
     def has_stopped(self):
         return not np.any(self.commands[-1])
+
+
+def mujoco_run(bench, path):
+    """The judgement of the example's robot on a run of the controller that has been launched."""
+    serve = runpy.run_path(str(ROOT / "examples/mujoco_robot.py"))["serve"]
+    judgement = serve(bench.node, Subject.load(str(path)), np.random.default_rng(0))
+    bench.start()
+    return bench.until(judgement)

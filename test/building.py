@@ -86,7 +86,6 @@ class Client:
         self.client = ActionClient(bench.node, kind, name)
         bench.stack.callback(self.client.destroy)
         bench.until(self.client.server_is_ready)
-        bench.wait(0.5)  # Fast DDS may drop a reply while it is still matching the client.
 
     def send(self, **goal):
         sent = self.client.send_goal_async(self.kind.Goal(**goal), lambda it: self.feedback.append(it.feedback))

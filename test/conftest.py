@@ -8,10 +8,10 @@ import pytest
 
 from feasibn_ros.deployment.processes import local_environment
 
-from support import ERRAND, HOLONOMIC, untrained_policy
+from support import ERRAND, HOLONOMIC, OPTIONAL, untrained_policy
 
-# `colcon test` may have none of these.
-_OPTIONAL = ("daqp", "hypothesis", "jsonschema", "playwright", "rclpy", "rosbags", "rtamt", "torch")
+# In CI a test may skip only for what .ci/run cannot install: the public data, Gazebo beside it, and ros2.
+_NOT_INSTALLABLE = ("beside this checkout", "launch_ros and ros2")
 
 if find_spec("hypothesis"):
     from hypothesis import HealthCheck, settings
@@ -28,11 +28,26 @@ class _Skipped(pytest.Module):
 
 def _missing(path):
     imported = re.findall(r"^(?:from|import) (\w+)", Path(path).read_text("utf-8"), re.MULTILINE)
-    return [it for it in _OPTIONAL if it in imported and not find_spec(it)]
+    return [it for it in OPTIONAL if it in imported and not find_spec(it)]
 
 
 def pytest_pycollect_makemodule(parent, module_path):
     return _Skipped.from_parent(parent, path=module_path) if _missing(module_path) else None
+
+
+def _no_skip_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not any(it in report.longrepr[2] for it in _NOT_INSTALLABLE):
+        report.outcome, report.longrepr = "failed", f"this may not be skipped in CI: {report.longrepr[2]}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    _no_skip_in_ci((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    _no_skip_in_ci((yield).get_result())
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -6,7 +6,6 @@ import runpy
 import subprocess
 import sys
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,19 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission, read_mission
 
+# `colcon test` may have none of these.
+OPTIONAL = (
+    "daqp",
+    "hypothesis",
+    "jsonschema",
+    "matplotlib",
+    "playwright",
+    "qpth",
+    "rclpy",
+    "rosbags",
+    "rtamt",
+    "torch",
+)
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public maps are not beside this checkout")
@@ -97,8 +109,8 @@ def untrained_policy(source, method="feasibn", **training):
 def feasibn(*arguments, cwd=None, python=()):
     command = [sys.executable, *(python or ("-m", "feasibn_ros")), *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=600)
-    if (missing := re.search(r"cannot import (\w+)", result.stderr)) and not find_spec(missing[1]):
-        pytest.skip(f"{missing[1]} is not installed")
+    if (missing := re.search(r"cannot import (\w+)", result.stderr)) and missing[1] in OPTIONAL and not python:
+        pytest.importorskip(missing[1])
     assert "Traceback" not in result.stderr
     assert "unexpected" not in result.stderr
     result.json = json.loads(result.stdout) if "--json" in arguments else None
@@ -130,7 +142,7 @@ def drive(policy, x0, obstacles=lambda t, x: None, overtime=0.0, substeps=10):
     mission, controller = policy.mission, Controller(policy)
     controller.reset(x0)
     path, steps = [np.array(x0, dtype=float)[:, None]], []
-    queue = [np.zeros(len(mission.model.inputs))] * round(mission.disturbance.delay / mission.dt)
+    queue = [np.zeros(len(mission.model.inputs))] * round(mission.robot.disturbance.delay / mission.dt)
     for tick in range(mission.ticks + round(overtime / mission.dt)):
         x, t = path[-1][:, -1], tick * mission.dt
         steps.append(controller.step(x, t, obstacles(t, x)))

@@ -72,7 +72,7 @@ def test_initnet_meets_the_constraints_for_any_weights(case, seed, size):
                 planned = law.model.lift(
                     *law.plan.route.at(np.arange(mission.ticks + 1) * mission.dt)[:2], mission.middle
                 )[0]
-                assert (when_due > -mission.value(task.literal, planned, 0.0).max()).all()
+                assert (when_due > -mission.predicates.value(task.literal, planned, 0.0).max()).all()
 
 
 @settings(max_examples=25)

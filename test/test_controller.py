@@ -11,11 +11,13 @@ from feasibn_ros import Controller, InputError, UnsafeStart
 from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.evaluation.outcomes import judge, success_lower_bound
+from feasibn_ros.evaluation.recording import record
 from feasibn_ros.learning.reference import solve_with_qpth
-from feasibn_ros.simulation.simulate import Draw
+from feasibn_ros.simulation.simulate import Draw, between_ticks
 from feasibn_ros.stl.formula import InRegion
 from feasibn_ros.stl.robustness import score
 
+import plant
 from support import ERRAND, HOLONOMIC, NEAR_ORIGIN, ROOT, box, circle, drive, trained, untrained_policy
 
 START = [0, 0, np.pi, 0]
@@ -132,9 +134,11 @@ def test_the_barrier_alone_stops_a_blind_refnet_at_2_m_per_s(obstacle):
     }
     policy = untrained_policy(source | {"spec": "F[0,20] g and G not o"}, warm_start=False)
     policy.weights["ref.2.weight"][:], policy.weights["ref.2.bias"][:] = 0, [[0], [1]]  # full ahead
-    times, x, _ = drive(policy, [0, 0, 0, 0], substeps=50)
+    calm = Draw(np.zeros((4, 1)), np.zeros((policy.mission.ticks, 4, 1)), np.ones((2, 1)))
+    recording = record(policy, calm)  # of the law alone, with no stop check behind it
+    x = between_ticks(policy.mission, recording.x[:, :1], recording.u, calm.gains, 50)[:, 0]
     assert x[3].max() > 1.9
-    assert 0 < policy.mission.value(policy.plan.tasks[1].literal, x, times).min() < 0.2
+    assert 0 < -plant.depth(obstacle, x).max() < 0.2
 
 
 def test_the_wheels_keep_their_limit():
@@ -179,7 +183,7 @@ def test_a_door_stays_shut_if_its_key_is_never_reached():
     regions = {"key": circle(0, 2, 0.4), "door": box(2, 2.5, -1, 3), "goal": circle(2.25, 1, 0.2)}
     policy = untrained_policy(HOLONOMIC | {"regions": regions, "spec": "not door U[0,6] key and F[0,14] goal"})
     times, x, steps = drive(policy, [0, 0, 0, 0], lambda *_: ring(0, 2, 0.6))
-    assert policy.mission.value(InRegion("door", inside=False), x, times).min() > 0
+    assert policy.mission.predicates.value(InRegion("door", inside=False), x, times).min() > 0
     assert steps[-1].status == "relaxed"
 
 

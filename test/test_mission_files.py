@@ -14,7 +14,7 @@ from feasibn_ros import InputError
 from feasibn_ros.files import BUNDLED
 from feasibn_ros.geometry.shapes import SHAPES
 from feasibn_ros.mission import reader
-from feasibn_ros.mission.options import PersonalSpace, Training
+from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.models import robot
 from feasibn_ros.models.disturbance import Disturbance
@@ -138,7 +138,12 @@ def test_the_schema_has_the_loaders_keys():
     assert set(top) == set(reader.KEYS)
     assert set(top["robot"]["properties"]) == set(robot.KEYS)
     assert set(top["robot"]["properties"]["preset"]["enum"]) == set(robot.PRESETS)
-    for key, section in (("disturbance", Disturbance), ("people", PersonalSpace), ("training", Training)):
+    for key, section in (
+        ("disturbance", Disturbance),
+        ("people", PersonalSpace),
+        ("tuning", Tuning),
+        ("training", Training),
+    ):
         assert set(top[key]["properties"]) == {field.name for field in fields(section)}
     shapes = {
         name: it for it in top["regions"]["additionalProperties"]["oneOf"] for name in it["properties"]["shape"]["enum"]

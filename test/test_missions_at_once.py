@@ -12,7 +12,7 @@ from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.evaluation.outcomes import evaluate
 from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import rows_reach
-from feasibn_ros.safety.sensed import Mapped
+from feasibn_ros.safety.keep_out import Mapped
 from feasibn_ros.stl.formula import InRegion
 
 import plant
@@ -98,12 +98,14 @@ def test_other_models(robot):
 def test_no_input_breaks_the_row_of_an_obstacle_that_is_left_out(robot):
     mission = mission_of({"robot": robot, "regions": {"post": circle(0, 0, 0.3)}, "spec": "G[0,9] not post"})
     rng = np.random.default_rng(0)
-    post = Mapped(mission, InRegion("post", False), 0.0, np.inf, Scene(mission))
+    post = Mapped(
+        mission.predicates, InRegion("post", False), 0.0, np.inf, Scene(mission.robot, mission.walls, mission.ticks)
+    )
     found = set()
     for x in rng.uniform(-1, 1, (600, len(mission.model.states), 1)):
-        gain, slack, _ = post.rows(mission, x, 0.0)
+        gain, slack, _ = post.rows(mission.robot, x, 0.0)
         breakable = slack[0, 0] < (np.abs(gain[:, 0]) * mission.robot.input_scale).sum()
-        found.add((post.is_beyond(rows_reach(mission, x), x), bool(breakable)))
+        found.add((post.is_beyond(rows_reach(mission.robot, x), x), bool(breakable)))
     assert {(True, False), (False, True)} <= found
     assert (True, True) not in found
 

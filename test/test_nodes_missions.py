@@ -26,6 +26,7 @@ from visualization_msgs.msg import MarkerArray
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED
 
+from bench import mujoco_run
 from building import DOOR, SITE, Client, TfBase
 from support import ROOT, SHARED, circle, feasibn
 
@@ -88,7 +89,7 @@ def test_a_mission_is_met_round_a_door_that_closes_and_its_bag_scores_as_the_mon
     assert "F[0,24] bay: satisfied" in {it.text for it in markers}
 
     assert bench.verdict() == "satisfied"
-    bench.wait(0.5)
+    bench.run_for(0.5)
     store = get_typestore(Stores.ROS2_JAZZY)
     with Writer(tmp_path / "bag", version=8) as writer:
         kinds = {"odom": "nav_msgs/msg/Odometry", "mission_start": "geometry_msgs/msg/PoseStamped"}
@@ -161,9 +162,8 @@ def test_the_mujoco_robot_passes_an_unmapped_box_with_no_training(bench):
         "rehearsal": {"obstacles": {"crate": {"shape": "box", "x": [0.6, 0.9], "y": [-0.2, 0.15]}}},
     }
     (path := bench.folder / "mission.yaml").write_text(yaml.safe_dump(mission))
-    bench.launch("controller", mission=path, global_frame="odom", autostart=True, monitor_wait=0)
-    command = [sys.executable, ROOT / "examples/mujoco_robot.py", path, "--ros", "--ros-args", "-r"]
-    result = json.loads(subprocess.check_output([*command, f"__ns:=/{bench.namespace}"], timeout=90))
+    bench.launch("controller", mission=path, global_frame="odom")
+    result = mujoco_run(bench, path)
     assert (result["verdict"], result["contact"]) == ("satisfied", False)
 
 

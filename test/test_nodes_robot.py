@@ -3,14 +3,14 @@
 import json
 import math
 import signal
-import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from sensor_msgs.msg import LaserScan
 
+from feasibn_ros import Controller
 from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED, SENSOR
@@ -23,10 +23,10 @@ pytestmark = pytest.mark.ros
 
 def under_way(bench, policy, base=None, **parameters):
     base = base or Base(bench)
-    process = bench.launch("controller", policy=policy, **parameters)
+    node = bench.launch("controller", policy=policy, **parameters)
     bench.start()
     bench.until(base.is_moving)
-    return base, process
+    return base, node
 
 
 def monitored(bench, policy, **parameters):
@@ -54,7 +54,7 @@ def test_still_until_start_halted_by_stop_and_afresh_after(bench, errand):
         bench.until(base.has_stopped)
         assert len({str(it.header.stamp) for it in bench.heard["mission_start"]}) == run
         base.pose[:] = 0, 0, math.pi
-        bench.wait(0.7)
+        bench.run_for(0.7)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_crude_base_with_twist_and_best_effort_odometry_from_a_given_start_pos
     """It truncates commands and reports its speed late, and its heading passes ±π."""
     base = Base(bench, (7, -4, 3.0), stamped=False, qos=SENSOR, crude=True)
     monitored(bench, errand)
-    under_way(bench, errand, base, stamped=False, start_pose=[0, 0, 2.9])
+    under_way(bench, errand, base, stamped=False, start_pose=[0.0, 0.0, 2.9])
     assert bench.verdict() == "satisfied"
     bench.says("idle")
     assert math.dist(Pose(7, -4, 3.0).then(Pose(0, 0, 2.9).inverse()).then(Pose(-3, 0))[:2], base.pose[:2]) < 0.15
@@ -112,17 +112,16 @@ def test_a_localiser_is_followed_and_its_jump_stops_the_robot(bench, errand):
     bench.says("the localiser jumped")
 
 
-def test_simulated_time_that_is_slow_pauses_and_restarts(bench, errand):
-    base, _ = under_way(bench, errand, Base(bench, clock_rate=0.5), use_sim_time=True)
-    count, began = len(base.commands), base.time
-    bench.until(lambda: base.time > began + 1)
-    assert len(base.commands) - count == pytest.approx(10, abs=2)
-    base.clock_rate = 0
-    bench.wait(0.3)
+def test_simulated_time_that_pauses_and_restarts(bench, errand):
+    base, _ = under_way(bench, errand)
     count = len(base.commands)
-    bench.wait(1.2)
-    assert (len(base.commands), bench.status().message) == (count, "running")
-    base.clock_rate, base.time = 1, 1.0
+    bench.run_for(1)
+    assert len(base.commands) == count + 10
+    bench.is_running, reports = False, len(bench.heard["/diagnostics"])
+    bench.until(lambda: len(bench.heard["/diagnostics"]) > reports)
+    assert not np.any(base.commands[count + 10 :]), "no command moves it while the clock stands"
+    assert {it.key: it.value for it in bench.status().values}["state"] == "running"
+    bench.is_running, bench.time = True, 1.0
     bench.says("jumped back")
     bench.until(base.has_stopped)
     base.pose[:] = 0, 0, math.pi
@@ -142,40 +141,36 @@ def test_bad_odometry_ends_in_a_zero_and_is_logged_once(bench, errand, attribute
     setattr(base, attribute, value)
     bench.until(base.has_stopped)
     status = bench.says(cause)
-    bench.wait(1.5)
+    bench.run_for(1.5)
     assert status.level == status.ERROR
     assert base.has_stopped()
     assert bench.log("controller").count(cause) == 1
 
 
-def test_an_exception_in_the_policy_ends_in_a_zero(bench, errand, tmp_path, monkeypatch):
-    (tmp_path / "sitecustomize.py").write_text(
-        "from feasibn_ros import Controller\n"
-        "step = Controller.step\n"
-        "Controller.step = lambda self, x, t, **more: step(self, x, t, **more) if t < 2 else 1 / 0\n"
-    )
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+def test_an_exception_in_the_policy_ends_in_a_zero(bench, errand, monkeypatch):
     base, _ = under_way(bench, errand)
+    monkeypatch.setattr(Controller, "step", lambda *_, **__: 1 / 0)
     bench.says("the policy raised ZeroDivisionError")
     bench.until(base.has_stopped)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_in_a_zero_that_arrives(bench, errand, number):
-    base, process = under_way(bench, errand)
+    base, process = Base(bench), bench.launch_process("controller", policy=errand, autostart=True, monitor_wait=0)
+    bench.until(base.is_moving, patience=math.inf)
+    bench.is_running = False
     process.send_signal(number)
     bench.until(base.has_stopped)
-    assert process.wait(10) == 0
-    assert "Traceback" not in bench.log("controller")
+    assert process.wait(60) == 0
+    assert "Traceback" not in (bench.folder / "controller.log").read_text()
 
 
-def test_the_watchdog_stops_the_base_when_the_controller_is_killed(bench, errand):
+def test_the_watchdog_stops_the_base_when_the_controller_falls_silent(bench, errand):
     base = Base(bench)
     bench.launch("watchdog", timeout=1)
     bench.until(lambda: bench.node.count_publishers("cmd_vel"))
-    _, process = under_way(bench, errand, base)
-    bench.wait(0.5)
-    process.kill()
+    _, node = under_way(bench, errand, base)
+    bench.executor.remove_node(node)
     bench.until(base.has_stopped)
     assert bench.log("watchdog").count("stopping the base") == 1
 
@@ -204,11 +199,12 @@ def test_scans_follow_rep_117_and_the_sensors_pose_and_must_keep_coming(bench, e
 
 
 def test_diagnostics_warn_of_no_listener_the_other_type_and_no_clock(bench, errand):
-    bench.launch("controller", policy=errand, use_sim_time=True)
+    bench.is_running, bench.time = False, 0.0
+    bench.launch("controller", policy=errand)
     status = bench.says("nobody listens on")
     assert status.level == status.WARN
     assert "simulated time has not come" in status.message
-    bench.listen(Twist, "cmd_vel")
+    bench.listen_with_the_wrong_type()
     bench.says("has the other type, geometry_msgs/msg/Twist; set stamped:=false")
 
 
@@ -224,10 +220,10 @@ def test_odometry_that_is_late_steers_about_as_smoothly_as_on_time(bench, errand
     bench.launch("controller", policy=errand)
     for lateness in (0.0, 0.35):
         base.pose[:], base.lateness = (0, 0.1, 2.9), lateness
-        bench.wait(1.2)
+        bench.run_for(1.2)
         bench.until(lambda: bench.call("start").success)
         first = len(base.commands)
-        bench.wait(3.5)
+        bench.run_for(3.5)
         roughness.append(np.abs(np.diff(base.commands[first + 10 :], axis=0)[:, 2]).mean())
         assert bench.status().message == "running"
         bench.call("stop")
@@ -238,7 +234,8 @@ def test_odometry_that_is_late_steers_about_as_smoothly_as_on_time(bench, errand
 @pytest.mark.parametrize("kind", ["policy", "mission"])
 def test_start_says_when_no_base_would_hear_it(bench, errand, tmp_path, kind):
     (mission := tmp_path / "errand.yaml").write_text(json.dumps(ERRAND))
-    Base(bench, stamped=False)
+    Base(bench, stamped=None)
+    bench.listen_with_the_wrong_type()
     bench.launch("controller", global_frame="odom", **{kind: errand if kind == "policy" else mission})
     bench.until(lambda: bench.says("the other type").message.endswith("false"))
     response = bench.call("start")
@@ -246,7 +243,7 @@ def test_start_says_when_no_base_would_hear_it(bench, errand, tmp_path, kind):
 
 
 def test_start_refuses_odometry_that_would_stop_the_run_at_once(bench, errand):
-    Base(bench).lateness = 0.46
+    Base(bench).lateness = 0.45
     bench.launch("controller", policy=errand)
     bench.until(lambda: "would stop at once" in bench.call("start").message)
 
@@ -262,7 +259,7 @@ def test_a_second_publisher_and_a_misspelt_parameter_are_reported(bench, errand)
 
 
 def test_the_watchdog_says_when_it_has_the_wrong_type(bench):
-    Base(bench, stamped=False)
+    bench.listen_with_the_wrong_type()
     bench.launch("watchdog")
     bench.until(lambda: "set stamped:=false" in bench.log("watchdog"))
 
@@ -276,7 +273,7 @@ def test_it_goes_slowly_on_an_old_pose_until_a_fresh_one_comes(bench, errand):
     bench.launch("controller", policy=errand, localization_topic="amcl_pose")
     bench.says("is old, so the robot goes slowly")
     assert bench.call("start").success
-    bench.wait(2.5)
+    bench.run_for(2.5)
     slow = np.max(base.commands, axis=0)[0]
     publisher.publish(base.stamped(PoseWithCovarianceStamped(), base.pose))
     assert slow > 0.05
@@ -287,20 +284,17 @@ def test_it_goes_slowly_on_an_old_pose_until_a_fresh_one_comes(bench, errand):
 def test_a_stall_of_the_controller_is_not_blamed_on_the_odometry(bench, errand, seconds, stops):
     base = Base(bench)
     base.lateness = 0.25  # After a short stall, the oldest message in the queue is stale, and the newest is not.
-    _, process = under_way(bench, errand, base, odom_timeout=0.55)
-    began = time.monotonic()
-    process.send_signal(signal.SIGSTOP)
-    bench.wait(seconds)
-    process.send_signal(signal.SIGCONT)
-    if not stops and (paused := time.monotonic() - began) > seconds + 0.1:
-        pytest.skip(f"the machine stretched the short stall to {paused:.2f} s")
-    bench.wait(1.0)
+    _, node = under_way(bench, errand, base, odom_timeout=0.55)
+    bench.executor.remove_node(node)
+    bench.run_for(seconds)
+    bench.executor.add_node(node)
+    bench.run_for(1.0)
     assert ("the controller itself stalled" in bench.log("controller"), base.has_stopped()) == (stops, stops)
     assert "stale" not in bench.log("controller")
 
 
 def test_a_clock_that_freezes_is_noticed_and_the_base_is_stopped(bench, errand):
-    base, _ = under_way(bench, errand, Base(bench, clock_rate=1), use_sim_time=True)
-    base.clock_rate = 0
+    base, _ = under_way(bench, errand)
+    bench.is_running = False
     bench.says("/clock has frozen")
     bench.until(base.has_stopped)

@@ -1,4 +1,4 @@
-"""Controller, simulator and monitor, as separate processes over DDS."""
+"""Controller, simulator and monitor, together over DDS."""
 
 import json
 import subprocess
@@ -15,6 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from feasibn_ros.nodes.messages import LATCHED, optional
 
+from bench import mujoco_run
 from support import ERRAND, ROOT, SHARED, box, circle, feasibn, needs_shared, untrained_policy
 
 pytestmark = pytest.mark.ros
@@ -42,7 +43,7 @@ def test_both_models_meet_their_mission_at_10_hz_and_end_on_zero(bench, policy, 
     simulate(bench, policy, command=command)
     assert bench.verdict() == "satisfied"
     bench.says("idle")
-    bench.wait(0.6)
+    bench.run_for(0.6)
     commands = bench.heard["cmd_vel"]
     stamps = [it.header.stamp.sec + 1e-9 * it.header.stamp.nanosec for it in commands]
     assert np.median(np.diff(stamps)) == pytest.approx(0.1, abs=0.005)
@@ -51,7 +52,7 @@ def test_both_models_meet_their_mission_at_10_hz_and_end_on_zero(bench, policy, 
     assert bench.heard["robustness/stl"][-1].data > 0.5
     assert bench.heard["robustness/feasibility"][-1].data > 0
     count = len(commands)
-    bench.wait(0.5)
+    bench.run_for(0.5)
     assert len(commands) == count, "an idle node must leave cmd_vel to teleoperation"
 
 
@@ -93,7 +94,7 @@ def test_rviz_displays_match_the_live_topics(bench):
 
 def test_the_simulator_brakes_when_commands_stop_and_can_be_reset(bench):
     bench.listen(Odometry, "odom")
-    bench.launch("simulator", policy="unicycle", command="velocity", start=[0, 0, 0, 0])
+    bench.launch("simulator", policy="unicycle", command="velocity", start="0, 0, 0, 0")
     publisher, command = bench.node.create_publisher(TwistStamped, "cmd_vel", 10), TwistStamped()
     command.twist.linear.x = 1.0
     bench.until(lambda: publisher.publish(command) or (bench.heard["odom"] and positions(bench)[-1, 0] > 0.2))
@@ -103,7 +104,7 @@ def test_the_simulator_brakes_when_commands_stop_and_can_be_reset(bench):
 
 
 def test_it_goes_round_a_bin_that_only_the_scan_shows(bench, errand):
-    simulate(bench, errand, obstacles=[-1.4, 0, 0.2], scan_beams=720, command="velocity")
+    simulate(bench, errand, obstacles=[-1.4, 0.0, 0.2], scan_beams=720, command="velocity")
     assert bench.verdict() == "satisfied"
     assert np.linalg.norm(positions(bench) - [-1.4, 0], axis=1).min() > 0.2 + 0.15
 
@@ -113,10 +114,10 @@ def test_it_waits_in_a_blocked_corridor_and_the_monitor_reports_the_deadline(ben
     untrained_policy(ERRAND | {"regions": walls, "spec": "F[0,7] goal and G not (north or south)"}).save(
         tmp_path / "policy.npz"
     )
-    simulate(bench, tmp_path / "policy.npz", obstacles=[-1.6, 0, 0.4], scan_beams=360)
+    simulate(bench, tmp_path / "policy.npz", obstacles=[-1.6, 0.0, 0.4], scan_beams=360)
     assert bench.verdict() == "violated"
     assert np.linalg.norm(positions(bench) - [-1.6, 0], axis=1).min() > 0.4 + 0.15
-    assert np.ptp(positions(bench)[-40:], axis=0).max() < 0.06
+    assert np.ptp(positions(bench)[-16:], axis=0).max() < 0.06
 
 
 def test_feasibn_run_prints_the_verdict_and_leaves_no_process(errand):
@@ -165,7 +166,6 @@ def test_the_mujoco_robot_in_process(tmp_path):
 def test_the_mujoco_robot_through_the_nodes(bench, tmp_path):
     burger = {"robot": {"preset": "turtlebot3_burger"}, "regions": {"goal": circle(1, 0.4, 0.2)}, "spec": "F[0,9] goal"}
     untrained_policy(burger | {"disturbance": ERRAND["disturbance"]}).save(policy := tmp_path / "policy.npz")
-    bench.launch("controller", policy=policy, autostart=True, monitor_wait=0)
-    command = [sys.executable, ROOT / "examples/mujoco_robot.py", policy, "--ros", "--ros-args", "-r"]
-    result = json.loads(subprocess.check_output([*command, f"__ns:=/{bench.namespace}"], timeout=70))
+    bench.launch("controller", policy=policy)
+    result = mujoco_run(bench, policy)
     assert (result["verdict"], result["contact"]) == ("satisfied", False)

@@ -101,7 +101,7 @@ def test_a_walker_who_turns_round_is_a_walker_throughout(speed):
     controller, counts = Controller.for_mission(ERRAND), []
 
     def solid(t):
-        counts.append(len(controller._scene.tracker.walkers))
+        counts.append(len(controller.executive.scene.tracker.walkers))
         return [circle(2 + speed * abs(t - 2.5), 2, 0.2)]
 
     plant.run(controller, ERRAND, [0, 0, 0, 0], solid=solid, seconds=4)
@@ -111,13 +111,13 @@ def test_a_walker_who_turns_round_is_a_walker_throughout(speed):
 def test_a_robot_that_stood_beside_its_goal_to_let_someone_pass_sets_off_again():
     controller = Controller.for_mission(ERRAND | {"robot": ROBOT | {"limits": {"omega": 2, "a": 1.2, "v": [0, 1.2]}}})
     controller.reset([0, 0, 0, 0])
-    driver, x, u = controller._episode.guide.guide, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
-    lane, mission = driver.journey.lanes[0], driver.mission
-    lane.progress, driver.local_planner._direction = lane.length - 0.1, 1 + 0j
+    executive, x, u = controller.executive, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
+    path, robot = executive.episode.progress.paths_ahead[0], executive.robot
+    path.progress, executive.nominal._direction = path.length - 0.1, 1 + 0j
     for tick in range(50):
-        far_off = People(mission, [Track(0j, -1 + 0j)], 0.1 * tick)
-        u = driver.local_planner.input(lane, x, u, 0.1 * tick, [far_off], 20.0)
-        x = mission.model.step(x, u, 0.1)
+        far_off, now = People(robot, [Track(0j, -1 + 0j)], 0.1 * tick), Situation(None, [], u, 0.1 * tick, x, x)
+        u = executive.nominal.follow(path, now, [far_off], 20.0).reference.nearest * robot.input_scale
+        x = robot.model.step(x, u, 0.1)
     assert np.hypot(x[0, 0] - 6, x[1, 0]) < 0.4
 
 
@@ -127,7 +127,7 @@ def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     sharp = ERRAND | {"disturbance": {"delay": 0.1, "position_noise": 0.005}}
     controller = Controller.for_mission(sharp)
     plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
-    assert not controller._scene.tracker.has_seen_anyone
+    assert not controller.executive.scene.tracker.has_seen_anyone
 
 
 def test_posts_that_a_noisy_heading_shifts_from_scan_to_scan_are_nobody():
@@ -148,10 +148,13 @@ def test_no_walker_makes_the_fallback_swerve_into_a_wall_that_it_is_already_too_
     rng, along = np.random.default_rng(0), np.arange(-1, 3, 0.02)
     for _ in range(40):
         x = np.array([[0, 0, 0, rng.uniform(0.6, 0.9)]]).T
-        wall = Points(mission, np.array([along, 0 * along + rng.uniform(0.215, 0.23)]), 0.0)
+        wall = Points(mission.robot, np.array([along, 0 * along + rng.uniform(0.215, 0.23)]), 0.0)
         walker = Track(complex(rng.uniform(0.6, 1.2), rng.uniform(-0.4, 0.1)), rng.uniform(-0.4, 0) + 0j)
-        now, check = Situation.of(mission, Estimator(mission, x).belief, [np.zeros((2, 1))], 0.0), StopCheck(mission)
-        check.fall_back(now, [wall, People(mission, [walker], 0.0)])
+        now, check = (
+            Situation.of(mission.robot, Estimator(mission.robot, x, mission.ticks).belief, [np.zeros((2, 1))], 0.0),
+            StopCheck(mission.robot, mission.ticks),
+        )
+        check.fall_back(now, [wall, People(mission.robot, [walker], 0.0)])
         assert check.trial(check.stop, None, now, [wall]).gaps.min() > -wall.margin
 
 

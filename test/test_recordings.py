@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -89,11 +90,11 @@ def test_stamps_that_cannot_be_right_are_noticed(score, tmp_path, stamps, notice
     assert noticed in result["warnings"][0]
 
 
-@pytest.mark.parametrize("compression", [None, "FILE", "MESSAGE", "STORAGE"])
-@pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [*product([StoragePlugin.MCAP, StoragePlugin.SQLITE3], [None, "FILE", "MESSAGE"]), (StoragePlugin.MCAP, "STORAGE")],
+)
 def test_a_bag_that_lost_its_end_gives_what_is_whole(score, tmp_path, storage, compression):
-    if (storage, compression) == (StoragePlugin.SQLITE3, "STORAGE"):
-        pytest.skip("SQLite has no compression of its own")
     times = np.arange(0, 10.001, 0.005)
     bag = write_bag(tmp_path / "bag", EPOCH + times, EPOCH + times, np.sin(times), storage, compression)
     assert score("long.yaml", bag)["verdict"] == "satisfied"

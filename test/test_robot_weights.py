@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller, InputError
-from feasibn_ros.control.learned.robot_law import Outlook, RobotLaw, Things
+from feasibn_ros.control.learned.robot_law import RobotLaw, RobotObservation, Things
 from feasibn_ros.control.learned.weights import RobotWeights
 from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.files import BUNDLED
@@ -54,7 +54,7 @@ def test_a_row_is_the_second_derivative_of_the_true_gap(bundled):
 
     def decide(speed, place, velocity):
         things = Things(*np.reshape([place, velocity], (2, 2, 1, 1)), *np.ones((3, 1, 1)))
-        return law(Outlook(np.array([speed]), np.zeros(1), np.array([[1.0], [0]]), *np.ones((3, 1)), things))
+        return law(RobotObservation(np.array([speed]), np.zeros(1), np.array([[1.0], [0]]), *np.ones((3, 1)), things))
 
     at_rest = decide(0.0, [1.52, 0], [0, 0])
     first, product = at_rest.feasibility.item(), at_rest.rows.slack.item()
@@ -140,7 +140,7 @@ def test_a_file_of_format_1_keeps_its_meaning():
     places, velocities = np.array([[[2, 0.3]], [[0.4, -1]]]), np.array([[[-1, 0]], [[-0.1, 0]]])
     things = Things(places, velocities, *np.array([[[0.3, 0]], [[1, 0]], [[1, 1]]]))
     speed, turn_rate, allowed, room, courtesy = np.array([[0.8, 0.1, 1.1, 0.5, 1]]).T
-    decision = law(Outlook(speed, turn_rate, np.array([[0.96], [0.28]]), allowed, room, courtesy, things))
+    decision = law(RobotObservation(speed, turn_rate, np.array([[0.96], [0.28]]), allowed, room, courtesy, things))
     assert [*decision.reference[:, 0], *decision.rows.slack[0]] == pytest.approx(
         [-1.4396, -1.494, 77.3143, 12.3159], abs=1e-3
     )

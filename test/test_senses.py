@@ -19,7 +19,7 @@ ROOM = [box(2, 3, -3, 3), box(-3, 3, 1, 2)]
 
 
 def senses_with(*static, lenient=False, robot=ERRAND["robot"], **settings):
-    senses = Senses(mission_of(ERRAND | {"robot": robot}), Settings(**settings), lenient)
+    senses = Senses(mission_of(ERRAND | {"robot": robot}).robot, Settings(**settings), lenient)
     senses.transforms.take(Message(transforms=static), static=True)
     return senses
 

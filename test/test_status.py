@@ -36,7 +36,9 @@ def test_a_run_that_is_ok_throughout_meets_its_formula_and_none_touches_what_sta
     assert not [it for it in results if it.all_ok and not it.met]
     assert not [it for it in results if it.kept_margin and it.collided]
     assert sum(not it.refused for it in results) >= 5
-    assert KINDS[kind] or sum(it.all_ok for it in results) >= 3, "or the promise would be empty"
+    # The promise would be empty if good controllers were never ok, or if bad ones never failed.
+    telling = [not (it.met or it.refused) if KINDS[kind] else it.all_ok for it in results]
+    assert sum(telling) >= 3
 
 
 @pytest.mark.parametrize("seeds", [(0, 3, 17), (9, 10, 11, 19, 20)])
@@ -99,11 +101,11 @@ def test_a_gap_narrower_than_the_margin_is_not_forced(seed):
 def test_the_estimates_bound_holds_for_whole_runs_and_is_tighter_than_the_noises():
     mission, rng = mission_of(ERRAND | {"disturbance": NOISY, "spec": "F[0,50] goal"}), np.random.default_rng(0)
     draw = Draw.random(mission, 400, rng)
-    x, sent = draw.starts, [np.zeros((2, 400))] * (mission.delay.count + 1)
-    estimator, escaped = Estimator(mission, x + draw.noise[0]), np.zeros(400, dtype=bool)
+    x, sent = draw.starts, [np.zeros((2, 400))] * (mission.robot.delay.count + 1)
+    estimator, escaped = Estimator(mission.robot, x + draw.noise[0], mission.ticks), np.zeros(400, dtype=bool)
     for tick in range(1, mission.ticks):
         sent = [*sent[1:], np.array([[np.sin(tick / 9)], [0.3 * np.sin(tick / 13)]]) + 0 * sent[0]]
-        x = mission.delay.advance(x, [draw.gains * it for it in sent], mission.dt)
+        x = mission.robot.delay.advance(x, [draw.gains * it for it in sent], mission.dt)
         belief = estimator.update(x + draw.noise[tick], sent, mission.dt)
         escaped |= np.hypot(*(belief.x - x)[:2]) > belief.position_error
     assert escaped.mean() <= RISK

@@ -82,7 +82,7 @@ def test_a_heading_that_jumps_while_driving_straight_is_noticed(supervisor):
 
 
 def test_braking_is_braking_whatever_speed_is_reported(supervisor):
-    drive = Drive(supervisor.site, np.array([0, 0, 0, 0.3]), 0.5)
+    drive = Drive(supervisor.site.robot, np.array([0, 0, 0, 0.3]), 0.5)
     assert drive.command(np.array([0, -1.0]), np.array([0, 0, 0, 9.0]), 0, 0).vx == pytest.approx(0.2)
 
 

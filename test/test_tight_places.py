@@ -115,7 +115,8 @@ def test_a_bend_that_only_a_disc_would_get_round_is_not_taken(tmp_path):
 
 def test_a_refusal_states_the_margin_that_applies(tmp_path):
     document = site(tmp_path, cart(backwards=0), BAY, goal=circle(1.2, 3, 0.3))
-    margins = Margins.of(load_mission(document))
+    mission = load_mission(document)
+    margins = Margins.of(mission.robot, mission.ticks)
     assert margins.drawn > margins.seen + 0.05
     with pytest.raises(ImpossibleMission, match=f"margin of {margins.seen:.2f} m from 'walls'.*not let it reverse"):
         Controller.for_mission(document).reset([4.5, 1.925, 0, 0])

@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> Result:
     tight = [
         str(it.literal)
         for it in tasks
-        if it.safety and mission.is_spatial(it.literal) and it.margins[0] < plan.scales.margin - 1e-9
+        if it.safety and mission.predicates.is_spatial(it.literal) and it.margins[0] < plan.scales.margin - 1e-9
     ]
     if tight and not mission.training.paper:
         lines.append(

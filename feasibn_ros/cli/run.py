@@ -24,7 +24,7 @@ _PATIENCE = 45.0  # s beyond the horizon, for start-up and discovery
 def run(arguments: Namespace) -> Result:
     subject = Subject.load(arguments.policy, arguments.weights)
     mission = subject.mission
-    check_drivable(mission)
+    check_drivable(mission.robot)
     if find_spec("rclpy") is None:
         raise ImportError(name="rclpy")
     kind, suffix = ("policy", ".npz") if subject.policy else ("mission", ".yaml")

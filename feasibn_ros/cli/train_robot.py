@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.control.archive import beside
-from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights, traits_of
+from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights
 from feasibn_ros.control.methods import METHODS, Method
 from feasibn_ros.deployment.sites import assumed_site
 from feasibn_ros.errors import InputError, unknown
@@ -22,7 +22,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.models.built_in import Unicycle
 from feasibn_ros.models.robot import PRESETS
-from feasibn_ros.models.traits import Range
+from feasibn_ros.models.traits import Range, Traits
 
 _ITERATIONS = 300  # four times as many gained nothing among recorded people
 _SAVE_EVERY = 10  # iterations
@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> Result:
 
     iterations = _ITERATIONS if arguments.iterations is None else arguments.iterations
     unfinished = beside(path, "unfinished")
-    weights = trainer.fresh_weights(Range.around([traits_of(it) for it in robots]), method, arguments.seed)
+    weights = trainer.fresh_weights(Range.around([Traits.of(it.robot) for it in robots]), method, arguments.seed)
     if unfinished.exists():
         weights = _resumed(unfinished, weights)
     jobs = arguments.jobs or min(trainer.SHARDS, os.cpu_count() or 1)

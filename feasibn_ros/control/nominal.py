@@ -1,34 +1,38 @@
-"""A guide says what the robot would like to do. The safety filter has the last word."""
+"""The two interfaces between a plan and the shield: how far the robot has come, and what it should do next."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.shield import Request
+from feasibn_ros.safety.shield import Nominal
 from feasibn_ros.safety.stop_check import Situation
 
+P = TypeVar("P", bound="Progress")
 
-class Proposal(NamedTuple):
-    request: Request
+
+class Outlook(NamedTuple):
+    """How a plan stands."""
+
     slack: float = math.inf  # s to spare for the tightest open deadline
     concern: str = ""  # why a goal is not on time
     goal: str = "the mission"  # what the robot is making for
     busy: bool = False  # whether it still has somewhere to go, even if the formula is met
 
 
-class NominalController(ABC):
-    plans = 1  # made so far
-    pace = 1.0  # the share of its speeds that it may use
+class Progress(ABC):
+    """Where the robot is along one plan."""
 
     @abstractmethod
-    def propose(
-        self, measured: np.ndarray, now: Situation, constraints: Sequence[Constraint], resting: bool
-    ) -> Proposal:
-        """`measured` is the (states, 1) state as it was given. A `resting` guide brakes."""
+    def update(self, now: Situation, constraints: Sequence[Constraint]) -> None:
+        """Once a tick, before the nominal controller is asked."""
+
+    @abstractmethod
+    def outlook(self, now: Situation) -> Outlook: ...
 
     @abstractmethod
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
@@ -38,3 +42,19 @@ class NominalController(ABC):
     @abstractmethod
     def route(self) -> np.ndarray:
         """(dimension, n): the way that it means to go."""
+
+
+class NominalController(ABC, Generic[P]):
+    """Proposes an input. It may propose anything: the guarantee rests on the shield."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+
+    @abstractmethod
+    def propose(self, progress: P, now: Situation, constraints: Sequence[Constraint]) -> Nominal: ...
+
+    def brake(self, progress: P, now: Situation) -> Nominal:
+        return Nominal.braking(self.robot, now)
+
+    def reset(self) -> None:
+        """A new mission begins."""

@@ -7,6 +7,9 @@ import numpy as np
 from feasibn_ros.planning import paths
 from feasibn_ros.planning.legs import Leg
 from feasibn_ros.planning.speeds import USAGE, braking_for
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.keep_out import Mapped
+from feasibn_ros.safety.margins import Margins
 
 _BRAKING = 0.8  # of the leg's acceleration that slowing down counts on; the rest makes up for the lag
 _CREEP = 0.03  # m/s that is allowed anywhere
@@ -23,9 +26,9 @@ class Bearing(NamedTuple):
 
 
 class ReferencePath:
-    def __init__(self, leg: Leg, target_robustness: float) -> None:
-        """`target_robustness` is the robustness that the plan leaves room for."""
-        self.leg, self.target_robustness = leg, target_robustness
+    def __init__(self, leg: Leg, target_robustness: float, margins: Margins) -> None:
+        """The leg was planned to leave room for that robustness, and for those margins."""
+        self.leg, self.target_robustness, self.margins = leg, target_robustness, margins
         self.points = leg.points[0] + 1j * leg.points[1]
         self.along = paths.distances(leg.points)
         self.length = float(self.along[-1])
@@ -36,8 +39,7 @@ class ReferencePath:
         # Where the path ends is decided tick by tick, so the end is put out of the way here.
         self._limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
         self.manoeuvres = list(leg.manoeuvres)  # that have yet to be made
-        self.pace = 1.0  # the share of those that the robot may use
-        self.cap = np.inf  # m/s, for now
+        self._pace, self._cap = 1.0, np.inf
         self.progress = 0.0  # m that the robot has come
         self.end = self.length  # m at which it is to stop, for now
 
@@ -50,8 +52,26 @@ class ReferencePath:
             first = manoeuvre.last
         return np.hstack([*pieces, self.leg.points[:, first:]])
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the robot has come to where it must wait."""
+        return self.end < self.length and self.progress >= self.end - 2 * self.spacing
+
+    @property
+    def direction(self) -> complex:
+        """Of the path, where the robot is on it."""
+        return complex(self.tangents[self.index(self.progress)])
+
+    def margin(self, constraint: Constraint) -> float:
+        seen = not constraint.drawn or (isinstance(constraint, Mapped) and constraint.witness)
+        return self.margins.own if seen else self.margins.drawn
+
+    def restrict(self, pace: float, cap: float) -> None:
+        """For now, to that share of the planned speeds, and to `cap` m/s."""
+        self._pace, self._cap = pace, cap
+
     def limit(self, index: np.ndarray) -> np.ndarray:
-        return np.minimum(self.pace * self._limits[index], self.cap)
+        return np.minimum(self._pace * self._limits[index], self._cap)
 
     def speed_here(self, speed: np.ndarray) -> np.ndarray:
         """The most that the path allows at the robot's progress, and a moment on for a robot at `speed`."""

@@ -10,7 +10,6 @@ from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.step import Status, Step
-from feasibn_ros.models.odometry import unwrapped_state
 
 _ON_THE_TICK = 0.3  # of dt: the timer's jitter, which must not move a deadline to the next tick
 _CAUTIOUS_PACE = 0.4  # while the robot's pose is a guess
@@ -33,19 +32,19 @@ class ActiveGoal:
 
     @property
     def elapsed(self) -> float:
-        return self.episode.time
+        return self.controller.executive.clock.time
 
     def steer(self, now: float) -> Command:
         """Raises FeasibnError if the run must stop."""
         senses, mission, clock = self.senses, self.mission, time.perf_counter()
         senses.locator.absorb()
-        self._measured = unwrapped_state(mission.model, senses.state(), self._measured)
+        self._measured = mission.model.unwrapped(senses.state(), self._measured)
         x = self.drive.estimate(self._measured, now, senses.odometer.age(now))
         scanner = senses.scanner
         is_new = scanner.message is not None and scanner.message is not self._scanned
         scan = scanner.scan(senses.locator.origin, self.began) if is_new else None
         self._scanned = scanner.message
-        self.episode.pace = _CAUTIOUS_PACE if senses.locator.is_guessing else 1.0
+        self.controller.executive.pace = _CAUTIOUS_PACE if senses.locator.is_guessing else 1.0
         self.step = step = self.controller.step(x, self._time(now), scan=scan)
         if step.status == Status.FAULT:
             raise FeasibnError(step.reason)
@@ -53,7 +52,7 @@ class ActiveGoal:
             self._hindrance = step.reason
 
         command = self.drive.command(step.u, self._measured, senses.locator.pose.yaw, now)
-        self.episode.observer.amend(self.drive.sent[:, None])
+        self.controller.executive.observer.amend(self.drive.sent[:, None])
         senses.odometer.turn_rate = max(abs(command.omega), senses.odometer.turn_rate * _TURN_MEMORY**mission.dt)
         self.solve_time = time.perf_counter() - clock
         return command
@@ -64,7 +63,8 @@ class ActiveGoal:
         assert step
         if self.elapsed > self.mission.horizon + _LONGEST_STOP:
             return True
-        done = step.status == Status.DONE or episode.cancelled or (early and step.finished and episode.may_rest)
+        may_rest = early and step.finished and not any(it.flight for it in episode.keep_outs(self.elapsed))
+        done = step.status == Status.DONE or episode.cancelled or may_rest
         return done and self.drive.can_halt
 
     def outcome(self) -> Outcome:

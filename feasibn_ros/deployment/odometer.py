@@ -11,7 +11,7 @@ from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.frames import Pose, stamp_of
 from feasibn_ros.geometry.fusion import Fusion, frames_of
 from feasibn_ros.geometry.transforms import Transforms
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 
 _HISTORY = 5.0  # s, to look up the pose at which a scan or a localiser's estimate was made
 _RECENT = 15  # readings that say how late and how frequent the odometry is
@@ -32,11 +32,11 @@ class Reading(NamedTuple):
 
 
 class Odometer:
-    def __init__(self, mission: Mission, settings: Settings, transforms: Transforms) -> None:
-        self.mission, self.settings = mission, settings
+    def __init__(self, robot: Robot, settings: Settings, transforms: Transforms) -> None:
+        self.robot, self.settings = robot, settings
         self.fusion = Fusion(transforms)
-        top_speed = np.linalg.norm([np.abs(mission.robot.limit(name)).max() for name in mission.model.velocities])
-        self._implausible = _OVERSHOOT * top_speed + _SPEED_ALLOWANCE + _SIGMAS * mission.disturbance.speed_noise
+        top_speed = np.linalg.norm([np.abs(robot.limit(name)).max() for name in robot.model.velocities])
+        self._implausible = _OVERSHOOT * top_speed + _SPEED_ALLOWANCE + _SIGMAS * robot.disturbance.speed_noise
         self.turn_rate = 0.0  # the most that was commanded lately
         self.message: Any = None
         self.readings: deque[Reading] = deque()
@@ -118,11 +118,11 @@ class Odometer:
         return Pose(float(place.real), float(place.imag), float(yaw))
 
     def _jump(self, last: Reading, reading: Reading) -> str | None:
-        settings, noise = self.settings, self.mission.disturbance
+        settings, noise = self.settings, self.robot.disturbance
         if reading.stamp < last.stamp:
             return "the odometry's stamps jumped back"
         elapsed = reading.stamp - last.stamp + _LOOSE_STAMPS
-        unreported = self.mission.robot.input_scale[-1, 0] * (elapsed + settings.speed_lag)
+        unreported = self.robot.input_scale[-1, 0] * (elapsed + settings.speed_lag)
         driven = (max(abs(last.velocity), abs(reading.velocity)) + unreported) * elapsed
         turned = (_OVERSHOOT * self.turn_rate + _TURN_ALLOWANCE) * elapsed
         distance, turn = last.pose.gap(reading.pose)

@@ -9,19 +9,19 @@ from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.scanner import Scanner
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
-from feasibn_ros.mission.mission import Mission
 from feasibn_ros.models.odometry import state_from_odometry
+from feasibn_ros.models.robot import Robot
 
 
 class Senses:
     """Each `on_` method takes a message, and returns the reason if it is one to stop for."""
 
-    def __init__(self, mission: Mission, settings: Settings, lenient: bool = False) -> None:
-        self.mission, self.settings = mission, settings
+    def __init__(self, robot: Robot, settings: Settings, lenient: bool = False) -> None:
+        self.robot, self.settings = robot, settings
         self.transforms = Transforms(TF_HISTORY)
-        self.odometer = Odometer(mission, settings, self.transforms)
+        self.odometer = Odometer(robot, settings, self.transforms)
         self.locator = Locator(settings, self.odometer, self.transforms)
-        self.scanner = Scanner(settings, self.odometer, self.transforms, lenient, mission.robot.preset)
+        self.scanner = Scanner(settings, self.odometer, self.transforms, lenient, robot.preset)
 
     def forget(self) -> None:
         self.odometer.readings.clear()
@@ -30,7 +30,7 @@ class Senses:
         self.scanner.forget()
 
     def state(self) -> np.ndarray:
-        return state_from_odometry(self.mission.model, self.odometer.message, self.locator.pose)
+        return state_from_odometry(self.robot.model, self.odometer.message, self.locator.pose)
 
     def on_odometry(self, message: Any, now: float) -> str | None:
         last = self.odometer.message
@@ -50,7 +50,7 @@ class Senses:
         """Why the robot may not move on what is known now."""
         if complaint := self.odometer.complaint(now) or self.locator.complaint():
             return complaint
-        required = self.settings.require_scan or self.mission.robot.laser
+        required = self.settings.require_scan or self.robot.laser
         if required and not self.scanner.expected:
             return "no scan has arrived"
         return self.scanner.complaint(now) if self.scanner.expected else None

@@ -1,7 +1,6 @@
 """When the robot may move, and on which goal."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +11,14 @@ from feasibn_ros.deployment.goal import Goal, Outcome
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.errors import FeasibnError, UnsafeStart
-from feasibn_ros.executive.controller import Predecessor
+from feasibn_ros.executive.controller import Continuity
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.subject import Subject
-from feasibn_ros.models.odometry import unwrapped_state
 from feasibn_ros.planning.work import Job, Work
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise
 _START_SIGMAS = 4
-_PLANNING_STEP = 2.0  # ms between looks at the clock
 _MISSED_TICKS = 3  # that make a stall, however short odom_timeout is
 
 
@@ -34,10 +31,10 @@ class Supervisor:
     """A run lasts until it is over, replaced or stopped. Every fault stops it, and it never resumes by itself."""
 
     def __init__(self, subject: Subject, settings: Settings) -> None:
-        check_drivable(subject.mission)
+        check_drivable(subject.mission.robot)
         self.subject, self.site, self.settings = subject, subject.mission, settings
         self.controller = subject.controller()
-        self.senses = Senses(self.site, settings, lenient=bool(subject.policy))
+        self.senses = Senses(self.site.robot, settings, lenient=bool(subject.policy))
         self.active: ActiveGoal | None = None
         self.fault: str | None = None  # what ended the last run
         self._pending: _Pending | None = None
@@ -53,8 +50,8 @@ class Supervisor:
         return not self.active and not self._zeros
 
     @property
-    def _running(self) -> Predecessor | None:
-        return Predecessor(self.active.episode) if self.active else None
+    def _continuity(self) -> Continuity:
+        return Continuity.MOTION if self.active else Continuity.NOTHING
 
     def start(self, now: float) -> Goal:
         """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""
@@ -85,11 +82,11 @@ class Supervisor:
         self._drop_pending("a newer goal replaced it")
         self._pending = _Pending(goal, Job(self._prepare(goal, self._state())))
 
-    def plan(self, seconds: float = math.inf) -> None:
-        deadline = time.perf_counter() + seconds
+    def plan(self, budget: float = math.inf) -> None:
+        """For so many ms, by the planner's own estimates."""
         try:
-            while self._pending and not self._pending.job.done and time.perf_counter() < deadline:
-                self._pending.job.advance(_PLANNING_STEP)
+            if self._pending and not self._pending.job.done:
+                self._pending.job.advance(budget)
         except FeasibnError as error:
             self._drop_pending(str(error))
         except Exception as error:  # A fault in planning must not cost the running mission.
@@ -156,8 +153,8 @@ class Supervisor:
     def _prepare(self, goal: Goal, x: np.ndarray) -> Work[Episode]:
         heading = goal.pose.yaw if goal.pose and self.site.model.heading else None
         if goal.pose:
-            goal.allow((yield from self.controller._route_time(x, goal.regions)))
-        return (yield from self.controller._prepare(x, goal.spec, goal.regions, self._running, heading=heading))
+            goal.allow((yield from self.controller.route_time(x, goal.regions)))
+        return (yield from self.controller.prepare(x, goal.spec, goal.regions, self._continuity, None, heading))
 
     def _begin(self, ready: _Pending, now: float) -> None:
         episode, self._pending = ready.job.result, None
@@ -165,9 +162,9 @@ class Supervisor:
             self.active.goal.end(Outcome(False, "a newer goal replaced it"))
         else:
             self._anchor()
-            self._drive = Drive(self.site, self._state(), self.settings.speed_lag)
+            self._drive = Drive(self.site.robot, self._state(), self.settings.speed_lag)
         assert self._drive
-        self.controller._adopt(episode, self._running)
+        self.controller.begin(episode, self._continuity)
         self.active = ActiveGoal(ready.goal, self.controller, episode, self.senses, self._drive, now)
         self.fault, self._zeros, ready.goal.began = None, 0, True
 
@@ -200,7 +197,7 @@ class Supervisor:
         self.senses.locator.anchor(at_start_pose=self._drive is None)
 
     def _state(self) -> np.ndarray:
-        return unwrapped_state(self.site.model, self.senses.state(), self.site.middle)
+        return self.site.model.unwrapped(self.senses.state(), self.site.middle)
 
     def _check_start_set(self) -> None:
         policy, site, x = self.subject.policy, self.site, self._state()
@@ -208,13 +205,13 @@ class Supervisor:
             return
         if not (policy.verified or self.settings.allow_unverified):
             raise FeasibnError(
-                f"the policy is unverified (robot at {site.describe(x)}); allow_unverified:=true overrides"
+                f"the policy is unverified (robot at {site.model.describe(x)}); allow_unverified:=true overrides"
             )
-        tolerance = _START_TOLERANCE + _START_SIGMAS * np.hypot(site.noise, site.bias)
+        tolerance = _START_TOLERANCE + _START_SIGMAS * np.hypot(site.robot.noise, site.robot.bias)
         outside = np.flatnonzero((x < site.start[0] - tolerance) | (x > site.start[1] + tolerance))
         if len(outside) and not self.settings.allow_outside_start_set:
             name, (low, high) = site.model.states[outside[0]], site.start[:, outside[0]]
             raise UnsafeStart(
-                f"the pose {site.describe(x)} is outside the trained start set, which has {name} in "
+                f"the pose {site.model.describe(x)} is outside the trained start set, which has {name} in "
                 f"[{low:.10g}, {high:.10g}]; move the robot, or set start_pose or allow_outside_start_set"
             )

@@ -61,7 +61,7 @@ def _is_clear(mission: Mission, x: np.ndarray, room: float) -> np.ndarray:
     low, high = mission.robot.state_limits[:, :, None]
     clear = ((x >= low) & (x <= high)).all(axis=0)
     for formula in invariants(mission.formula, 0.0):
-        clear &= mission.value(formula, x, 0.0) > room
+        clear &= mission.predicates.value(formula, x, 0.0) > room
     return clear
 
 

@@ -14,7 +14,7 @@ def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
             findings.append(
                 f"'{part}' fails in {failed.sum()} of {runs} runs, by up to {-values.min():.3g}, "
                 f"{_starts(mission, outcomes, failed)}; the worst is "
-                f"{mission.describe(outcomes.starts[:, values.argmin()])}. "
+                f"{mission.model.describe(outcomes.starts[:, values.argmin()])}. "
                 f"{remedy(part)}"
             )
     if (failed := ~outcomes.within_limits).any():

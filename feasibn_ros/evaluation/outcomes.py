@@ -206,8 +206,8 @@ def outcomes_of(
 
 def limit_tolerance(mission: Mission) -> np.ndarray:
     """How far each state may pass its limit: by what the disturbance explains, but the position not at all."""
-    states = range(len(mission.noise))
-    explained = _NOISE_SIGMAS * mission.noise + [drift_in_delay(mission, state) for state in states]
+    states = range(len(mission.robot.noise))
+    explained = _NOISE_SIGMAS * mission.robot.noise + [drift_in_delay(mission.robot, state) for state in states]
     return 1e-6 + explained * [state not in mission.model.place for state in states]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from feasibn_ros.executive.monitor import Monitor
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.perception.estimate import Belief, Estimator
 from feasibn_ros.safety.keep_out import KeepOut, position_limits
 from feasibn_ros.safety.stop_check import Situation, StopCheck
@@ -23,9 +24,9 @@ _MOTIONS_AT_ONCE = 6000
 
 def in_doubt(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     """For (states, runs, ticks + 1) true states and (inputs, runs, ticks) inputs."""
-    monitor, check, runs = Monitor(mission), StopCheck(mission), x.shape[1]
-    spans = [*monitor.keep_outs, *((it, 0.0, np.inf) for it in position_limits(mission))]
-    kept = {span: KeepOut(mission, *span) for span in spans}
+    monitor, check, runs = Monitor(mission), StopCheck(mission.robot), x.shape[1]
+    spans = [*monitor.keep_outs, *((it, 0.0, np.inf) for it in position_limits(mission.robot))]
+    kept = {span: KeepOut(mission.predicates, *span) for span in spans}
     guards = {span: it.formula for it in monitor.parts for span in it.guards if spans.count(span) == 1}
     asked = literals(And(tuple(it.formula for it in monitor.parts)))
     flight = max((it.flight for it in kept.values()), default=0.0)
@@ -36,10 +37,10 @@ def in_doubt(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> np.n
         tube = check.plain_tube(inputs, now, flight)
         tick = tube.opening(slice(None), check.predictor.samples_a_tick + 1)
         for literal in asked:
-            rooms[literal].append(tick.room(literal)[1].min(axis=1).reshape(-1, runs))
+            rooms[literal].append(tick.room(mission.predicates, literal)[1].min(axis=1).reshape(-1, runs))
         refused = np.zeros(len(tube.error), dtype=bool)
         for span, constraint in kept.items():
-            reached = _releases(guards.get(span), tick).reshape(-1, runs)
+            reached = _releases(mission.predicates, guards.get(span), tick).reshape(-1, runs)
             history = np.logical_or.accumulate(np.vstack([released[span], reached]))
             released[span] = history[-1]
             refused |= _is_refused(constraint, tube) & ~history[:-1].ravel()
@@ -53,10 +54,10 @@ def in_doubt(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> np.n
     return doubt
 
 
-def _releases(formula: Formula | None, tick: Tube) -> np.ndarray:
+def _releases(predicates: Predicates, formula: Formula | None, tick: Tube) -> np.ndarray:
     """Whether, in each motion, an until certainly reaches its goal."""
     if isinstance(formula, Until) and not is_temporal(formula.right):
-        return (tick.room(formula.right)[1][:, -1] > 0) & (tick.times[:, -1] >= formula.start)
+        return (tick.room(predicates, formula.right)[1][:, -1] > 0) & (tick.times[:, -1] >= formula.start)
     return np.zeros(len(tick.error), dtype=bool)
 
 
@@ -83,9 +84,9 @@ def _without_a_stop(
 
 def _situations(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> Iterator[tuple[Situation, np.ndarray]]:
     """Several ticks' runs side by side, with their inputs."""
-    count, runs = mission.delay.count, x.shape[1]
+    count, runs = mission.robot.delay.count, x.shape[1]
     sent = np.pad(u, ((0, 0), (0, 0), (count + 1, 0))).transpose(2, 0, 1)
-    estimator = Estimator(mission, x[:, :, 0] + draw.noise[0])
+    estimator = Estimator(mission.robot, x[:, :, 0] + draw.noise[0], mission.ticks)
     size = max(_MOTIONS_AT_ONCE // runs, 1)
     for ticks in np.split(np.arange(mission.ticks), range(size, mission.ticks, size)):
         beliefs = [
@@ -95,15 +96,15 @@ def _situations(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> I
         *fields, biases = zip(*beliefs, strict=True)
         belief = Belief(*(np.concatenate(it, axis=-1) for it in fields), biases[0])  # type: ignore[call-arg, arg-type]
         *earlier, inputs = (np.hstack(list(sent[ticks + age])) for age in range(count + 2))
-        yield Situation.of(mission, belief, earlier, np.repeat(ticks * mission.dt, runs)), inputs  # type: ignore[arg-type]
+        yield Situation.of(mission.robot, belief, earlier, np.repeat(ticks * mission.dt, runs)), inputs  # type: ignore[arg-type]
 
 
 def _is_refused(constraint: KeepOut, tube: Tube) -> np.ndarray:
     """Most motions end far short of a region, and need only its distance from where they begin."""
-    mission, near = tube.mission, np.ones(len(tube.error), dtype=bool)
-    if isinstance(constraint.formula, InRegion) and not mission.moves(constraint.formula):
+    predicates, near = constraint.predicates, np.ones(len(tube.error), dtype=bool)
+    if isinstance(constraint.formula, InRegion) and not predicates.moves(constraint.formula):
         reach = tube.stride.sum(axis=1) + (tube.error + tube.bias + tube.slip).max(axis=1)
-        near = mission.value(constraint.formula, tube.x[:, :, 0], 0.0) <= reach
+        near = predicates.value(constraint.formula, tube.x[:, :, 0], 0.0) <= reach
     if near.any():
         near[near] = constraint.room(tube.of_motions(near))[1].min(axis=1) < 0
     return near

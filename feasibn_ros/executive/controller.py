@@ -1,49 +1,56 @@
-"""Runs a mission, or a trained policy, on one robot."""
+"""The public face of the executive: it checks the caller's input, and begins each run."""
 
 from __future__ import annotations
 
 import math
 import os
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from feasibn_ros.control.learned.weights import Choice, RobotWeights, weights_for
 from feasibn_ros.control.tracker.policy import Policy
-from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
+from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.errors import InputError, UnsafeStart, brief
-from feasibn_ros.executive.episode import LARGEST_STATE, Episode
-from feasibn_ros.executive.monitor import Monitor
-from feasibn_ros.executive.step import Status, Step
+from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.executive import LARGEST_STATE, Executive
+from feasibn_ros.executive.step import Step
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
 from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
-from feasibn_ros.models.odometry import unwrapped_state
+from feasibn_ros.perception.observer import Observer
 from feasibn_ros.perception.scan import Scan
-from feasibn_ros.perception.scene import Scene
 from feasibn_ros.planning.timed_plan import EPSILON
 from feasibn_ros.planning.work import Work, finish
 from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.safety.stops import Stops
-from feasibn_ros.stl.formula import InRegion, all_of
+from feasibn_ros.stl.formula import Formula, InRegion, all_of
 
-__all__ = ["Controller", "Status", "Step"]
+if TYPE_CHECKING:
+    from feasibn_ros.executive.planner import Planner
 
 _LONGEST_ROUTE = 30_000  # ticks
 
 
-class Predecessor(NamedTuple):
-    """The run that a new one follows, on the same robot."""
+class Continuity(IntEnum):
+    """What a new run takes over from the last."""
 
-    episode: Episode
-    moves_on: bool = True  # whether its estimate and its commands still apply, besides what it owes the rules
+    NOTHING = 0
+    RULES = 1  # the responses that the rules have called for
+    MOTION = 2  # those, the estimate and the commands in flight
 
 
 class Controller:
-    """Call `reset` at the start of a run, then `step` once a tick."""
+    """Call `reset` at the start of a run, then `step` once a tick.
+
+    `reset` is `prepare` and then `begin`. The nodes call those apart, so that the last run goes on meanwhile.
+    """
 
     def __init__(self, policy: Policy) -> None:
         self._equip(policy.mission, policy, None)
@@ -65,10 +72,15 @@ class Controller:
         return controller
 
     def _equip(self, site: Mission, policy: Policy | None, weights: RobotWeights | None) -> None:
-        self._site, self._policy, self._weights = site, policy, weights
-        self._scene = Scene(site, remembers=policy is None)
-        self._added: list[Constraint] = []
-        self._episode: Episode | None = None
+        self._site, self._policy = site, policy
+        if policy:
+            self.executive = Executive(site, None, policy.method.barriers)
+            return
+        from feasibn_ros.control.learned.learned_policy import LearnedPolicy  # A policy does without SciPy.
+        from feasibn_ros.control.local.local_planner import LocalPlanner
+
+        settings = site.robot, site.people, site.tuning
+        self.executive = Executive(site, LearnedPolicy(*settings, weights) if weights else LocalPlanner(*settings))
 
     @property
     def dt(self) -> float:
@@ -77,7 +89,7 @@ class Controller:
     @property
     def horizon(self) -> float:
         """Of the mission that is running, or else of the file's."""
-        return self._scene.mission.horizon
+        return (self.executive.episode.mission if self.executive.episode else self._site).horizon
 
     def add_constraint(self, constraint: Constraint) -> None:
         """Also keep clear of this, from the next tick on, and after any reset."""
@@ -86,7 +98,7 @@ class Controller:
         probe = self._site.middle[:, None, None] + np.zeros((2, 3))
         if (shape := np.shape(constraint.gaps(probe, np.zeros((1, 3))))) != probe.shape[1:]:
             raise InputError(f"gaps must give an array of the shape of x[0], here {probe.shape[1:]}, not {shape}")
-        self._added.append(constraint)
+        self.executive.added.append(constraint)
 
     def reset(
         self,
@@ -101,12 +113,13 @@ class Controller:
         A refused `spec` leaves the running mission as it was. If `x0` follows from the last step, the new run takes
         over the commands in flight, the estimate and what the rules are owed.
         """
+        is_repeat = spec is None and regions is None
         try:
-            last = self._run_before(self._state(x0), is_repeat=spec is None and regions is None)
-            self._adopt(finish(self._prepare(x0, spec, regions, last, turn_rate)), last, turn_rate)
+            continuity = self._continuity(self._state(x0), is_repeat)
+            self.begin(finish(self.prepare(x0, spec, regions, continuity, turn_rate)), continuity, turn_rate)
         except Exception:
-            if spec is None and regions is None:
-                self._episode = None
+            if is_repeat:
+                self.executive.episode = None
             raise
 
     def step(self, x: ArrayLike, t: float, obstacles: ArrayLike | None = None, scan: Scan | None = None) -> Step:
@@ -114,7 +127,7 @@ class Controller:
 
         `obstacles` are (n, 2) points in the mission's frame to avoid in this tick. `scan` is a new one, if any.
         """
-        if self._episode is None:
+        if self.executive.episode is None:
             raise InputError("call reset(x0) before step(x, t)")
         state = self._state(x)
         if not isinstance(t, (int, float, np.number)) or not -EPSILON <= t < math.inf:
@@ -125,78 +138,95 @@ class Controller:
             raise InputError("a scan is flat, and this robot moves in 3 dimensions; give points as obstacles")
         points = self._cloud(obstacles)
         with np.errstate(all="ignore"):
-            return self._episode.step(state, max(float(t), 0.0), scan, points)
+            return self.executive.step(state, max(float(t), 0.0), scan, points)
 
-    def _run_before(self, x: np.ndarray, is_repeat: bool) -> Predecessor | None:
-        """The running one, if this is still the same robot. A run from the very same start is a replay."""
-        last = self._episode
-        if not (last and last.clock.has_run and np.abs(x).max() < LARGEST_STATE):
-            return None
-        if is_repeat and np.array_equal(self._unwrapped(x), last.start):
-            return None
-        moves_on = last.observer.leads_to(x, may_jump=not is_repeat)
-        return Predecessor(last, moves_on) if moves_on or (last.observer.is_near(x) and not is_repeat) else None
-
-    def _prepare(
+    def prepare(
         self,
         x0: ArrayLike,
         spec: object,
         regions: object,
-        last: Predecessor | None,
+        continuity: Continuity,
         turn_rate: float | None = None,
-        heading: float | None = None,
+        final_heading: float | None = None,
     ) -> Work[Episode]:
-        """All of a reset that takes time. It leaves the `last` run alone. A `heading` is turned to at the end."""
-        mission, x, policy = self._mission(spec, regions), self._state(x0), self._policy
+        """All of a reset that takes time. It leaves the running mission alone."""
+        mission, x, executive = self._mission(spec, regions), self._state(x0), self.executive
         if not np.abs(x).max() < LARGEST_STATE:
             raise UnsafeStart(f"cannot start from a state that is not finite: {x[:, 0].tolist()}")
-        x = self._unwrapped(x)
-        if last and not policy:
-            mission, x = _continued(mission, x, last.episode)
-        enforcing = policy is None or policy.method.barriers
-        episode = Episode(mission, self._scene, self._added, x, enforcing)
-        self._hand_over(last, episode, turn_rate)
-        if policy:
-            episode.guide = tracker = TrajectoryTracker(policy.law, policy.weights, self._scene, x)
-            reason = _fails_at_the_outset(policy, x) or tracker.objection() or (enforcing and episode.objection())
-        else:
-            reason = episode.objection()
-        if reason:
-            raise UnsafeStart(f"cannot start from {mission.describe(x[:, 0])}: {reason}")
-        if not policy:
-            from feasibn_ros.executive.replanner import Replanner  # It needs SciPy, which a policy does without.
+        x = mission.model.unwrapped(x, self._site.middle[:, None])  # as a verdict counts the heading
+        if continuity and not self._policy:
+            counted_on = mission.model.unwrapped(x, executive.measured)
+            formula = all_of([mission.formula, *self._owed()])
+            mission, x = replace(mission, formula=formula, start=mission.start + (counted_on - x).T), counted_on
 
-            episode.guide = replanner = Replanner(mission, self._scene, episode.monitor, self._weights)
-            replanner.final_heading = heading
-            on_the_map = self._scene.corrected(episode.observer.belief._replace(x=x)).x if last else x
-            yield from replanner.begin(on_the_map)
+        episode = Episode(mission, executive.scene, executive.added, x)
+        observer, reason = self._observer(episode, continuity, turn_rate), None
+        if self._policy:
+            episode.progress = route = RouteProgress(self._policy.law, self._policy.weights, executive.scene, x)
+            reason = route.objection()
+        if reason := reason or self._objection(episode, observer, continuity):
+            raise UnsafeStart(f"cannot start from {mission.model.describe(x[:, 0])}: {reason}")
+        if not self._policy:
+            from feasibn_ros.executive.replanner import Replanner  # A policy does without SciPy.
+
+            on_the_map = executive.scene.corrected(observer.belief._replace(x=x)).x if continuity else x
+            planner = self._planner(mission, final_heading)
+            progress = yield from planner.first(mission.resumed(mission.formula, on_the_map[:, 0], 0.0))
+            episode.replanner = Replanner(mission, episode.monitor, planner)
+            episode.progress = episode.replanner.adopt(progress, 0.0)
         return episode
 
-    def _route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
-        """The seconds that it takes to drive to the one region, or a guess if no way is found."""
-        from feasibn_ros.executive.replanner import Replanner
+    def begin(self, episode: Episode, continuity: Continuity, turn_rate: float | None = None) -> None:
+        """The last run may have gone on, or have ended, while this one was prepared."""
+        episode.monitor.take_on(self._owed() if continuity else [])
+        self.executive.begin(episode, self._observer(episode, continuity, turn_rate), continuity == Continuity.MOTION)
 
+    def route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
+        """The seconds that it takes to drive to the one region, or a guess if no way is found."""
         (name,), x = regions, self._state(x0)
         mission = self._mission(f"F[0,{_LONGEST_ROUTE * self.dt:g}] {name}", regions)
-        found = yield from Replanner(mission, self._scene, Monitor(mission)).route_time(x)
-        distance = -mission.value(InRegion(name), x, 0.0)[0]
-        return max(distance, 0.0) / Stops(mission).top_speed if found is None else found
+        if plan := (yield from self._planner(mission).paths(mission.resumed(mission.formula, x[:, 0], 0.0))):
+            return sum(plan.durations)
+        return max(-mission.predicates.value(InRegion(name), x, 0.0)[0], 0.0) / Stops(mission.robot).top_speed
 
-    def _hand_over(self, last: Predecessor | None, episode: Episode, turn_rate: float | None) -> None:
-        if last and last.moves_on:
-            episode.take_over(last.episode)
-        if turn_rate is not None and (rate := self._turn_rate(turn_rate)) is not None:
-            episode.observer.assume_turning(rate)
+    def _planner(self, mission: Mission, final_heading: float | None = None) -> Planner:
+        from feasibn_ros.executive.planner import Planner
 
-    def _adopt(self, episode: Episode, last: Predecessor | None, turn_rate: float | None = None) -> None:
-        """The `last` run may have gone on while this one was prepared."""
-        if last:
-            self._hand_over(last, episode, turn_rate)
-            episode.monitor.take_on(last.episode.owed())
-        elif episode.clock.has_run:
-            episode.start_afresh()
-        self._scene.begin(episode.mission, self._episode.time + self.dt if self._episode else 0.0)
-        self._episode = episode
+        return Planner(mission, self.executive.scene, final_heading)
+
+    def _continuity(self, x: np.ndarray, is_repeat: bool) -> Continuity:
+        """A run of the file's own mission from the very same start is a replay, and takes over nothing."""
+        last, observer = self.executive.episode, self.executive.observer
+        if not (last and self.executive.clock.has_run and np.abs(x).max() < LARGEST_STATE):
+            return Continuity.NOTHING
+        if is_repeat and np.array_equal(self._site.model.unwrapped(x, self._site.middle[:, None]), last.start):
+            return Continuity.NOTHING
+        if observer.leads_to(x, may_jump=not is_repeat):
+            return Continuity.MOTION
+        return Continuity.RULES if observer.is_near(x) and not is_repeat else Continuity.NOTHING
+
+    def _owed(self) -> list[Formula]:
+        """To the rules, by a run that begins at the next tick."""
+        last = self.executive.episode
+        return last.monitor.owed(self.executive.clock.time + self.dt) if last else []
+
+    def _observer(self, episode: Episode, continuity: Continuity, turn_rate: float | None) -> Observer:
+        robot, ticks = self._site.robot, episode.mission.ticks
+        moves_on = continuity == Continuity.MOTION
+        observer = self.executive.observer.carried_on(ticks) if moves_on else Observer(robot, episode.start, ticks)
+        if turn_rate is not None:
+            if not isinstance(turn_rate, (int, float, np.number)) or not math.isfinite(turn_rate):
+                raise InputError(f"turn_rate must be a number of rad/s, not {brief(turn_rate)}")
+            observer.assume_turning(float(turn_rate))
+        return observer
+
+    def _objection(self, episode: Episode, observer: Observer, continuity: Continuity) -> str | None:
+        """Why the stop check can promise nothing from the start."""
+        shield, robot = self.executive.shield, self._site.robot
+        elapsed = robot.dt * (continuity == Continuity.MOTION and self.executive.clock.has_run)
+        belief = copy(observer.estimator).update(episode.start, observer.sent, elapsed)
+        now = Situation.of(robot, belief, observer.sent, 0.0)
+        return shield.stop_check.objection(now, episode.keep_outs(0.0)) if shield.enforcing else None
 
     def _mission(self, spec: object, regions: object) -> Mission:
         if spec is None and regions is None and self._site.spec:
@@ -204,15 +234,6 @@ class Controller:
         if self._policy:
             raise InputError("a policy runs the mission that it was trained for; Controller.for_mission takes others")
         return at_same_site(self._site, spec, regions)
-
-    def _turn_rate(self, turn_rate: float) -> float | None:
-        if not isinstance(turn_rate, (int, float, np.number)) or not math.isfinite(turn_rate):
-            raise InputError(f"turn_rate must be a number of rad/s, not {brief(turn_rate)}")
-        return float(np.clip(turn_rate, *self._site.robot.input_limits[:, 0])) if self._site.model.heading else None
-
-    def _unwrapped(self, x: np.ndarray) -> np.ndarray:
-        """A heading begins within π of the start set, as in a verdict."""
-        return unwrapped_state(self._site.model, x, self._site.middle[:, None])
 
     def _state(self, x: ArrayLike) -> np.ndarray:
         names = self._site.model.states
@@ -235,17 +256,3 @@ class Controller:
         if points.ndim != 2 or points.shape[1] != dimension:
             raise InputError(f"obstacles must be an (n, {dimension}) array of points, not of shape {points.shape}")
         return points[np.isfinite(points).all(axis=1)].T
-
-
-def _continued(mission: Mission, x: np.ndarray, last: Episode) -> tuple[Mission, np.ndarray]:
-    """With what the rules are owed, and with the heading counted on, in the start set too."""
-    counted_on = unwrapped_state(mission.model, x, last.measured)
-    formula = all_of([mission.formula, *last.owed()])
-    return replace(mission, formula=formula, start=mission.start + (counted_on - x).T), counted_on
-
-
-def _fails_at_the_outset(policy: Policy, x: np.ndarray) -> str | None:
-    for task in policy.plan.tasks:
-        if task.from_the_outset and (value := policy.mission.value(task.literal, x, 0.0)[0]) < 0:
-            return f"'{task.literal}' must hold from the outset, and fails by {-value:.3g}"
-    return None

@@ -1,10 +1,15 @@
-"""What is left of the mission, kept twice: as far as it is certain, and as it was measured."""
+"""Formula progression: what is left of the mission, both as far as it is certain and as it was measured."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
 
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.safety.keep_out import is_keep_out, keep_outs, kept_at_rest
+from feasibn_ros.mission.predicates import Predicates
+from feasibn_ros.safety.keep_out import Span, is_keep_out, keep_outs, kept_at_rest
 from feasibn_ros.safety.tube import Tube
 from feasibn_ros.stl import progression
 from feasibn_ros.stl.formula import (
@@ -22,8 +27,6 @@ from feasibn_ros.stl.formula import (
 )
 from feasibn_ros.stl.progression import LOST, MET, Sample
 from feasibn_ros.stl.windows import always, is_open
-
-Span = tuple[Formula, float, float]  # a formula without F, G or U, and the times between which it must hold
 
 _JITTER = 0.5  # of a tick, by which a call may be late and still be covered by the last one's forecast
 
@@ -53,13 +56,13 @@ class Monitor:
         for part in conjuncts(mission.formula):
             if isinstance(part, Always):
                 held = conjuncts(part.operand)
-                kept = [it for it in held if is_keep_out(mission, it, part.start)]
+                kept = [it for it in held if is_keep_out(mission.predicates, it, part.start)]
                 self.standing += [Always(part.start, part.end, it) for it in kept]
                 if len(kept) == len(held):
                     continue
                 part = Always(part.start, part.end, all_of(it for it in held if it not in kept))
-            self.parts.append(Part(part, part, part, tuple(keep_outs(mission, part))))
-        self._standing_spans = list(keep_outs(mission, And(tuple(self.standing))))
+            self.parts.append(Part(part, part, part, self._keep_outs(part)))
+        self._standing_spans = list(self._keep_outs(And(tuple(self.standing))))
         self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
         self.broken_rule: Formula | None = None  # one of those that was not certainly kept, even past the formula's end
         self._until: float | None = None  # the end of the last sample
@@ -67,7 +70,7 @@ class Monitor:
     @property
     def keep_outs(self) -> list[Span]:
         guards = [span for part in self.parts for span in part.guards]
-        owed = (span for left in self._responses for span in keep_outs(self.mission, left))
+        owed = (span for left in self._responses for span in self._keep_outs(left))
         return (
             self._standing_spans + guards + [it for it in owed if it not in guards and it not in self._standing_spans]
         )
@@ -75,7 +78,7 @@ class Monitor:
     @property
     def open(self) -> list[Part]:
         """Those that still ask for more than staying out of things."""
-        return [it for it in self.parts if it.left != LOST and not _asks_nothing(self.mission, it.left)]
+        return [it for it in self.parts if it.left != LOST and not _asks_nothing(self.mission.predicates, it.left)]
 
     @property
     def missed(self) -> list[Part]:
@@ -89,7 +92,7 @@ class Monitor:
     def is_complete(self, now: float) -> bool:
         """A stay from the outset has to be sat out, unless it is a fence round other goals."""
         fence = self.mission.horizon if self.parts else math.inf
-        stays = (it for it in self.standing if now < it.end < fence and self.mission.attracts(it.operand))
+        stays = (it for it in self.standing if now < it.end < fence and self.mission.predicates.attracts(it.operand))
         return not self.open and not any(stays)
 
     def remaining(self, now: float, without: Part | None = None) -> Formula:
@@ -111,7 +114,7 @@ class Monitor:
     def take_on(self, owed: list[Formula]) -> None:
         """Before the first tick: what the last mission still owed the rules."""
         known = [it.formula for it in self.parts] + self.standing
-        self.parts += [Part(it, it, it, tuple(keep_outs(self.mission, it))) for it in owed if it not in known]
+        self.parts += [Part(it, it, it, self._keep_outs(it)) for it in owed if it not in known]
         self._responses = [all_of([*self._responses[:1], *owed]), *self._responses[1:]] if owed else self._responses
 
     def concede(self) -> None:
@@ -126,9 +129,9 @@ class Monitor:
 
     def record(self, tube: Tube, now: float) -> None:
         """`tube` is the motion from `now` until the next tick."""
-        end = now + self.mission.dt
+        end, room = now + self.mission.dt, partial(tube.room, self.mission.predicates)
         if self._until is None:
-            self._begin(tube)
+            self._begin(room)
         assert self._until is not None
         if end <= self._until:
             return
@@ -138,12 +141,12 @@ class Monitor:
 
         def surely(literal: Literal, throughout: bool) -> bool:
             nonlocal agreed
-            sure = _holds(tube, literal, throughout, certainly=True) and (unbroken or not throughout)
+            sure = _holds(room(literal), throughout, certainly=True) and (unbroken or not throughout)
             agreed &= sure or not as_measured(literal, throughout)
             return sure
 
         def as_measured(literal: Literal, throughout: bool) -> bool:
-            return _holds(tube, literal, throughout, certainly=False)
+            return _holds(room(literal), throughout, certainly=False)
 
         for index, rule in enumerate(self.mission.responses):
             self._responses[index] = progression.advance(self._responses[index], Sample(start, end, surely))
@@ -159,30 +162,33 @@ class Monitor:
             if part.left == LOST:
                 part.missed_at = min(part.missed_at, now)
             elif part.left is not before:
-                part.guards = tuple(keep_outs(self.mission, part.left))
+                part.guards = self._keep_outs(part.left)
 
-    def _begin(self, tube: Tube) -> None:
+    def _begin(self, room: Callable[[Literal], tuple[np.ndarray, np.ndarray]]) -> None:
         self._until = 0.0
-        surely = Sample(0.0, 0.0, lambda literal, _: tube.room(literal)[1][0, 0] > 0)
-        as_measured = Sample(0.0, 0.0, lambda literal, _: tube.room(literal)[0][0, 0] > 0)
+        surely = Sample(0.0, 0.0, lambda literal, _: room(literal)[1][0, 0] > 0)
+        as_measured = Sample(0.0, 0.0, lambda literal, _: room(literal)[0][0, 0] > 0)
         for part in self.parts:
             part.sure = progression.begin(part.formula, surely)
             measured = progression.begin(part.formula, as_measured)
             part.measured = part.sure if measured == part.sure else measured
 
+    def _keep_outs(self, left: Formula) -> tuple[Span, ...]:
+        return tuple(keep_outs(self.mission.predicates, left, self.mission.horizon))
 
-def _holds(tube: Tube, literal: Literal, throughout: bool, certainly: bool) -> bool:
-    values = tube.room(literal)[certainly][0]
+
+def _holds(room: tuple[np.ndarray, np.ndarray], throughout: bool, certainly: bool) -> bool:
+    values = room[certainly][0]
     return bool((values.min() if throughout else values[-1]) > 0)
 
 
-def _asks_nothing(mission: Mission, left: Formula) -> bool:
+def _asks_nothing(predicates: Predicates, left: Formula) -> bool:
     """Whether a robot can meet what is left by resting somewhere out of the way."""
     match left:
         case _ if not is_temporal(left):
-            return left == MET or (kept_at_rest(mission, left) and not mission.attracts(left))
+            return left == MET or (kept_at_rest(predicates, left) and not predicates.attracts(left))
         case Junction(parts):
-            return (all if left.every else any)(_asks_nothing(mission, part) for part in parts)
+            return (all if left.every else any)(_asks_nothing(predicates, part) for part in parts)
         case Always(_, _, held) | Release(_, _, _, held):
-            return _asks_nothing(mission, held)
+            return _asks_nothing(predicates, held)
     return False

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feasibn_ros.control.local.driver import Driver
+from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.planning.pose_path import FORWARDS
@@ -14,7 +14,7 @@ from feasibn_ros.safety.stop_check import Situation
 
 _STUCK_TIME = 4.0  # s, besides half a turn, in which it must gain...
 _STUCK_GAIN = 0.1  # ...so many metres along its path
-_SHUNNED = 30.0  # s for which routes avoid a place where it got stuck
+_AVOIDED = 30.0  # s for which routes avoid a place where it got stuck
 _STALL_TIME = 1.5  # s in which an outline must...
 _STALL_MOTION = (0.03, 0.1)  # ...move so many m, or turn so many rad
 
@@ -26,54 +26,53 @@ class ProgressChecker:
         self._gained_at, self._headway = 0.0, 0.0
         self._moved_at, self._pose = 0.0, Pose()
         self._stalls: list[int] = []  # the gear of each, since it last moved
-        self._shunned: list[tuple[float, np.ndarray]] = []  # until when, and where
+        self._avoided: list[tuple[float, np.ndarray]] = []  # until when, and where
 
     @property
     def stalled_gear(self) -> int | None:
         return self._stalls[-1] if self._stalls else None
 
     @property
-    def shunned(self) -> list[np.ndarray]:
-        return [place for _, place in self._shunned]
+    def avoided(self) -> list[np.ndarray]:
+        return [place for _, place in self._avoided]
 
     def forget_before(self, time: float) -> None:
-        self._shunned = [it for it in self._shunned if it[0] > time]
+        self._avoided = [it for it in self._avoided if it[0] > time]
 
     def note_new_plan(self) -> None:
         self._headway = 0.0
 
-    def has_stalled(self, driver: Driver, now: Situation, constraints: Sequence[Constraint]) -> bool:
+    def has_stalled(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> bool:
         """The local planner looks too little ahead to work an outline out of a corner, so that is planned for."""
         if not self.robot.footprint:
             return False
         pose = Pose(*now.belief.x[:3, 0])
         if has_moved := (np.array(pose.gap(self._pose)) > _STALL_MOTION).any():
             self._stalls.clear()
-        if has_moved or _may_stand(driver, now) or _among_people(constraints):
+        if has_moved or _may_stand(progress, now) or _among_people(constraints):
             self._moved_at, self._pose = now.time, pose
         elif now.time > self._moved_at + _STALL_TIME * (1 + len(self._stalls)):
             self._moved_at, self._pose = now.time, pose
-            self._stalls.append(driver.tracker.gear if driver.tracker else FORWARDS)
+            self._stalls.append(progress.manoeuvre.gear if progress.manoeuvre else FORWARDS)
             return True
         return False
 
-    def is_stuck(self, driver: Driver, now: Situation, constraints: Sequence[Constraint]) -> bool:
-        """If so, the place just ahead is shunned for a while, unless the cause may be people, who move on."""
-        path = driver.journey.path
-        if not path or _may_stand(driver, now) or abs(driver.headway - self._headway) > _STUCK_GAIN:
-            self._gained_at, self._headway = now.time, driver.headway
+    def is_stuck(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> bool:
+        """If so, the place just ahead is avoided for a while, unless the cause may be people, who move on."""
+        path = progress.path
+        if not path or _may_stand(progress, now) or abs(progress.headway - self._headway) > _STUCK_GAIN:
+            self._gained_at, self._headway = now.time, progress.headway
         elif now.time - self._gained_at > _STUCK_TIME + np.pi / self.robot.input_scale[0, 0]:
             self._gained_at = now.time
             ahead = path.progress + self.robot.radius + self.margin + _STUCK_GAIN
-            if ahead < path.length and not (driver.tracker or _among_people(constraints)):
-                self._shunned.append((now.time + _SHUNNED, path.leg.points[:, path.index(ahead)]))
+            if ahead < path.length and not (progress.manoeuvre or _among_people(constraints)):
+                self._avoided.append((now.time + _AVOIDED, path.leg.points[:, path.index(ahead)]))
             return True
         return False
 
 
-def _may_stand(driver: Driver, now: Situation) -> bool:
-    path = driver.journey.path
-    return not path or driver.journey.settled or driver.is_held(path) or driver.scene.is_blind(now.time)
+def _may_stand(progress: PlanProgress, now: Situation) -> bool:
+    return progress.is_waiting or progress.scene.is_blind(now.time)
 
 
 def _among_people(constraints: Sequence[Constraint]) -> bool:

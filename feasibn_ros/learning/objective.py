@@ -109,7 +109,7 @@ def _signal(law: Law, literal: Literal, x: Tensor) -> Tensor:
     mission = law.mission
     if not isinstance(literal, InRegion):
         return (x[mission.model.states.index(literal.state)] - literal.bound) * (1 if literal.above else -1)
-    table = mission.nearest_contacts(literal, x.detach().numpy(), np.arange(x.shape[2]) * mission.dt)
+    table = mission.predicates.nearest_contacts(literal, x.detach().numpy(), np.arange(x.shape[2]) * mission.dt)
     return contacts.value(torch.as_tensor(table), x[list(mission.model.place)])
 
 

@@ -35,9 +35,7 @@ class Batch(NamedTuple):
     yielded: np.ndarray
     strained: np.ndarray  # whether the QP or a shortfall matters at this sample
     tight: np.ndarray  # whether its feasibility margin does
-    observation: (
-        Observation  # of each family: the basis rows, then the rows of least spare input and of least feasibility
-    )
+    observation: Observation  # of each family: the basis rows, then those of least spare input and least feasibility
 
 
 class Rollout(NamedTuple):

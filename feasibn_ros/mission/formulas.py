@@ -7,7 +7,7 @@ from typing import NamedTuple
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.geometry.shapes import Map
-from feasibn_ros.mission.mission import Region
+from feasibn_ros.mission.predicates import Region
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.stl.formula import (
     Always,

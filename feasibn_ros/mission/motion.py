@@ -34,7 +34,8 @@ def motion_robustness(mission: Mission, formula: Formula, x: np.ndarray, times: 
     moves = np.diff(x, axis=2)
     travel = np.sqrt((moves[list(mission.model.place)] ** 2).sum(axis=0))
     signals = {
-        it: mission.value(it, x, times) - _allowance(mission, it, moves, travel, step) for it in literals(formula)
+        it: mission.predicates.value(it, x, times) - _allowance(mission, it, moves, travel, step)
+        for it in literals(formula)
     }
     signals = {literal: np.pad(values, ((0, 0), (0, _SPARE)), "edge") for literal, values in signals.items()}
     padded = np.arange(len(times) + _SPARE) * step

@@ -1,4 +1,4 @@
-"""The optional parts of a mission: how it treats people, and its training overrides."""
+"""The optional parts of a mission: how it treats people, how it drives, and its training overrides."""
 
 from __future__ import annotations
 
@@ -23,6 +23,20 @@ class PersonalSpace:
     def read(cls, field: Field) -> PersonalSpace:
         keys = field.mapping([entry.name for entry in fields(cls)])
         return cls(**{key: value.size() for key, value in keys.items()})
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How the robot likes to drive. None of these touches the shield's margins."""
+
+    clearance: float = 0.35  # m beyond its margin that a route keeps from anything, where that is cheap
+    caution: float = 1.0  # how much people count against time
+    smoothness: float = 1.0  # it speeds up, turns and slows down with 1/smoothness of its limits
+
+    @classmethod
+    def read(cls, field: Field) -> Tuning:
+        ranges = {"clearance": (0.05, 2.0), "caution": (0.1, 10.0), "smoothness": (1.0, 5.0)}
+        return cls(**{key: value.number(*ranges[key]) for key, value in field.mapping(ranges).items()})
 
 
 @dataclass(frozen=True)

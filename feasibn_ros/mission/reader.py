@@ -16,8 +16,9 @@ from feasibn_ros.files import locate
 from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.shapes import SHAPES
 from feasibn_ros.mission.formulas import parsed, read_formulas
-from feasibn_ros.mission.mission import Mission, Region
-from feasibn_ros.mission.options import PersonalSpace, Training
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
+from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.robot import Robot, read_robot
@@ -34,6 +35,7 @@ KEYS = (
     "spec",
     "disturbance",
     "people",
+    "tuning",
     "on_missed",
     "rehearsal",
     "training",
@@ -78,21 +80,21 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
     keys = root.mapping(KEYS, required=("robot",) if "rules" in root.mapping() else ("robot", "spec"))
     name = keys["name"].text() if "name" in keys else default_name
     robot = read_robot(keys["robot"])
-    dt = keys["dt"].number(1e-3, 10) if "dt" in keys else 0.1
+    dt = keys["dt"].number(1e-3, 10) if "dt" in keys else Robot.dt
     regions = _read_regions(keys.get("regions", absent), robot, grids, {})
     start = _read_start(keys.get("start", Field(None, root.place, "start")), robot)
     formulas = read_formulas(keys, regions, robot, dt, extends)
+    disturbance = Disturbance.read(keys.get("disturbance", absent), dt)
     return Mission(
         name=name,
-        robot=robot,
-        dt=dt,
+        robot=replace(robot, dt=dt, disturbance=disturbance, operating_point=start.mean(axis=0)),
         start=start,
         regions=regions,
         formula=formulas.whole,
         responses=formulas.responses,
         spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
-        disturbance=Disturbance.read(keys.get("disturbance", absent), dt),
         people=PersonalSpace.read(keys.get("people", absent)),
+        tuning=Tuning.read(keys.get("tuning", absent)),
         carries_on="on_missed" in keys and keys["on_missed"].choice("on_missed", ("stop", "continue")) == "continue",
         rehearsal=Rehearsal.read(keys.get("rehearsal", absent), len(robot.model.place)),
         training=Training.read(keys.get("training", absent)),

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.models.odometry import unwrapped_state
 from feasibn_ros.stl.formula import Formula, deadlines
 from feasibn_ros.stl.robustness import Bounds
 from feasibn_ros.stl.running import RunningRobustness
@@ -33,7 +32,9 @@ class RunningVerdict:
     def next_deadline(self) -> float | None:
         """Of the goals that are still open."""
         goals = (it for part, bounds in self.parts if bounds.verdict == "undecided" for it in deadlines(part))
-        return min((time for goal, time in goals if time > self.time and self.mission.attracts(goal)), default=None)
+        return min(
+            (time for goal, time in goals if time > self.time and self.mission.predicates.attracts(goal)), default=None
+        )
 
     @property
     def robustness(self) -> float | None:
@@ -44,7 +45,7 @@ class RunningVerdict:
         """Samples are also interpolated at the ticks, so that a window between two stamps is never empty."""
         if t <= self.time or not np.isfinite(x).all():
             return
-        x = unwrapped_state(self.mission.model, x, self._x)
+        x = self.mission.model.unwrapped(x, self._x)
         if t >= 0 and self.bounds.robustness is None and self.time <= self.mission.horizon:
             self.blind |= t - max(self.time, 0.0) > max(MAX_GAP, 3 * self.mission.dt)
             while (tick := self._next_tick * self.mission.dt) < t + 1e-4 and self._next_tick <= self.mission.ticks:

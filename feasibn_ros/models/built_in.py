@@ -27,6 +27,7 @@ class SingleIntegrator(Dynamics):
     name = "single_integrator"
     states = ("x", "y")
     inputs = velocities = ("vx", "vy")
+    steering_lag = 0.5
 
     def chain(self, x: Array, outputs: tuple[int, ...]) -> tuple[list[Array], Array]:
         return _integrated_inputs(x, list(outputs), list(outputs))
@@ -73,6 +74,7 @@ class Unicycle(Dynamics):
     inputs = ("omega", "a")
     heading = "theta"
     velocities = ("v",)
+    steering_lag = 2.0
 
     def chain(self, x: Array, outputs: tuple[int, ...]) -> tuple[list[Array], Array]:
         if outputs[0] >= 2:
@@ -122,6 +124,15 @@ class Unicycle(Dynamics):
 
     def brake(self, x: np.ndarray, dt: float) -> np.ndarray:
         return np.array([np.zeros_like(x[3]), -x[3] / dt])
+
+    def turning(self, u: np.ndarray) -> np.ndarray:
+        return np.array([u[0], 0 * u[1]])
+
+    def steering_effort(self, u: np.ndarray) -> np.ndarray:
+        return u[0] ** 2
+
+    def speed(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return x[3]
 
     def lift(self, motion: np.ndarray, facing: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         speed, acceleration = motion[1:, 0] * np.cos(facing[0]) + motion[1:, 1] * np.sin(facing[0])

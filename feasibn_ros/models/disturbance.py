@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from feasibn_ros.documents.fields import Field
 
 BIAS_TIME = 10.0  # s over which a localiser's error changes
 MAX_LATE_TICKS = 20
+
+
+def wandered(error: np.ndarray, draw: np.ndarray, seconds: float) -> np.ndarray:
+    """A localiser's error so much later, given a fresh `draw` of it. It forgets its past over BIAS_TIME."""
+    kept = np.exp(-seconds / BIAS_TIME)
+    return kept * error + np.sqrt(1 - kept**2) * draw
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from feasibn_ros.arrays import Array, dot, like, namespace
+from feasibn_ros.geometry.frames import Pose
 
 MODELS: dict[str, type[Dynamics]] = {}
 _CASCADE = 4  # times slower than the next that each derivative is made to settle
@@ -35,6 +36,7 @@ class Dynamics(ABC):
     position: ClassVar[tuple[str, ...]] = ("x", "y")
     heading: ClassVar[str | None] = None  # the state that a nonholonomic robot must point along its route
     velocities: ClassVar[tuple[str, ...]] = ()  # states or inputs, where their limits bound the speed for certain
+    steering_lag: ClassVar[float] = 1.0  # times that of its speed, by which its direction follows a target
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -63,6 +65,48 @@ class Dynamics(ABC):
 
     def degree(self, state: int) -> int:
         return len(self.chain(np.zeros((len(self.states), 1)), (state,))[0]) - 1
+
+    def describe(self, x: np.ndarray) -> str:
+        return ", ".join(f"{name} = {round(value, 3):.10g}" for name, value in zip(self.states, x, strict=True))
+
+    def point(self, x: np.ndarray) -> np.ndarray:
+        """The position in the plane, as a complex number."""
+        return x[self.place[0]] + 1j * x[self.place[1]]
+
+    def yaw(self, x: np.ndarray) -> np.ndarray:
+        """The heading; 0 for a robot that has none."""
+        return x[self.states.index(self.heading)] if self.heading else np.zeros_like(x[0])
+
+    def pose(self, x: np.ndarray) -> Pose:
+        return Pose(x[self.place[0]], x[self.place[1]], float(self.yaw(x)))
+
+    def unwrapped(self, x: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """With its heading counted on from that of another state."""
+        x = x.copy()
+        if self.heading:
+            x[self.states.index(self.heading)] += 2 * np.pi * np.round((self.yaw(near) - self.yaw(x)) / (2 * np.pi))
+        return x
+
+    def heading_error(self, x: np.ndarray, direction: np.ndarray | complex) -> np.ndarray:
+        """The angle through which it must turn before it can drive in a complex `direction`."""
+        return np.abs(np.angle(direction * np.exp(-1j * self.yaw(x)))) * bool(self.heading)
+
+    def turning(self, u: np.ndarray) -> np.ndarray:
+        """The part of an input that turns the robot, with the rest at zero."""
+        return np.zeros_like(u)
+
+    def steering_effort(self, u: np.ndarray) -> np.ndarray:
+        """The square of as much of an input as changes the direction of travel."""
+        return (u**2).mean(axis=0)
+
+    def velocity(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Of the position, in (states, n) `x`. Where no state holds it, it is the input's doing."""
+        motion, gain = self.chain(x, self.place)
+        return motion[1] + (gain * u).sum(axis=1) * (self.order == 1)
+
+    def speed(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Likewise; negative for a robot that reverses."""
+        return np.hypot(*self.velocity(x, u)[:2])
 
     def track(self, x: Array, target: Array, facing: Array, gains: Gains) -> Array:
         """The input that follows `target`, (order + 1, dimension, runs), with `facing` as a Route has it.

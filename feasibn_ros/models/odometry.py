@@ -12,15 +12,6 @@ from feasibn_ros.models.dynamics import Dynamics
 ODOMETRY_STATES = ("x", "y", "z", "theta", "v", "vx", "vy", "vz", "omega")
 
 
-def unwrapped_state(model: Dynamics, x: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """With its heading counted on from that of another state."""
-    x = x.copy()
-    if model.heading:
-        index = model.states.index(model.heading)
-        x[index] += 2 * np.pi * np.round((near[index] - x[index]) / (2 * np.pi))
-    return x
-
-
 def check_measurable(model: Dynamics) -> None:
     if hidden := [state for state in model.states if state not in ODOMETRY_STATES]:
         raise InputError(

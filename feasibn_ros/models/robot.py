@@ -1,6 +1,6 @@
-"""The robot: its model, its size and its limits."""
+"""The robot as it is controlled: its model, size and limits, the control period, and the disturbance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import unknown
 from feasibn_ros.geometry.footprint import Footprint
 from feasibn_ros.models.built_in import Unicycle
+from feasibn_ros.models.delay import Delay
+from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.dynamics import MODELS, Dynamics
 from feasibn_ros.models.laser import Laser
 
@@ -33,6 +35,9 @@ class Robot:
     footprint: Footprint | None = None
     laser: Laser | None = None
     preset: str = ""
+    dt: float = 0.1
+    disturbance: Disturbance = field(default_factory=Disturbance)
+    operating_point: np.ndarray = field(default_factory=lambda: np.empty(0))  # where a user's model is linearised
 
     @cached_property
     def state_limits(self) -> np.ndarray:
@@ -47,6 +52,34 @@ class Robot:
         """(inputs, 1): the size of each input."""
         return np.abs(self.input_limits).max(axis=0)[:, None]
 
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The standard deviation of each measured state."""
+        model, noise = self.model, self.disturbance
+        named = dict.fromkeys(model.position, noise.position_noise) | {model.heading: noise.heading_noise}
+        return np.array([named.get(state, noise.speed_noise) for state in model.states])
+
+    @cached_property
+    def bias(self) -> np.ndarray:
+        """The standard deviation of the localiser's error in each state."""
+        model, noise = self.model, self.disturbance
+        named = dict.fromkeys(model.position, noise.position_bias) | {model.heading: noise.heading_bias}
+        return np.array([named.get(state, 0.0) for state in model.states])
+
+    @cached_property
+    def delay(self) -> Delay:
+        return Delay(self.model, self.disturbance, self.dt)
+
+    @property
+    def reaction_time(self) -> float:
+        """Seconds until a change of mind can have had its effect."""
+        return self.disturbance.lateness + self.dt
+
+    @property
+    def swing(self) -> float:
+        """Metres that the outline moves for each radian that the robot turns on the spot."""
+        return self.radius if self.footprint else 0.0
+
     @property
     def half_width(self) -> float:
         return self.footprint.half_width if self.footprint else self.radius
@@ -58,6 +91,12 @@ class Robot:
 
     def as_disc(self, radius: float) -> "Robot":
         return replace(self, radius=radius, footprint=None)
+
+    def gentler(self, factor: float) -> "Robot":
+        """With its limits on accelerating and turning divided by that."""
+        names = (*self.model.states, *self.model.inputs)
+        divided = [name in self.model.inputs and name not in self.model.velocities for name in names]
+        return replace(self, limits=self.limits / np.where(divided, factor, 1.0))
 
     def input_range(self, previous: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most (inputs, ...) that may be sent, `seconds` after `previous` was."""
@@ -75,6 +114,29 @@ class Robot:
         omega = self.turn_rate(bearing, 2 * seconds)
         speed = np.minimum(np.hypot(*velocity) * np.maximum(np.cos(bearing), 0.0), self.top_speed(omega))
         return np.array([omega, (speed - x[3]) / seconds])
+
+    def toward(self, x: np.ndarray, direction: np.ndarray, speed: np.ndarray, seconds: float) -> np.ndarray:
+        """As `steer`, but gently, for a complex `direction` and a `speed` that may be negative."""
+        if not self.model.heading:
+            velocity = direction * speed
+            u = self.model.steer(x, np.array([velocity.real, velocity.imag]), seconds)
+            low, high = self.input_limits[:, :, None]
+            excess = np.where(u > 0, u / np.maximum(high, 1e-9), u / np.minimum(low, -1e-9)).max(axis=0)
+            return u / np.maximum(excess, 1.0)  # Clipping each axis alone would bend the motion.
+        facing = direction * np.exp(-1j * x[2])
+        omega = self.turn_rate(np.angle(facing), self.model.steering_lag * seconds)
+        speed = np.minimum(speed * np.maximum(facing.real, 0.0) ** 2, self.top_speed(omega))
+        return np.array([omega, (np.maximum(speed, self.state_limits[0, 3]) - x[3]) / seconds])
+
+    def turn_time(self, x: np.ndarray, direction: np.ndarray | complex) -> np.ndarray:
+        """The least seconds in which it faces a complex `direction`."""
+        return self.model.heading_error(x, direction) / self.input_scale[0, 0]
+
+    def distances(self, x: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(n, k): signed, from the body in each of (states, n) `x` to (dimension, n or 1, k) points."""
+        if self.footprint:
+            return self.footprint.gap_to_points(x[:3], points)
+        return np.linalg.norm(points - x.take(self.model.place, 0)[..., None], axis=0) - self.radius
 
     def turn_rate(self, angle: np.ndarray, seconds: float) -> np.ndarray:
         """The rate that turns through `angle` in `seconds`, or the most from which the turn can be ended in time."""
@@ -95,18 +157,18 @@ class Robot:
         return np.abs(x[3]) + 0.5 * self.track * np.abs(u[0])
 
 
-def read_robot(field: Field) -> Robot:
-    keys = dict(field.mapping(KEYS))
+def read_robot(entry: Field) -> Robot:
+    keys = dict(entry.mapping(KEYS))
     limits = keys["limits"].mapping() if "limits" in keys else {}
     if kind := keys["preset"].choice("preset", PRESETS) if "preset" in keys else "":
         preset = {"model": Unicycle.name, **PRESETS[kind]}
-        defaults = Field.of(preset, keys["preset"].place, field.key).mapping()
+        defaults = Field.of(preset, keys["preset"].place, entry.key).mapping()
         keys, limits = defaults | keys, defaults["limits"].mapping() | limits
     if "model" not in keys:
-        raise field.error("give a 'model' or a 'preset'")
+        raise entry.error("give a 'model' or a 'preset'")
     model = _read_model(keys["model"])
     names = (*model.states, *model.inputs)
-    where = Field(limits, keys.get("limits", field).place, "robot.limits")
+    where = Field(limits, keys.get("limits", entry).place, "robot.limits")
     turns = isinstance(model, Unicycle)
     where.mapping((*names, "alpha") if turns else names, required=model.inputs)
     limits = dict(limits)
@@ -136,8 +198,8 @@ def read_robot(field: Field) -> Robot:
     return Robot(model, footprint.radius if footprint else radius, table, track, alpha, footprint, laser, kind)
 
 
-def _read_model(field: Field) -> Dynamics:
+def _read_model(entry: Field) -> Dynamics:
     for name, model in MODELS.items():
-        if name.lower() == field.text().lower():
+        if name.lower() == entry.text().lower():
             return model()
-    raise field.error(f"{unknown('model', field.text(), MODELS)}. Import a model of your own first (--import FILE.py)")
+    raise entry.error(f"{unknown('model', entry.text(), MODELS)}. Import a model of your own first (--import FILE.py)")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array
-from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.robot import Robot
 
 _NEARBY = 1.35  # the factor by which a robot may differ from those that were trained for
@@ -32,15 +31,14 @@ class Traits(NamedTuple):
     dt: Array
 
     @classmethod
-    def of(cls, robot: Robot, disturbance: Disturbance, dt: float) -> "Traits":
+    def of(cls, robot: Robot) -> "Traits":
         backwards, forwards = np.clip(robot.limit("v"), -_FASTEST, _FASTEST)
         omega, a = np.abs(robot.input_limits).min(axis=0)
         sees_behind = not robot.laser or robot.laser.field_of_view > 1.9 * math.pi
         reverse = min(-backwards, forwards) * sees_behind
         alpha = min(robot.alpha, _QUICKEST)
-        return cls(
-            *map(float, (robot.radius, forwards, reverse, omega, a, alpha, robot.track, disturbance.lateness, dt))
-        )
+        lateness = robot.disturbance.lateness
+        return cls(*map(float, (robot.radius, forwards, reverse, omega, a, alpha, robot.track, lateness, robot.dt)))
 
 
 class Range(NamedTuple):

@@ -27,14 +27,14 @@ from feasibn_ros.nodes.health import Health
 from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
 
-_PLANNING_SHARE = 0.4  # of a tick, that a new mission may take while another runs
+_PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
 _REPORT_PERIOD = 0.25  # s
 _RETRY = 5  # times as long as a refused automatic start took, before the next
 
 
 class ControllerNode(Shell):
-    def __init__(self) -> None:
-        super().__init__("controller")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("controller", **options)
         self.subject = subject = self.read_subject()
         given: dict[str, Any] = {
             it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"
@@ -64,8 +64,9 @@ class ControllerNode(Shell):
         self.create_service(Trigger, "start", self.on_start)
         self.create_service(Trigger, "stop", self.on_stop)
         self.timer = self.create_timer(subject.mission.dt, self.on_tick)
-        # On the steady clock, so that it still speaks when simulated time does not run.
-        self.create_timer(_REPORT_PERIOD, self.on_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(_REPORT_PERIOD, self.on_report)
+        if self.get_parameter("use_sim_time").value:  # It must still speak when simulated time does not run.
+            self.create_timer(_REPORT_PERIOD, self.on_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _introduce(self) -> None:
         policy = self.subject.policy
@@ -157,7 +158,7 @@ class ControllerNode(Shell):
             self._announce(active)
         if self.goals:
             self.goals.update()
-            self.supervisor.plan((_PLANNING_SHARE if active else 1.0) * self.subject.mission.dt)
+            self.supervisor.plan(1e3 * self.subject.mission.dt * (_PLANNING_SHARE if active else 1.0))
 
     def _command(self) -> None:
         if command := self.supervisor.tick(self.now()):
@@ -174,7 +175,7 @@ class ControllerNode(Shell):
         if active is not self._announced[0]:
             self.running_mission.publish(String(data=announcement(active)))
             name = active.goal.spec or active.mission.name
-            self.get_logger().info(f"started '{name}' at {active.mission.describe(senses.state())}")
+            self.get_logger().info(f"started '{name}' at {active.mission.model.describe(senses.state())}")
         if (active, senses.locator.origin) != self._announced:
             self._announced = active, senses.locator.origin
             stamp = messages.header(active.began, senses.odometer.frame)

@@ -68,7 +68,7 @@ class Health:
             "reason": step.reason if step else "",
             "slack (s)": f"{step.slack:.1f}" if step else "",
         }
-        if active and (mismatch := active.episode.observer.base_check.mismatch):
+        if active and (mismatch := active.controller.executive.observer.base_check.mismatch):
             values[mismatch.key] = f"{mismatch.measured:.2f}"
         return values
 

@@ -4,6 +4,7 @@ import json
 import math
 from collections import deque
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -35,11 +36,11 @@ _COLOURS = {"satisfied": GOOD, "violated": BAD, "undecided": PLAIN}
 
 
 class MonitorNode(Shell):
-    def __init__(self) -> None:
-        super().__init__("monitor")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("monitor", **options)
         subject = self.read_subject()
         self.site, self.policy = subject.mission, subject.policy
-        check_drivable(self.site)
+        check_drivable(self.site.robot)
         self.exit_when_done = self.setting("exit_when_done", False)
         self.global_frame = self.read_global_frame(subject)
         self.view, self.report = View.of(self.site), Report()

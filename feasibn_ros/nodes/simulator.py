@@ -25,8 +25,8 @@ _MOST_BEAMS = 10_000
 
 
 class SimulatorNode(Shell):
-    def __init__(self) -> None:
-        super().__init__("simulator")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", **options)
         subject = self.read_subject()
         self.mission = mission = subject.mission
         self.frame = self.read_global_frame(subject) or "odom"  # Its odometry stands for a localiser too.
@@ -35,9 +35,11 @@ class SimulatorNode(Shell):
             raise InputError(f"the parameter start needs a number for each of {', '.join(mission.model.states)}")
         command = Field.of(self.setting("command", "acceleration"), "parameter command")
         by_velocity = command.choice("command", ("acceleration", "velocity")) == "velocity"
-        options = (start, self.setting("yaw", 0.0), by_velocity, self.setting("command_timeout", 0.5))
+        habits = (self.setting("yaw", 0.0), by_velocity, self.setting("command_timeout", 0.5))
         self.rng = np.random.default_rng(None if seed < 0 else seed)
-        self.make_base = lambda: SimulatedBase(mission, self.rng, *options)
+        self.make_base = lambda: SimulatedBase(
+            mission.robot, self.rng, start or mission.draw_starts(1, self.rng)[:, 0], *habits
+        )
         self.base = self.make_base()
 
         self.odometry = self.create_publisher(Odometry, "odom", 10)
@@ -74,7 +76,7 @@ class SimulatorNode(Shell):
 
     def on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.base = self.make_base()
-        response.success, response.message = True, f"reset to {self.mission.describe(self.base.x)}"
+        response.success, response.message = True, f"reset to {self.mission.model.describe(self.base.x)}"
         return response
 
     def publish_odometry(self) -> None:

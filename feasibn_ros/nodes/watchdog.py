@@ -1,5 +1,7 @@
 """The watchdog node: stops a base that has no time-out of its own when its commands stop coming."""
 
+from typing import Any
+
 from geometry_msgs.msg import Twist
 
 from feasibn_ros.deployment.drive import Command
@@ -12,8 +14,8 @@ _ZERO_COMMANDS = 3
 class WatchdogNode(Shell):
     """It speaks only after a moving command has gone unrenewed, so it shares `cmd_vel` with anything."""
 
-    def __init__(self) -> None:
-        super().__init__("watchdog")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("watchdog", **options)
         self.timeout = self.setting("timeout", 0.5)
         self.velocity = messages.VelocityTopic(self, self.setting("stamped", True)).advertise().listen(self.on_command)
         self.moving_since: float | None = None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 
 _EXCESSES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7])  # s over the declared delay or lag
 _TOLERATED = 0.06  # s over the declared delay; a motor's own ramp takes about that
@@ -59,9 +59,9 @@ class _Base(NamedTuple):
     band: float
 
 
-def _bases(mission: Mission, motion: str) -> list[_Base]:
-    delay, lag = mission.disturbance.delay, mission.disturbance.lag
-    alpha = mission.robot.alpha if motion == "turning" else math.inf
+def _bases(robot: Robot, motion: str) -> list[_Base]:
+    delay, lag = robot.disturbance.delay, robot.disturbance.lag
+    alpha = robot.alpha if motion == "turning" else math.inf
     within = product(np.linspace(0, delay + _TOLERATED, 7), {0.0, lag / 2, lag}, {alpha, math.inf})
     kinds = [("", late, lagging, turning) for late, lagging, turning in within]
     kinds += [("disturbance.delay", delay + it, lag, math.inf) for it in _EXCESSES]
@@ -76,11 +76,11 @@ def _bases(mission: Mission, motion: str) -> list[_Base]:
 class _Channel:
     """One commanded velocity. Arrays have an entry for each imagined base, and then one for the measurement."""
 
-    def __init__(self, mission: Mission, motion: str, velocity: float, noise: float, integrated: bool) -> None:
+    def __init__(self, robot: Robot, motion: str, velocity: float, noise: float, integrated: bool) -> None:
         """An `integrated` velocity is the sum of accelerations, so a constant error in it says nothing."""
-        self.mission, self.dt, self.integrated = mission, mission.dt, integrated
+        self.robot, self.dt, self.integrated = robot, robot.dt, integrated
         self.shortfall = _HELD_SHORTFALL[motion] + _JUMP_SIGMAS * noise
-        self.bases = _bases(mission, motion)
+        self.bases = _bases(robot, motion)
         delay, lag, self._alpha, self._band = np.array([it[1:] for it in self.bases]).T
         self._within = np.array([not it.key for it in self.bases])
         ages = np.arange(math.ceil(delay.max() / self.dt) + 2)
@@ -131,7 +131,7 @@ class _Channel:
 
     def _gains(self, memory: int) -> tuple[np.ndarray, np.ndarray]:
         """The one that fits each base best, and the best that is not clearly weaker than declared."""
-        least, most = self.mission.disturbance.input_gain
+        least, most = self.robot.disturbance.input_gain
         fitted = np.clip(self._products[memory, :-1] / (self._squares[memory, :-1] + 1e-12), 0.0, _MOST_GAIN * most)
         return fitted, np.maximum(fitted, _TOLERATED_GAIN * least)
 
@@ -139,7 +139,7 @@ class _Channel:
         return other - misfit > _EVIDENCE * self._variance and misfit < _CLEARLY * other
 
     def finding(self) -> "_Finding | None":
-        disturbance = self.mission.disturbance
+        disturbance = self.robot.disturbance
         fitted, allowed = self._gains(_LASTING)
         declared = self._misfits(_LASTING, allowed)[self._within].min()
         gains = np.where(self._within, fitted, allowed)
@@ -152,7 +152,7 @@ class _Channel:
             "": Mismatch("disturbance.input_gain", float(fitted[best]), disturbance.input_gain[0]),
             "disturbance.delay": Mismatch(base.key, base.delay, disturbance.delay),
             "disturbance.lag": Mismatch(base.key, base.lag, disturbance.lag),
-            "robot.limits.alpha": Mismatch(base.key, base.alpha, self.mission.robot.alpha),
+            "robot.limits.alpha": Mismatch(base.key, base.alpha, self.robot.alpha),
         }[base.key]
         return _Finding((declared - misfits[best]) / self._variance, mismatch, self, best, float(gains[best]))
 
@@ -175,8 +175,8 @@ class _Finding(NamedTuple):
 class BaseCheck:
     """For the built-in models."""
 
-    def __init__(self, mission: Mission) -> None:
-        self.mission = mission
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
         self.is_held = False
         self._channels: list[_Channel] = []
         self._finding: _Finding | None = None
@@ -184,8 +184,8 @@ class BaseCheck:
         self._recovery = 0.0  # s of it that are left
         self._x: np.ndarray | None = None  # the last measurement, unless it was lost
         self._velocities = np.empty(0)  # that the commands add up to
-        ticks = math.ceil(_WINDOW / mission.dt)
-        self._commands: deque[np.ndarray] = deque(maxlen=ticks + round(mission.disturbance.lateness / mission.dt))
+        ticks = math.ceil(_WINDOW / robot.dt)
+        self._commands: deque[np.ndarray] = deque(maxlen=ticks + round(robot.disturbance.lateness / robot.dt))
         self._motion: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=ticks)  # each tick's first speeds, and moves
 
     @property
@@ -204,14 +204,14 @@ class BaseCheck:
         if not (found := self.mismatch):
             return 1.0
         if found.key in ("disturbance.delay", "disturbance.lag"):
-            reaction = self.mission.disturbance.lateness + self.mission.dt
+            reaction = self.robot.reaction_time
             return float(np.clip(reaction / (reaction + found.measured - found.declared), *_PACES))
         return float(np.clip(found.measured / found.declared, *_PACES))
 
     def update(self, x: np.ndarray | None, u: np.ndarray, elapsed: float) -> None:
         """`x` is the measured state, or None if it was lost. `u` is the command that was sent `elapsed` s before."""
-        dt = self.mission.dt
-        if not self.mission.model.velocities:
+        dt = self.robot.dt
+        if not self.robot.model.velocities:
             return
         before, self._x = self._x, x
         if not self._channels:
@@ -237,7 +237,7 @@ class BaseCheck:
         self._judge(x)
 
     def _judge(self, x: np.ndarray) -> None:
-        dt, found = self.mission.dt, self._finding
+        dt, found = self.robot.dt, self._finding
         if found and found.channel.disproves(found):
             self._finding, self._recovery = None, max(self._recovery, dt)
         if self._recovery > 0:
@@ -258,21 +258,19 @@ class BaseCheck:
 
     def _moves(self, before: np.ndarray, x: np.ndarray) -> np.ndarray:
         moves = x[:2] - before[:2]
-        if not self.mission.model.heading:
+        if not self.robot.model.heading:
             return moves
         turn = math.remainder(x[2] - before[2], 2 * math.pi)
         return np.array([turn, moves @ [math.cos(x[2] - turn / 2), math.sin(x[2] - turn / 2)]])
 
     def _is_knocked(self, before: np.ndarray, x: np.ndarray) -> bool:
-        mission = self.mission
-        most = (
-            _KNOCK * mission.robot.input_scale[:, 0] * mission.dt + 2 * _JUMP_SIGMAS * mission.disturbance.speed_noise
-        )
+        robot = self.robot
+        most = _KNOCK * robot.input_scale[:, 0] * robot.dt + 2 * _JUMP_SIGMAS * robot.disturbance.speed_noise
         return bool((np.abs(self._speeds(x) - self._speeds(before)) > most).any())
 
     def _stands_still(self) -> bool:
         """Whether, over the last _WINDOW, it has made next to none of a motion that it was told to."""
-        ticks, dt = len(self._motion), self.mission.dt
+        ticks, dt = len(self._motion), self.robot.dt
         if ticks != self._motion.maxlen or len(self._commands) != self._commands.maxlen:
             return False
         acting = np.array(self._commands)[:ticks]
@@ -283,13 +281,13 @@ class BaseCheck:
         return bool(((moved < _HELD_SHARE * commanded) & (commanded - moved > shortfall)).any())
 
     def _begin(self, x: np.ndarray, u: np.ndarray) -> None:
-        mission, noise = self.mission, self.mission.disturbance
-        integrated = mission.model.order > 1
+        robot, noise = self.robot, self.robot.disturbance
+        integrated = robot.model.order > 1
         position = math.hypot(noise.position_noise, noise.position_bias)
-        if mission.model.heading:
+        if robot.model.heading:
             self._velocities = np.array([u[0], x[3]])
-            turning = _Channel(mission, "turning", u[0], math.hypot(noise.heading_noise, noise.heading_bias), False)
-            self._channels = [turning, _Channel(mission, "driving", x[3], position, True)]
+            turning = _Channel(robot, "turning", u[0], math.hypot(noise.heading_noise, noise.heading_bias), False)
+            self._channels = [turning, _Channel(robot, "driving", x[3], position, True)]
         else:
             self._velocities = x[2:] if integrated else u
-            self._channels = [_Channel(mission, "driving", it, position, integrated) for it in self._velocities]
+            self._channels = [_Channel(robot, "driving", it, position, integrated) for it in self._velocities]

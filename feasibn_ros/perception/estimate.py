@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
 from feasibn_ros.models.disturbance import BIAS_TIME
+from feasibn_ros.models.robot import Robot
 
 RISK = 0.01  # that any bound below fails at any tick of a run
 _SOURCES = 4  # of noise that share it: position, heading, speed and the localiser
@@ -42,26 +42,27 @@ class Estimator:
     blend, and grow in the prediction. A measurement that they cannot explain is believed as it stands.
     """
 
-    def __init__(self, mission: Mission, measured: np.ndarray) -> None:
-        self.mission = mission
-        self.sigmas = sigmas(mission.ticks)
-        model = mission.model
-        self._noise = mission.noise[:, None]
-        self._bias = mission.bias[:, None]
+    def __init__(self, robot: Robot, measured: np.ndarray, ticks: int) -> None:
+        """Its bounds hold for a run of so many `ticks`."""
+        self.robot = robot
+        self.sigmas = sigmas(ticks)
+        model = robot.model
+        self._noise = robot.noise[:, None]
+        self._bias = robot.bias[:, None]
         self._heading = model.states.index(model.heading) if model.heading else None
         self._speeds = [i for i in range(len(model.states)) if i not in model.place and i != self._heading]
-        self._filters = bool(model.velocities) and bool(mission.noise.any())
+        self._filters = bool(model.velocities) and bool(robot.noise.any())
         self._keep(measured, self._noise + 0 * measured, 0 * measured)
 
-    def carried_into(self, mission: Mission) -> "Estimator":
-        """A copy that goes on under another mission at the same site."""
+    def carried_on(self, ticks: int) -> "Estimator":
+        """A copy, whose bounds hold for a new run of so many ticks."""
         twin = copy(self)
-        twin.mission, twin.sigmas = mission, sigmas(mission.ticks)
+        twin.sigmas = sigmas(ticks)
         return twin
 
     def update(self, measured: np.ndarray, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
         """`sent` are the commands as they stood at the last tick, `elapsed` seconds ago."""
-        if not self._filters or not 0 < elapsed < 3 * self.mission.dt:
+        if not self._filters or not 0 < elapsed < 3 * self.robot.dt:
             return self._keep(measured, self._noise + 0 * measured, 0 * measured)
         predicted, spread, drift = self._predict(sent, elapsed)
         surprise = measured - predicted
@@ -79,27 +80,27 @@ class Estimator:
         return self._keep(*self._predict(sent, elapsed))
 
     def _predict(self, sent: Sequence[np.ndarray], elapsed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        mission, before = self.mission, self.belief.x
-        x = mission.delay.advance(before, sent, elapsed)
+        robot, before = self.robot, self.belief.x
+        x = robot.delay.advance(before, sent, elapsed)
         spread, drift = self._spread.copy(), self._drift.copy()
-        driven = len(x) - len(mission.model.inputs)  # The inputs drive the last states.
+        driven = len(x) - len(robot.model.inputs)  # The inputs drive the last states.
         change = np.abs(x - before)
-        drift[driven:] += mission.disturbance.gain_error * change[driven:]
-        drift[driven:] += _UNMODELLED * mission.robot.input_scale * elapsed
+        drift[driven:] += robot.disturbance.gain_error * change[driven:]
+        drift[driven:] += _UNMODELLED * robot.input_scale * elapsed
         if self._speeds:
             travel = np.hypot(change[0], change[1])
             for part in (spread, drift):
                 part[:2] += part[self._speeds].max(axis=0) * elapsed
                 if self._heading is not None:
                     part[:2] += part[self._heading] * travel
-            drift[:2] += self.sigmas * mission.disturbance.heading_bias * travel
+            drift[:2] += self.sigmas * robot.disturbance.heading_bias * travel
         return x, np.hypot(spread, self._bias * math.sqrt(2 * elapsed / BIAS_TIME)), drift
 
     def _keep(self, x: np.ndarray, spread: np.ndarray, drift: np.ndarray) -> Belief:
         self._spread, self._drift = spread, drift
         seen = self.sigmas * spread + drift
         errors = self.sigmas * np.hypot(spread, self._bias) + drift
-        place = self.mission.model.place[0]
+        place = self.robot.model.place[0]
         nothing = 0 * x[0]
         self.belief = Belief(
             x=x,
@@ -108,6 +109,6 @@ class Estimator:
             heading_error=nothing if self._heading is None else seen[self._heading],
             speed_error=seen[self._speeds].max(axis=0) if self._speeds else nothing,
             position_bias=errors[place] - seen[place],
-            heading_bias=self.sigmas * self.mission.disturbance.heading_bias,
+            heading_bias=self.sigmas * self.robot.disturbance.heading_bias,
         )
         return self.belief

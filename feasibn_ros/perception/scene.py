@@ -1,14 +1,16 @@
 """What is where. Planning, looking ahead and the stop check all ask here."""
 
 import math
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from feasibn_ros.geometry.raster import Raster
-from feasibn_ros.geometry.shapes import Map, Mask, Shape
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.geometry.shapes import Map, Shape
+from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.models.laser import Laser
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception.blanks import Blanks, is_blank
 from feasibn_ros.perception.estimate import Belief, sigmas
 from feasibn_ros.perception.free_space import FreeSpace
@@ -18,7 +20,7 @@ from feasibn_ros.perception.own_parts import OwnParts, gaps_to_outline
 from feasibn_ros.perception.scan import Beams, Scan, Tolerances, in_plane
 from feasibn_ros.perception.scan_matcher import ScanMatcher
 from feasibn_ros.perception.tracks import Track, Tracker
-from feasibn_ros.stl.formula import Formula, InRegion, literals
+from feasibn_ros.stl.formula import InRegion
 
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
 ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
@@ -32,12 +34,11 @@ _TOUCH_SIGMAS = (2.0, 4.5)  # of a range's noise, by which that median, or any o
 class Scene:
     """It outlives a mission. Unless it `remembers`, it goes by the latest scan, and needs NumPy alone."""
 
-    def __init__(self, mission: Mission, remembers: bool = True) -> None:
-        self.mission = mission
-        self.walls = self._walls_of(mission)
+    def __init__(self, robot: Robot, walls: Sequence[Map], ticks: int, remembers: bool = True) -> None:
+        self.robot, self.walls = robot, walls
         self.remembers = remembers
-        self.laser = mission.robot.laser or Laser()
-        noise = mission.disturbance
+        self.laser = robot.laser or Laser()
+        noise = robot.disturbance
         self._range_error = 3 * math.hypot(self.laser.noise, noise.position_noise)
         self._bearing_error = 3 * math.sqrt(2) * noise.heading_noise + noise.heading_bias
         between_scans = (math.sqrt(2) * it for it in (noise.position_noise, noise.heading_noise))
@@ -46,22 +47,20 @@ class Scene:
         self.ghosts = Ghosts(tolerances)
         self.obstacle_layer = ObstacleLayer(tolerances)
         self.tracker = Tracker(self._range_error, self._bearing_error)
-        self.own_parts = OwnParts(mission.robot) if self.laser.sees_itself else None
-        self.scan_matcher = ScanMatcher(noise, sigmas(mission.ticks), self.wall_distance)
+        self.own_parts = OwnParts(robot) if self.laser.sees_itself else None
+        self.scan_matcher = ScanMatcher(noise, sigmas(ticks), self.wall_distance)
         self.sweep: Beams | None = None
-        self.free_space = FreeSpace(mission.robot.inner_radius)
-        self.given = np.empty((len(mission.model.place), 0))  # this tick's `obstacles`
+        self.free_space = FreeSpace(robot.inner_radius)
+        self.given = np.empty((len(robot.model.place), 0))  # this tick's `obstacles`
         self.atlas: dict[Any, Any] = {}  # what planning has worked out about the site
         self._rasters: dict[Shape, Raster] = {}
         self._pose = np.zeros(3)  # in the frame of the latest scan, when that came
 
-    def begin(self, mission: Mission, clock: float) -> None:
-        """A new run, whose clock starts when the last one's read `clock`."""
-        self.mission = mission
-        self.walls = self._walls_of(mission)
+    def begin(self, walls: Sequence[Map], shapes: Collection[Shape], clock: float) -> None:
+        """A new run among those `shapes`, whose clock starts when the last one's read `clock`."""
+        self.walls = walls
         self.tracker.rewind(clock)
         self.sweep = self.sweep and self.sweep.rewound(clock)
-        shapes = [it.shape for it in mission.regions.values()]
         self._rasters = {shape: raster for shape, raster in self._rasters.items() if shape in shapes}
 
     def note_jump(self) -> None:
@@ -75,37 +74,31 @@ class Scene:
             self._rasters[shape] = Raster(shape)
         return self._rasters[shape]
 
-    def is_wall(self, mission: Mission, formula: Formula) -> bool:
-        """Whether this says to keep out of a map, which a laser sees. It does not see a mask or a drawn region."""
-        if not isinstance(formula, InRegion) or formula.inside:
-            return False
-        region = mission.regions[formula.name]
-        return isinstance(region.shape, Map) and not isinstance(region.shape, Mask) and region.path is None
-
-    def _walls_of(self, mission: Mission) -> list[Map]:
-        shapes = [mission.regions[it.name].shape for it in literals(mission.formula) if self.is_wall(mission, it)]  # type: ignore[union-attr]
-        return [it for it in shapes if isinstance(it, Map)]
-
     def wall_distance(self, points: np.ndarray) -> np.ndarray:
         """From complex points."""
         distances = [self.raster(it).distance(in_plane(points)) for it in self.walls]
         return np.minimum.reduce(distances) if distances else np.full(len(points), np.inf)
 
-    def rough_value(self, mission: Mission, literal: InRegion, x: np.ndarray, times: np.ndarray | float) -> np.ndarray:
-        """As `Mission.value`, but from a map's distance field, which is good to a fraction of a cell."""
-        region = mission.regions[literal.name]
+    def rough_value(
+        self, predicates: Predicates, literal: InRegion, x: np.ndarray, times: np.ndarray | float
+    ) -> np.ndarray:
+        """As `Predicates.value`, but from a map's distance field, which is good to a fraction of a cell."""
+        region = predicates.regions[literal.name]
         if literal.inside or region.path is not None or not isinstance(region.shape, Map):
-            return mission.value(literal, x, times)
-        raster, robot = self.raster(region.shape), mission.robot
+            return predicates.value(literal, x, times)
+        raster, robot = self.raster(region.shape), predicates.robot
         if robot.footprint:
             rim = robot.footprint.placed(x[:3].reshape(3, -1), robot.footprint.rim)
             return raster.distance(rim.reshape(2, -1)).reshape(rim.shape[1:]).min(axis=1).reshape(x.shape[1:])
-        points = x.take(mission.model.place, 0).reshape(2, -1)
+        points = x.take(robot.model.place, 0).reshape(2, -1)
         return raster.distance(points).reshape(x.shape[1:]) - robot.radius
 
     def is_blind(self, now: float) -> bool:
         """Whether a laser was promised, and has shown nothing lately."""
-        return bool(self.mission.robot.laser) and (self.sweep is None or now - self.sweep.time > SCAN_TIMEOUT)
+        return bool(self.robot.laser) and (self.sweep is None or now - self.sweep.time > SCAN_TIMEOUT)
+
+    def is_blinded_ahead(self, x: np.ndarray) -> bool:
+        return bool(self.robot.laser and self.robot.model.heading) and self.free_space.is_blinded_along(x[2])
 
     def walkers(self, now: float) -> list[Track]:
         return self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
@@ -125,8 +118,7 @@ class Scene:
         self.scan_matcher.fade(elapsed)
         if scan is None:
             return
-        model = self.mission.model
-        pose = np.array([*x[list(model.place)], x[2] if model.heading else 0.0])
+        pose = np.array(self.robot.model.pose(x))
         own = self.own_parts(scan, pose) if self.own_parts else False
         walls = self.wall_distance if self.remembers and self.walls else None
         read = self.blanks.read(scan, walls)
@@ -136,7 +128,7 @@ class Scene:
         self.free_space.note_blinded(np.asarray(read.angles)[~read.is_read & ~np.asarray(own)])
 
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
-        noise = self.mission.disturbance
+        noise = self.robot.disturbance
         if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
             sweep = self.scan_matcher.align(sweep, complex(*pose[:2]))
             pose = pose + self.scan_matcher.latest
@@ -160,7 +152,7 @@ class Scene:
 
     def is_touched(self, x: np.ndarray) -> bool:
         """Whether something is inside the outline by more than the noise explains. `x` is the (states,) state."""
-        robot, sweep = self.mission.robot, self.sweep
+        robot, sweep = self.robot, self.sweep
         if not sweep or len(robot.model.place) != 2:
             return True  # Points that the user gives have no noise.
         if (gaps_to_outline(robot, x[:3], self.given[0] + 1j * self.given[1]) < 0).any():
@@ -174,7 +166,7 @@ class Scene:
         """The robot as the laser places it on the map. What is only drawn may be where the localiser says after all."""
         if not self.scan_matcher.correction.any():
             return belief
-        model, x = self.mission.model, belief.x.copy()
+        model, x = self.robot.model, belief.x.copy()
         x[list(model.place), 0] += self.scan_matcher.correction[:2]
         if model.heading:
             x[2] += self.scan_matcher.correction[2]

@@ -10,7 +10,7 @@ from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.obligations import ORIGIN
 from feasibn_ros.planning.timetable import Sketch, Timetable, sketch
 from feasibn_ros.planning.trajectory import Aim
-from feasibn_ros.stl.formula import Formula, any_of, conjuncts, disjuncts, literals
+from feasibn_ros.stl.formula import Formula, any_of, conjuncts, disjuncts
 
 _LEISURE = 0.55  # of a leg's spare time that goes into driving slower
 _AMBITION = 1.15  # times the clearance of the graph's path, which rounds corners closer than a spline need
@@ -26,8 +26,10 @@ def best_sketch(costmap: Costmap, candidate: Candidate, timetable: Timetable, ti
         x, total = costmap.states(rough.positions), 0.0
         for it in obligations:
             during = (times >= it.start.at(variables)) & (times <= it.end.at(variables))
-            if during.any() and (mission.moves(it.formula) or it.start != ORIGIN):
-                total += max(candidate.ample - mission.value(it.formula, x[:, during], times[during]).min(), 0.0)
+            if during.any() and (mission.predicates.moves(it.formula) or it.start != ORIGIN):
+                total += max(
+                    candidate.ample - mission.predicates.value(it.formula, x[:, during], times[during]).min(), 0.0
+                )
         return total
 
     sketches = [sketch(mission, timetable, times, patience, _LEISURE) for patience in np.linspace(0, 1, 9)]
@@ -55,7 +57,7 @@ def aims(
                 )
                 if visit.waypoint.time is None:  # Arriving early leaves time in hand for what the plan cannot know.
                     weight = np.maximum(weight, 0.5 * ((times >= arrival) & (times < start)))
-            elif all(map(mission.is_spatial, literals(part))):
+            elif mission.predicates.is_about_position(part):
                 room = ndimage.minimum_filter1d(costmap.values(part, rough.positions), 9)
                 target = np.maximum(room, _AMBITION * candidate.target_robustness)
             else:
@@ -72,8 +74,8 @@ def _mixed_aims(
     would push slow samples out of the zone, and leave it less time to cross."""
     target = min(0.7 * best, target_robustness)
     targets, branches = np.full(len(weight), target), disjuncts(formula)
-    places = [it for it in branches if all(map(costmap.mission.is_spatial, literals(it)))]
-    if not places or costmap.mission.moves(formula):
+    places = [it for it in branches if costmap.mission.predicates.is_about_position(it)]
+    if not places or costmap.mission.predicates.moves(formula):
         yield Aim(formula, targets, weight * np.clip(target_robustness / max(target, 1e-9), 1, 10))
         return
     clear = costmap.values(any_of(places), rough.positions) >= target

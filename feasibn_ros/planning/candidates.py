@@ -57,10 +57,10 @@ class Search:
         ample = _AMPLE * best + costmap.envelope.margin(0.0)
         plain = yield from find_stops(costmap, disjunct, network, ample, hopeful, leaving=False)
         with_exits = yield from find_stops(costmap, disjunct, network, ample, hopeful, leaving=True, known=plain)
-        found = []
+        found, comfort = [], costmap.mission.tuning.clearance
         for stops in [plain, with_exits] if len(with_exits) > len(plain) else [plain]:
             for share in _CLEARANCE_SHARES:
-                prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, hopeful)
+                prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, comfort, hopeful)
                 router = self._routers.setdefault(prices, Router(costmap, prices, self._roadmaps))
                 depth = min(share, _DEEP_ENOUGH) * best
                 roomy = {

@@ -14,7 +14,6 @@ from feasibn_ros.safety.keep_out import position_limits
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import And, Compare, Formula, InRegion, Junction, conjuncts, literals
 
-COMFORT = 0.35  # m beyond the margin that a route keeps from anything, where that is cheap
 _ATLAS_ENTRIES = 24
 
 
@@ -36,7 +35,7 @@ class Costmap:
         self.mission, self.scene, self.margins, self.sensed = mission, scene, margins, sensed
         self.envelope = Envelope(mission)
         self.place = list(mission.model.place)
-        self._limits = position_limits(mission)
+        self._limits = position_limits(mission.robot)
         low, high, self.complete, resolution = workspace(mission, self.envelope, sensed)
         if "lattice" not in scene.atlas or not scene.atlas["lattice"].serves(low, high):
             scene.atlas.clear()
@@ -73,18 +72,18 @@ class Costmap:
             if not values:
                 return np.full(points.shape[1], np.inf)
             return np.minimum.reduce(values) if formula.every else np.maximum.reduce(values)
-        if isinstance(formula, Compare) and not mission.is_spatial(formula):
+        if isinstance(formula, Compare) and not mission.predicates.is_spatial(formula):
             low, high = mission.robot.limit(formula.state)
             best = high - formula.bound if formula.above else formula.bound - (0.0 if formula.bound > 0 else low)
             return np.full(points.shape[1], best)
         if not isinstance(formula, InRegion):
-            return mission.value(formula, self.states(points), 0.0)
+            return mission.predicates.value(formula, self.states(points), 0.0)
         moves = mission.regions[formula.name].path is not None
         if time is None and moves:
             return np.full(points.shape[1], np.inf)
         page = self.recall(formula) if points is self.lattice.points and not moves else {}
         if "field" not in page:
-            page["field"] = self.scene.rough_value(mission, formula, self.states(points), time or 0.0)
+            page["field"] = self.scene.rough_value(mission.predicates, formula, self.states(points), time or 0.0)
         return page["field"]
 
     def field(self, formulas: tuple[Formula, ...]) -> np.ndarray:
@@ -101,7 +100,7 @@ class Costmap:
         for limit in self._limits:
             drawn = np.minimum(drawn, self.values(limit, points) - self.margins.drawn)
         for part in (part for formula in keep for part in conjuncts(formula)):
-            if all(map(self.mission.is_spatial, literals(part))):
+            if self.mission.predicates.is_about_position(part):
                 own = self.values(part, points)
                 value = np.minimum(value, own)
                 drawn = np.minimum(drawn, own - self.margin(part))
@@ -109,7 +108,7 @@ class Costmap:
 
     def margin(self, formula: Formula) -> float:
         """At least enough that no thin wall fits between two points of a path."""
-        seen = self.mission.robot.laser and self.scene.is_wall(self.mission, formula)
+        seen = self.mission.robot.laser and self.mission.predicates.is_wall(formula)
         return max(self.margins.seen if seen else self.margins.drawn, self.spacing / 2 - self.mission.robot.radius)
 
     def sensed_room(self, points: np.ndarray) -> np.ndarray:
@@ -121,7 +120,7 @@ class Costmap:
 
     @property
     def sensed_reach(self) -> float:
-        return self.mission.robot.radius + self.margins.sensed + COMFORT + self.lattice.cell
+        return self.mission.robot.radius + self.margins.sensed + self.mission.tuning.clearance + self.lattice.cell
 
     @cached_property
     def _tree(self) -> cKDTree:

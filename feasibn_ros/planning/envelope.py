@@ -17,7 +17,7 @@ class Envelope:
         self.weakest = paces[:, axes].min(axis=1)  # speed, acceleration and so on, in every direction
         self.strongest = self._strongest(paces)
         self.certain = bool(model.velocities)
-        self.boost = max(mission.disturbance.input_gain[1], 1.0)  # by which a strong robot outdoes its commands
+        self.boost = max(mission.robot.disturbance.input_gain[1], 1.0)  # by which a strong robot outdoes its commands
         self.first_speed = float(np.linalg.norm(np.abs(model.chain(mission.start.T, model.place)[0][1]).max(axis=1)))
         self.top_speed = min(
             self.strongest[0], self.first_speed + self.strongest[1:2].sum() * mission.horizon or np.inf
@@ -62,7 +62,7 @@ class Envelope:
 
         docs/method.md derives the terms.
         """
-        mission, noise = self.mission, self.mission.disturbance
+        mission, noise = self.mission, self.mission.robot.disturbance
         ahead = noise.lateness + mission.dt
         position = np.hypot(noise.position_noise, noise.position_bias)
         heading = np.hypot(noise.heading_noise, noise.heading_bias)

@@ -66,9 +66,9 @@ def find_stops(
         start = obligation.start
         if start == ORIGIN or obligation in stops:
             continue
-        pressing = leaving and mission.value(obligation.formula, mission.middle[:, None], 0.0)[0] < ample
+        pressing = leaving and mission.predicates.value(obligation.formula, mission.middle[:, None], 0.0)[0] < ample
         entered = [it for it in goals if leaving and costmap.values(obligation.formula, it[:, None])[0] <= 0]
-        if not (pressing or entered or mission.attracts(obligation.formula)):
+        if not (pressing or entered or mission.predicates.attracts(obligation.formula)):
             continue
         together = tuple(
             other.formula
@@ -76,10 +76,12 @@ def find_stops(
             if min(network.least(other.start, start), network.least(start, other.end)) >= -1e-9
         )
         near = entered[0] if entered and not pressing else here
-        waypoints = [] if mission.moves(obligation.formula) else (yield from waypoints_at(together, None, near))
+        waypoints = (
+            [] if mission.predicates.moves(obligation.formula) else (yield from waypoints_at(together, None, near))
+        )
         ticks = np.linspace(network.earliest(start), network.latest(start), _MEETINGS) / mission.dt
         times = sorted({*(np.rint(ticks[1:-1]) * mission.dt).clip(ticks[0] * mission.dt), ticks[-1] * mission.dt})
-        moving = [formula for formula in together if mission.moves(formula)]
+        moving = [formula for formula in together if mission.predicates.moves(formula)]
         # Where what moves is to be met, or passes over the waypoint, the time of the visit has to be chosen with it.
         if moving and (
             not waypoints
@@ -212,7 +214,7 @@ def drift(mission: Mission, visit: Visit, times: np.ndarray) -> np.ndarray:
     """How far a visit's waypoint has moved since the meeting."""
     if visit.waypoint.time is not None:
         for literal in literals(visit.obligation.formula):
-            if isinstance(literal, InRegion) and literal.inside and mission.moves(literal):
+            if isinstance(literal, InRegion) and literal.inside and mission.predicates.moves(literal):
                 region = mission.regions[literal.name]
                 return region.offset(times) - region.offset(np.array([visit.waypoint.time]))
     return np.zeros((len(visit.waypoint.point), len(times)))

@@ -99,7 +99,7 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
     allowed = mission.robot.state_limits[:, place]
     for literal in literals(mission.formula):
         if not isinstance(literal, InRegion):
-            if mission.is_spatial(literal):
+            if mission.predicates.is_spatial(literal):
                 wanted.append(np.where(np.array(mission.model.position) == literal.state, literal.bound, start))
             continue
         region = mission.regions[literal.name]

@@ -64,7 +64,7 @@ class Leg:
 
 class Router:
     def __init__(self, costmap: Costmap, prices: Prices, roadmaps: dict[Formulas, Roadmap]) -> None:
-        """Pathfinders on one costmap share its `roadmaps`."""
+        """Routers on one costmap share its `roadmaps`."""
         self.costmap, self.prices = costmap, prices
         self._roadmaps = roadmaps
         self._graphs: dict[Formulas, sparse.csr_matrix] = {}
@@ -137,7 +137,7 @@ class Router:
     def _trespasses(self, leg: Leg, keep: Formulas, outwait: Formulas) -> dict[Formula, float]:
         found = {}
         for formula in keep + outwait if leg.duration else ():
-            if formula in outwait and not any(map(self.costmap.mission.is_spatial, literals(formula))):
+            if formula in outwait and not any(map(self.costmap.mission.predicates.is_spatial, literals(formula))):
                 found[formula] = 0.0  # A limit on speed is outwaited before setting off.
             inside = self.costmap.values(formula, leg.points) < 0
             inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.

@@ -213,7 +213,7 @@ def _fitted_leg(
         yield from problem.survey()
         points = leg.points[:, problem.indices]
         ahead = np.array([np.cos(problem.headings), np.sin(problem.headings)])
-        pace = Pace.of(costmap.scene.mission.robot, zone_limits(costmap, outline.kept, points, ahead).min())
+        pace = Pace.of(costmap.scene.robot, zone_limits(costmap, outline.kept, points, ahead).min())
         found = yield from hybrid_astar.search(problem, start, pace, stalled if first == 0 else None)
         if found.poses is None or found.gears is None:
             is_certain = found.is_exhausted and not problem.is_cut_short

@@ -22,7 +22,7 @@ from feasibn_ros.stl.robustness import bounds
 
 STRETCHES = (1.3, 1.0, 0.85, 0.7)  # of the legs' durations; even at the last, the deadline is taken to be lost
 _HASTES = (1.0, 0.85, 0.7, 0.5, 0.25, 0.0)  # of the legs' times that a network counts on, where the windows allow
-_SOUND = 0.7  # of its target_robustness that the rough motion must reach
+_SOUND = 0.7  # of its target robustness that the rough motion must reach
 _ENOUGH_LEVEL = 0.8  # of the best candidate's; among such, the soonest is taken
 _WORTH_OF_LEVEL = 0.1  # of the time; so a tenth more robustness is worth a hundredth more time
 _MOST_SAMPLES = 3000
@@ -119,14 +119,18 @@ def _rough_robustness(costmap: Costmap, timetable: Timetable) -> float:
     """Of what the paths do not already see to: all but the places to keep out of throughout."""
     mission = costmap.mission
     if any(
-        visit.waypoint.time is not None and mission.moves(visit.obligation.formula)
+        visit.waypoint.time is not None and mission.predicates.moves(visit.obligation.formula)
         for visit in timetable.itinerary.visits
     ):
         return -np.inf  # A waypoint that moves has to be followed to the tick.
     parts: list[Formula] = []
     for part in conjuncts(mission.formula):
         if isinstance(part, Always) and part.start == 0:
-            rest = [it for it in conjuncts(part.operand) if mission.moves(it) or not is_keep_out(mission, it, 0.0)]
+            rest = [
+                it
+                for it in conjuncts(part.operand)
+                if mission.predicates.moves(it) or not is_keep_out(mission.predicates, it, 0.0)
+            ]
             parts += [Always(0.0, part.end, it) for it in rest]
         else:
             parts.append(part)
@@ -141,9 +145,9 @@ def _rough_robustness(costmap: Costmap, timetable: Timetable) -> float:
         motion.append(np.diff(motion[-1], append=motion[-1][:, -1:]) / step)
     x = mission.model.lift(np.array(motion), np.array([rough.headings, 0 * times]), mission.middle)[0]
     signals = {
-        it: costmap.scene.rough_value(mission, it, x, times)
+        it: costmap.scene.rough_value(mission.predicates, it, x, times)
         if isinstance(it, InRegion)
-        else mission.value(it, x, times)
+        else mission.predicates.value(it, x, times)
         for it in literals(formula)
     }
     for values in signals.values():  # What holds at the start is as it is: only whether it holds says anything.

@@ -55,7 +55,7 @@ class OptimisedPlan:
 def propose(mission: Mission) -> list[OptimisedPlan]:
     """Plans to train on, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
     check_plannable(mission)
-    costmap = costmap_of(mission, Scene(mission), mission.robot.radius)
+    costmap = costmap_of(mission, Scene(mission.robot, mission.walls, mission.ticks), mission.robot.radius)
     refusals.refuse_by_distance(mission, costmap.envelope)
     refusals.refuse_by_costmap(costmap_of(mission, costmap.scene, mission.robot.inner_radius))
     proposals = finish(optimise(costmap, _TRAINING_STRETCH))
@@ -73,7 +73,12 @@ def check_plannable(mission: Mission) -> None:
 
 def costmap_of(mission: Mission, scene: Scene, radius: float) -> Costmap:
     """For a disc of that radius, with nothing sensed."""
-    return Costmap(mission.as_disc(radius), scene, Margins.of(mission), np.empty((len(mission.model.place), 0)))
+    return Costmap(
+        mission.as_disc(radius),
+        scene,
+        Margins.of(mission.robot, mission.ticks),
+        np.empty((len(mission.model.place), 0)),
+    )
 
 
 def optimise(costmap: Costmap, most_stretch: float, planned_usage: float = USAGE) -> Work[list[OptimisedPlan]]:
@@ -105,7 +110,7 @@ def _merit(proposal: OptimisedPlan) -> float:
 def _refine(costmap: Costmap, candidate: Candidate, timetable: Timetable, usage: float) -> Work[OptimisedPlan]:
     mission, envelope = costmap.mission, costmap.envelope
     obligations, variables = timetable.itinerary.disjunct.obligations, timetable.variables
-    end = (mission.ticks + ROUTE_PADDING) * mission.dt + mission.disturbance.lateness
+    end = (mission.ticks + ROUTE_PADDING) * mission.dt + mission.robot.disturbance.lateness
     step = mission.dt * (0.5 if mission.ticks < 250 else 1)
     edges = [time.at(variables) for it in obligations for time in (it.start, it.end)]
     times = np.unique(np.round([*np.arange(0, end, step), end, *edges], 9).clip(0, end))
@@ -159,7 +164,7 @@ def _hurry(
     hurry = np.minimum(_HURRY_USAGE * top_speed / speed, most)
     hurry = np.maximum(ndimage.minimum_filter1d(hurry, _HURRY_TICKS), 1.0)
     for task in tasks:  # A stay or a speed limit is not cut short to catch up.
-        is_keep_out = task.safety and mission.is_spatial(task.literal)
+        is_keep_out = task.safety and mission.predicates.is_spatial(task.literal)
         if task.group == HOLD and not task.wall_clock and not is_keep_out:
             hurry[(times >= task.start - _TICKS_BEFORE_A_STAY * mission.dt) & (times <= task.end)] = 1.0
     return hurry

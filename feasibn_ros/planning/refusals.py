@@ -27,21 +27,18 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
     starts = probe_starts(mission)
     for formula, deadline in deadlines(mission.formula):
         for part in conjuncts(formula):
-            values = mission.value(part, starts, 0.0)
+            values = mission.predicates.value(part, starts, 0.0)
             start, gap = starts[:, values.argmin()], -values.min()
+            at_the_start = f"at the start {mission.model.describe(start)}"
             if deadline == 0 and gap == 0:
                 raise ImpossibleMission(
-                    f"'{part}' holds with no room at the start {mission.describe(start)}, so the robustness cannot be "
+                    f"'{part}' holds with no room {at_the_start}, so the robustness cannot be "
                     "above 0; a bound that may be touched belongs under the robot's limits"
                 )
             if deadline == 0 and gap > 0 and isinstance(part, InRegion) and not part.inside:
-                raise UnsafeStart(
-                    f"at the start {mission.describe(start)}, the robot is {gap:.3g} m inside '{part.name}'"
-                )
+                raise UnsafeStart(f"{at_the_start}, the robot is {gap:.3g} m inside '{part.name}'")
             if deadline == 0 and gap > 0:
-                raise ImpossibleMission(
-                    f"'{part}' must hold from the outset, but fails by {gap:.3g} at the start {mission.describe(start)}"
-                )
+                raise ImpossibleMission(f"'{part}' must hold from the outset, but fails by {gap:.3g} {at_the_start}")
             if _is_a_place(mission, part) and envelope.certain:
                 _refuse_if_late(mission, envelope, part, gap, deadline, "away")
 
@@ -80,7 +77,7 @@ def refuse_by_costmap(costmap: Costmap) -> None:
 def no_route(costmap: Costmap) -> ImpossibleMission:
     """For when the search has failed, and nothing is proved."""
     mission = costmap.mission
-    goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.attracts(it)]
+    goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.predicates.attracts(it)]
     return ImpossibleMission(
         f"cannot synthesise '{mission.formula}': no route{' to ' + ', '.join(goals) if goals else ''} was found that "
         f"is in time and keeps {_margins(costmap)} that the disturbance calls for"
@@ -109,7 +106,7 @@ def _margins(costmap: Costmap) -> str:
 
 def _is_a_place(mission: Mission, formula: Formula) -> bool:
     parts = literals(formula)
-    return bool(parts) and all(map(mission.is_spatial, parts)) and not mission.moves(formula)
+    return bool(parts) and all(map(mission.predicates.is_spatial, parts)) and not mission.predicates.moves(formula)
 
 
 def _named(walls: tuple[Formula, ...]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from feasibn_ros.planning.costmap import COMFORT, Clearance, Costmap
+from feasibn_ros.planning.costmap import Clearance, Costmap
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula
 
@@ -30,13 +30,14 @@ class Prices(NamedTuple):
 
     least: float
     ample: float
+    comfort: float  # m beyond its margins that a route keeps where that is cheap
     hopeful: bool  # whether they may lead through what was sensed, to wait there for it to go
 
     def of(self, clearance: Clearance) -> np.ndarray:
         """For each metre."""
         value, drawn, sensed = clearance
         price = 1 + _lack(value, self.ample) ** 2 + _LOST_ROBUSTNESS * _lack(value, self.least)
-        price += _CRAMPED * _lack(clearance.room, COMFORT) ** 2
+        price += _CRAMPED * _lack(clearance.room, self.comfort) ** 2
         price += _CLOSED * (drawn < 0) * (2 + 100 * (value <= 0))
         return price + (_HOPED_OPEN if self.hopeful else _CLOSED) * (sensed < 0)
 

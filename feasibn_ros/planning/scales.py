@@ -45,7 +45,7 @@ def measure_scales(mission: Mission, envelope: Envelope, trajectory: Trajectory,
     authority = float(envelope.weakest[-1])
     usable = np.minimum(envelope.weakest, _HEADROOM * np.maximum(peaks, speed / mission.horizon))
     usable[-1] = authority
-    weakest_gain = min(mission.disturbance.input_gain[0], 1.0)
+    weakest_gain = min(mission.robot.disturbance.input_gain[0], 1.0)
     braking = _BRAKING_SHARE * weakest_gain * usable[1] if mission.model.order > 1 else np.inf
     multipliers = _multipliers(mission, usable)
     stopping = fastest**2 / (2 * braking)
@@ -94,20 +94,20 @@ def _leash(mission: Mission, rolling: float, length: float, speed: float) -> flo
     """How far the robot may trail before the route waits. `rolling` is what a start in motion adds."""
     half_diagonal = np.linalg.norm(np.ptp(mission.start[:, list(mission.model.place)], axis=0)) / 2
     at_the_start = _START_SLACK * (half_diagonal + rolling)
-    noise = _LEASH_SIGMAS * mission.disturbance.position_noise
+    noise = _LEASH_SIGMAS * mission.robot.disturbance.position_noise
     return float(at_the_start + length + _TRACKING_LAG * speed + noise)
 
 
 def _gains(mission: Mission, envelope: Envelope, braking: float, length: float) -> Gains:
     """Of the route's tracker."""
     robot, order = mission.robot, mission.model.order
-    inner = _rate(_TRACKING_RATE, mission.dt + mission.disturbance.lateness)
+    inner = _rate(_TRACKING_RATE, mission.dt + mission.robot.disturbance.lateness)
     nested = [inner / _LOOP_SEPARATION**depth for depth in reversed(range(order))]
     rates = nested if order > 1 else [_SINGLE_LOOP * inner]
     return Gains(
         rates=tuple(rates),
         linear_range=float(min(braking / rates[0] ** 2, _NO_LIMIT)),
-        tolerance=max(_TOLERANCE * length, _TOLERANCE_SIGMAS * mission.disturbance.position_noise),
+        tolerance=max(_TOLERANCE * length, _TOLERANCE_SIGMAS * mission.robot.disturbance.position_noise),
         top_speed=float(min(envelope.weakest[0], _NO_LIMIT)) * (_WHEEL_RESERVE if robot.track else 1.0),
         turn_cost=_TURN_COST * robot.track,
         top_turn_rate=float(robot.input_scale[0, 0]),

@@ -73,8 +73,10 @@ def zone_limits(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndar
     motion[0] = points
     facing = np.array([np.arctan2(ahead[1], ahead[0]), 0 * ahead[0]])
     for part in (part for formula in formulas for part in conjuncts(formula)):
-        bounds = [abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not mission.is_spatial(it)]
-        if not any(bounds) or mission.moves(part):
+        bounds = [
+            abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not mission.predicates.is_spatial(it)
+        ]
+        if not any(bounds) or mission.predicates.moves(part):
             continue
         allowed = np.zeros(points.shape[1])
         room = _ZONE_ROOM * min(filter(None, bounds))
@@ -82,7 +84,9 @@ def zone_limits(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndar
         speeds = np.geomspace(slowest, 4 * max(*bounds, costmap.envelope.top_speed), _ZONE_SPEEDS)
         for speed in speeds:
             motion[1] = speed * ahead
-            allowed[mission.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room] = speed
+            allowed[
+                mission.predicates.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room
+            ] = speed
         allowed[(allowed == 0) | (allowed == speeds[-1])] = np.inf
         # Slowing early and speeding up late keeps the zone's edge from being the worst moment.
         limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / costmap.spacing)) + 1))

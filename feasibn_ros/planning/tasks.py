@@ -49,7 +49,7 @@ class TaskMaker:
             for literal, first, last in self._witness(obligation.formula, start, end):
                 stated = fixed and literal in conjuncts(obligation.formula)
                 tasks.append(self._hold(literal, first, last, stated, guards=start == 0))
-        for limit in position_limits(self.mission):
+        for limit in position_limits(self.mission.robot):
             tasks.append(self._hold(limit, 0.0, self.mission.horizon, stated=True, guards=True))
         tasks = list(dict.fromkeys(tasks))
         return tuple(replace(task, floor=max(task.floor, self._conflict_floor(task, tasks))) for task in tasks)
@@ -58,7 +58,7 @@ class TaskMaker:
         return np.linspace(start, end, 1 + int(np.ceil((end - start) / self.mission.dt - 1e-6)))
 
     def _along(self, formula: Formula, times: np.ndarray) -> np.ndarray:
-        return self.mission.value(formula, self.trajectory.states(times)[0], times)
+        return self.mission.predicates.value(formula, self.trajectory.states(times)[0], times)
 
     def _witness(self, formula: Formula, start: float, end: float) -> Iterator[tuple[Literal, float, float]]:
         """The literals by which the route meets a formula, each with the interval over which it does."""
@@ -76,8 +76,8 @@ class TaskMaker:
     def _margin(self, literal: Literal, depth: float) -> float:
         """m, by which a barrier keeps its predicate above 0."""
         mission = self.mission
-        if isinstance(literal, Compare) and not mission.is_spatial(literal):
-            needed = SIGMAS * mission.noise[mission.model.states.index(literal.state)] + _STATE_MARGIN * depth
+        if isinstance(literal, Compare) and not mission.predicates.is_spatial(literal):
+            needed = SIGMAS * mission.robot.noise[mission.model.states.index(literal.state)] + _STATE_MARGIN * depth
         else:
             # A path's corner can turn the region round between two ticks.
             speed = mission.regions[literal.name].top_speed if isinstance(literal, InRegion) else 0.0
@@ -86,7 +86,7 @@ class TaskMaker:
 
     def _reach(self, literal: Literal, window: tuple[float, float], visit: float, group: int) -> Task:
         """A task of category II, which the route meets at `visit`."""
-        delay, dt = self.mission.disturbance.lateness, self.mission.dt
+        delay, dt = self.mission.robot.disturbance.lateness, self.mission.dt
         due = visit if self.mission.training.warm else window[1]
         tick = delay + dt * np.floor((due - delay) / dt + 1e-6)  # deletion is decided at ticks
         due = tick if tick >= window[0] - 1e-9 else min(tick + dt, window[1])
@@ -127,7 +127,7 @@ class TaskMaker:
         depth = float(np.clip(depth, *np.multiply(_GOAL_DEPTHS, self.scales.length)))
         least_share = _PAPERS_LEAST_MARGIN if options.paper else _LEAST_GOAL_MARGIN
         least = max(self._margin(literal, depth), least_share * depth)
-        carried = options.warm and mission.is_spatial(literal) and getattr(literal, "inside", True)
+        carried = options.warm and mission.predicates.is_spatial(literal) and getattr(literal, "inside", True)
         # A set that travels with the robot can settle gently onto it. One that stands still must keep closing in.
         fade = papers_fade if options.paper else "quadratic" if carried else "linear"
         times = self._times(0.0, due)
@@ -183,7 +183,7 @@ class TaskMaker:
             center = center + region.offset(np.array(task.due if task.carried else time))
         if task.carried:
             center = center - np.diff(self.trajectory.sample(np.array([time, task.due]))[0][0])[:, 0]
-        return 1.0 if inside else -1.0, center, radius + self.mission.clearance(task.literal)
+        return 1.0 if inside else -1.0, center, radius + self.mission.predicates.clearance(task.literal)
 
 
 def _relay(values: np.ndarray) -> Iterator[tuple[int, int, int]]:

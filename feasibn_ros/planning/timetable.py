@@ -27,7 +27,7 @@ class Timetable:
 def leg_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> tuple[list[float], list[float]]:
     """The seconds spent turning before each leg, and those that it takes in all."""
     turns = _turn_times(mission, envelope, itinerary)
-    settling = _SETTLING_TICKS * mission.dt + mission.disturbance.lateness
+    settling = _SETTLING_TICKS * mission.dt + mission.robot.disturbance.lateness
     legs = [visit.leg.duration for visit in itinerary.visits]
     return turns, [leg + turn + settling * (leg > 0) for leg, turn in zip(legs, turns, strict=True)]
 
@@ -72,15 +72,13 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
 
 def first_wait(mission: Mission, envelope: Envelope) -> float:
     """How long the route stays at the start: for the delay, and for a robot that starts facing elsewhere."""
-    spread = 0.0
-    if mission.model.heading:
-        spread = min(np.ptp(mission.start[:, mission.model.states.index(mission.model.heading)]) / 2, np.pi)
-    return mission.disturbance.lateness + 0.7 * spread / envelope.turn_rate
+    spread = min(np.ptp(mission.model.yaw(mission.start.T)) / 2, np.pi)
+    return mission.robot.disturbance.lateness + 0.7 * spread / envelope.turn_rate
 
 
 def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> list[float]:
     model, turns = mission.model, list[float]()
-    heading = mission.middle[model.states.index(model.heading)] if model.heading else 0.0
+    heading = float(model.yaw(mission.middle))
     for visit in itinerary.visits:
         angle = 0.0
         if visit.leg.duration > 0:
@@ -105,7 +103,7 @@ def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: 
     """
     model, variables, visits = mission.model, timetable.variables, timetable.itinerary.visits
     positions = np.repeat(mission.middle[list(model.place), None], len(times), axis=1)
-    facing = [(0.0, mission.middle[model.states.index(model.heading)] if model.heading else 0.0)]
+    facing = [(0.0, float(model.yaw(mission.middle)))]
     arrivals = []
     for visit, turn in zip(visits, timetable.turns, strict=True):
         leg, opens, due = visit.leg, visit.after.at(variables), visit.obligation.start.at(variables)

@@ -160,7 +160,9 @@ class Refinement:
         residuals.append((1e-3 if model.heading else 1.0) * (facing[0] - self.sketch.headings))
         for formula, target, weight in self.aims:
             used, lack = weight > 0, np.zeros(shape)
-            lack[:, used] = np.maximum(target[used] - mission.value(formula, x[:, :, used], self.times[used]), 0.0)
+            lack[:, used] = np.maximum(
+                target[used] - mission.predicates.value(formula, x[:, :, used], self.times[used]), 0.0
+            )
             # Robustness is the worst moment, so a large lack counts for more than its square.
             lack /= self.length
             residuals.append(weight * lack * (1 + 3 * np.minimum(lack, 1.0)))

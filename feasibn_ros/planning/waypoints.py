@@ -33,7 +33,9 @@ def find_waypoints(
     """
     mission, lattice = costmap.mission, costmap.lattice
     low, high = mission.robot.state_limits[:, costmap.place, None]
-    obstacles = tuple(part for formula in formulas for part in conjuncts(formula) if not mission.attracts(part))
+    obstacles = tuple(
+        part for formula in formulas for part in conjuncts(formula) if not mission.predicates.attracts(part)
+    )
 
     def depth(points: np.ndarray) -> np.ndarray:
         return np.minimum(costmap.values(And(formulas), points, time), ample)

@@ -26,8 +26,8 @@ class Job(Generic[Value]):
         self.done = False
         self.result: Value
 
-    def advance(self, budget: float) -> None:
-        """Take the next step, and then those that fit in the budget with it."""
+    def advance(self, budget: float) -> bool:
+        """Take the next step, and then those that fit in the budget with it. Returns whether it is done."""
         spent = 0.0
         try:
             while not spent or spent + self._next_cost <= budget:
@@ -35,3 +35,4 @@ class Job(Generic[Value]):
                 self._next_cost = next(self._work)
         except StopIteration as done:
             self.done, self.result = True, done.value
+        return self.done

@@ -6,19 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import Array, dot, like, namespace
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.limits import Limits
 from feasibn_ros.safety.qp import Program
 
 _UNBOUNDED = 1e3  # input limits, as room that no reference reaches
-
-
-class Rows(NamedTuple):
-    """TaskRows gain·u + offset ≥ 0."""
-
-    gain: Array  # (inputs, runs, rows)
-    offset: Array  # (runs, rows)
-    ranks: np.ndarray  # (runs, rows)
 
 
 class Reference(NamedTuple):
@@ -33,12 +26,11 @@ class Reference(NamedTuple):
 
 
 class BarrierNet:
-    def __init__(self, mission: Mission, barriers: bool, goal_give: float) -> None:
-        """Without `barriers`, only the inputs are limited. `goal_give` is how cheaply a goal's row gives way."""
-        self.limits = Limits(mission)
+    def __init__(self, robot: Robot, barriers: bool) -> None:
+        """Without `barriers`, only the inputs are limited."""
+        self.limits = Limits(robot)
         self.barriers = barriers
-        self.goal_give = goal_give
-        self.input_scale = mission.robot.input_scale
+        self.input_scale = robot.input_scale
 
     def program(
         self, x: Array, previous: np.ndarray, reference: Reference, blocks: Sequence[Rows], bounded: bool = True
@@ -57,4 +49,4 @@ class BarrierNet:
         demands = -xp.concatenate(offsets, 1) - dot(normals, reference.nearest[:, :, None])
         if reference.shaping is not None:
             normals = (normals[:, None] * reference.shaping[..., None]).sum(0)
-        return Program(normals, demands, ranks, self.goal_give)
+        return Program(normals, demands, ranks)

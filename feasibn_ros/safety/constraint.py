@@ -1,13 +1,13 @@
 """What the robot must keep clear of. A new kind is a subclass that gives `gaps`."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety import hocbf
-from feasibn_ros.safety.barriernet import Rows
-from feasibn_ros.safety.qp import Rank
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.tube import Tube
 
 _PROBE = 0.02  # m and s, of the differences that stand for derivatives
@@ -15,19 +15,17 @@ _MOST_GAP = 1e3  # m; stands for infinity in those differences
 _RATE = 0.7  # of 1/dt: the multipliers, which are high since the reference has already looked ahead
 
 
-def rows_reach(mission: Mission, x: np.ndarray) -> float:
+def rows_reach(robot: Robot, x: np.ndarray) -> float:
     """The gap to something convex and at rest beyond which no input can break its row, in the (states, 1) state `x`."""
-    motion, gain = mission.model.chain(x, mission.model.place)
+    motion, gain = robot.model.chain(x, robot.model.place)
     closing = [float(np.linalg.norm(rate)) for rate in motion[1:]]
-    closing[-1] += float((np.abs(gain) * mission.robot.input_scale).sum())
-    psi, multiplier = [0.0, *closing], _RATE / mission.dt
-    for _ in closing:
-        psi = hocbf.lift(psi, multiplier)
-    return psi[0] / multiplier ** len(closing)
+    closing[-1] += float((np.abs(gain) * robot.input_scale).sum())
+    multipliers = [_RATE / robot.dt] * len(closing)
+    return hocbf.chain([0.0, *closing], multipliers)[-1] / math.prod(multipliers)
 
 
 class Constraint(ABC):
-    """The look-ahead steers by its gaps, the QP gets a barrier from them, and the stop check keeps them above 0."""
+    """The local planner steers by its gaps, the QP gets a barrier from them, and the stop check keeps them above 0."""
 
     name = "an obstacle"  # as `Step.reason` speaks of it
     drawn = True  # whether it is known in the mission's frame, so that the localiser's error counts
@@ -61,12 +59,16 @@ class Constraint(ABC):
         """From within something `solid`: which motions come no nearer to any of it than the last, which stops."""
         return np.zeros(len(tube.error), dtype=bool)
 
-    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Rows | None:
+    def is_beyond(self, reach: float, x: np.ndarray) -> bool:
+        """Whether it is convex, at rest, and plainly farther than that from a robot in the (states, 1) state `x`."""
+        return False
+
+    def rows(self, robot: Robot, x: np.ndarray, time: float) -> Rows | None:
         """ψₘ ≥ 0 for the barrier b = gap, at the (states, 1) state on which the next input acts.
 
         ḃ and b̈ at zero input are differences along the coasting motion, so they carry the obstacle's own velocity.
         """
-        model = mission.model
+        model = robot.model
         motion, gain = model.chain(x, model.place)
         dimension = len(model.place)
         coasting = np.array([0.0, _PROBE, 2 * _PROBE, *[0.0] * dimension])
@@ -81,8 +83,5 @@ class Constraint(ABC):
         psi = [max(now, 0.0), (soon - now) / _PROBE, *(gradient @ rate[:, 0] for rate in motion[2:])]
         if len(psi) > 2:
             psi[2] += bending
-        for _ in motion[1:]:
-            psi = hocbf.lift(psi, _RATE / mission.dt)
-        authority = mission.robot.input_scale.max()
-        row = (gradient @ gain[:, :, 0])[:, None, None]
-        return Rows(row / authority, np.full((1, 1), psi[0] / authority), np.full((1, 1), Rank.SAFETY))
+        last = hocbf.chain(psi, [_RATE / robot.dt] * model.order)[-1]
+        return Rows.of(np.full((1, 1), last), gradient[:, None, None], gain, 1 / robot.input_scale.max())

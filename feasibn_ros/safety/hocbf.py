@@ -1,6 +1,40 @@
 """High-order control barrier functions: from a barrier's derivatives to its row in the QP."""
 
-from feasibn_ros.arrays import Array
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.arrays import Array, dot
+from feasibn_ros.safety.qp import Rank
+
+
+class Rows(NamedTuple):
+    """TaskRows gain·u + offset ≥ 0."""
+
+    gain: Array  # (inputs, runs, rows)
+    offset: Array  # (runs, rows)
+    ranks: np.ndarray  # (runs, rows)
+
+    @classmethod
+    def of(cls, psi: Array, gradient: Array, gain: Array, scale: Array = 1.0, rank: Array = Rank.SAFETY) -> "Rows":
+        """ψₘ(x, 0) + ∇b·gain·u ≥ 0, times `scale`. `gradient` is (outputs, runs, rows), and `gain` a model's."""
+        effect = dot(gradient[:, None], gain[..., None])
+        return cls(effect * scale, psi * scale, np.broadcast_to(rank, psi.shape))
+
+
+def chain(
+    b: list[Array], multipliers: Sequence[Array], rate: Array | None = None, softening: Array | None = None
+) -> list[Array]:
+    """ψ₀ to ψₘ at zero input, from b and its m derivatives: ψ₀ = b, and ψᵢ = ψ̇ᵢ₋₁ + pᵢ·α(ψᵢ₋₁).
+
+    `rate` and `softening` are those of the last multiplier but one.
+    """
+    values = [b[0]]
+    for multiplier in multipliers:
+        b = lift(b, multiplier, rate, softening) if len(b) == 3 else lift(b, multiplier)
+        values.append(b[0])
+    return values
 
 
 def lift(psi: list[Array], multiplier: Array, rate: Array | None = None, softening: Array | None = None) -> list[Array]:

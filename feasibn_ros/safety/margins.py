@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from feasibn_ros.mission.mission import Mission
+import numpy as np
+
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception.estimate import Estimator
 from feasibn_ros.safety.sensed import BETWEEN_POINTS
 
@@ -17,16 +19,15 @@ class Margins(NamedTuple):
     drawn: float  # m from anything else
 
     @classmethod
-    def of(cls, mission: Mission) -> "Margins":
-        x = mission.middle[:, None] * 0
-        estimator = Estimator(mission, x)
-        at_rest = [0 * mission.robot.input_scale] * (mission.delay.count + 1)
+    def of(cls, robot: Robot, ticks: int) -> "Margins":
+        """For a run of so many ticks."""
+        x = np.zeros((len(robot.model.states), 1))
+        estimator = Estimator(robot, x, ticks)
+        at_rest = [0 * robot.input_scale] * (robot.delay.count + 1)
         for _ in range(_SETTLING_TICKS):
-            belief = estimator.update(x, at_rest, mission.dt)
-        reaction = mission.disturbance.lateness + mission.dt
-        swing = mission.robot.radius if mission.robot.footprint else 0.0
-        seen = float(belief.position_error[0] + belief.speed_error[0] * reaction + belief.heading_error[0] * swing)
-        seen += _HEADROOM * bool(mission.noise.any() or mission.bias.any())
-        sensed = seen + BETWEEN_POINTS + (mission.robot.laser.noise if mission.robot.laser else _HEADROOM)
-        drawn = seen + float(belief.position_bias[0]) + belief.heading_bias * swing
-        return cls(seen, sensed if mission.robot.laser and mission.bias.any() else seen, sensed, drawn)
+            belief = estimator.update(x, at_rest, robot.dt)
+        own = belief.position_error + belief.speed_error * robot.reaction_time + belief.heading_error * robot.swing
+        own = float(own[0]) + _HEADROOM * bool(robot.noise.any() or robot.bias.any())
+        sensed = own + BETWEEN_POINTS + (robot.laser.noise if robot.laser else _HEADROOM)
+        drawn = own + float(belief.position_bias[0]) + belief.heading_bias * robot.swing
+        return cls(own, sensed if robot.laser and robot.bias.any() else own, sensed, drawn)

@@ -37,7 +37,7 @@ class Program(NamedTuple):
     normals: Array  # (unknowns, runs, rows)
     demands: Array  # (runs, rows)
     ranks: np.ndarray  # (runs, rows)
-    goal_give: float = 0.1
+    goal_give: float = 0.1  # how cheaply a goal's row gives way
 
     def yielding(self, rank: np.ndarray) -> "Program":
         """With one more unknown: a relaxation that the rows of each run's `rank` share. Goals below that rank go."""

@@ -1,7 +1,6 @@
 """Constraints from the laser: what stands there, who walks there, and what it does not see."""
 
 import cmath
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import product
@@ -10,20 +9,16 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.arrays import Array
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception import tracks
 from feasibn_ros.perception.free_space import FreeSpace
 from feasibn_ros.perception.scan import in_plane
-from feasibn_ros.perception.scene import Scene
-from feasibn_ros.safety.barriernet import Rows
 from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.keep_out import KeepOut
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.tube import Tube
-from feasibn_ros.stl.formula import Formula, InRegion
 
 BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept of it, besides the range's noise
 FAR = 1.0  # m; beyond this gap, how far a point is does not matter
-_SAME_WALL = 0.1  # m by which the laser may find a mapped wall farther off, and still be seeing it
 _STANDING = 0.03  # m/s
 _WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
 _WANDER_SHARE = 0.15  # of their own speed, more
@@ -37,16 +32,16 @@ ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as m
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
 
 
-def velocity_of(mission: Mission, x: np.ndarray) -> np.ndarray:
+def velocity_of(robot: Robot, x: np.ndarray) -> np.ndarray:
     """Complex, for (states, motions, samples)."""
-    if mission.model.heading:
+    if robot.model.heading:
         return x[3] * np.exp(1j * x[2])
-    if mission.model.order > 1:
-        vx, vy = mission.model.chain(x.reshape(len(x), -1), mission.model.place)[0][1][:2]
+    if robot.model.order > 1:
+        vx, vy = robot.model.chain(x.reshape(len(x), -1), robot.model.place)[0][1][:2]
         return (vx + 1j * vy).reshape(x.shape[1:])
-    first, second = mission.model.place[:2]
+    first, second = robot.model.place[:2]
     steps = np.diff(x[first] + 1j * x[second])
-    return np.concatenate([steps, steps[..., -1:]], axis=-1) / mission.dt
+    return np.concatenate([steps, steps[..., -1:]], axis=-1) / robot.dt
 
 
 def wander(speed: Array, seconds: Array) -> Array:
@@ -61,25 +56,19 @@ class Points(Constraint):
     solid = True
 
     def __init__(
-        self, mission: Mission, points: np.ndarray, noise: float, is_touched: Callable[[np.ndarray], bool] | None = None
+        self, robot: Robot, points: np.ndarray, noise: float, is_touched: Callable[[np.ndarray], bool] | None = None
     ) -> None:
         """`is_touched` says of a state whether a point inside its outline is really there, and is not just noise."""
-        self.mission, self.points, self.is_touched = mission, points, is_touched
+        self.robot, self.points, self.is_touched = robot, points, is_touched
         self.margin = BETWEEN_POINTS + noise
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def describe(self, x: np.ndarray) -> str:
-        mission = self.mission
-        offsets = self.points - x[list(mission.model.place), None]
-        footprint = mission.robot.footprint
-        gaps = (
-            footprint.gap_to_points(x[:3, None], self.points[:, None]) if footprint else np.linalg.norm(offsets, axis=0)
-        )
-        nearest = int(gaps.argmin())
-        place = ", ".join(f"{it:.2f}" for it in self.points[:, nearest])
+        model = self.robot.model
+        nearest = self.points[:, self.robot.distances(x[:, None], self.points[:, None]).argmin()]
         if self.gaps(x[:, None], np.zeros(1))[0] > -self.margin:
-            return f"an obstacle at ({place})"
-        bearing = np.angle(complex(*offsets[:2, nearest]) * np.exp(-1j * (x[2] if mission.model.heading else 0.0)))
+            return f"an obstacle at ({', '.join(f'{it:.2f}' for it in nearest)})"
+        bearing = np.angle((complex(*nearest[:2]) - model.point(x)) * np.exp(-1j * model.yaw(x)))
         return (
             f"a return inside the outline, at a bearing of {np.degrees(bearing):.0f}° "
             "(if it is a part of the robot, set robot.laser.sees_itself)"
@@ -92,20 +81,17 @@ class Points(Constraint):
 
     def leaves(self, tube: Tube) -> np.ndarray:
         """Each point counts by itself, since noise may put the nearest one well in front of its surface."""
-        robot, x = self.mission.robot, tube.x
+        robot, x = self.robot, tube.x
         if not self.is_touched or self.is_touched(x[:, 0, 0]):
             return super().leaves(tube)
         reach = robot.radius + self.margin + (tube.error + np.cumsum(tube.stride, axis=1)).max()
         points = self.points[:, np.hypot(*(self.points - x[:2, :1, 0])) < reach]
-        if robot.footprint:
-            gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), points[:, None]).reshape(*x.shape[1:], -1)
-        else:
-            gaps = np.hypot(*(x[:2, ..., None] - points[:, None, None])) - robot.radius
+        gaps = robot.distances(x.reshape(len(x), -1), points[:, None]).reshape(*x.shape[1:], -1)
         allowed = np.minimum(gaps[-1].min(axis=0), (self.margin + tube.error)[..., None])
         return (gaps >= allowed - 1e-9).all(axis=(1, 2))
 
     def _exact_gaps(self, x: np.ndarray) -> np.ndarray:
-        robot, places = self.mission.robot, x.take(self.mission.model.place, 0)
+        robot, places = self.robot, x.take(self.robot.model.place, 0)
         reach = robot.radius + FAR
         low, high = places.min(axis=1, keepdims=True) - reach, places.max(axis=1, keepdims=True) + reach
         points = self.points[:, ((self.points > low) & (self.points < high)).all(axis=0)]
@@ -127,9 +113,9 @@ class Points(Constraint):
 
     def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """A footprint is held against the nearest point to each of a few anchors inside it."""
-        robot, flat = self.mission.robot, x.reshape(len(x), -1)
+        robot, flat = self.robot, x.reshape(len(x), -1)
         reach = robot.radius + FAR
-        gaps = self._tree.query(flat.take(self.mission.model.place, 0).T, distance_upper_bound=reach)[0] - robot.radius
+        gaps = self._tree.query(flat.take(self.robot.model.place, 0).T, distance_upper_bound=reach)[0] - robot.radius
         if robot.footprint and len(near := np.flatnonzero(gaps < robot.radius)):
             anchors = robot.footprint.placed(flat[:3, near], robot.footprint.anchors)
             nearest = self._tree.query(np.moveaxis(anchors, 0, -1))[1]
@@ -137,43 +123,14 @@ class Points(Constraint):
         return np.minimum(gaps, FAR).reshape(x.shape[1:]) - self.margin
 
 
-class Mapped(KeepOut):
-    """A keep-out of one region, asked of the scene."""
-
-    def __init__(self, mission: Mission, formula: Formula, start: float, end: float, scene: Scene) -> None:
-        super().__init__(mission, formula, start, end)
-        self.scene = scene
-        self.witness: Points | None = None  # what the laser shows now, if this is a wall that it can see
-
-    def is_beyond(self, reach: float, x: np.ndarray) -> bool:
-        """Whether it is convex, at rest, and plainly farther than that from a robot in the (states, 1) state `x`."""
-        assert isinstance(self.formula, InRegion)
-        region = self.mission.regions[self.formula.name]
-        if self.formula.inside or region.path is not None or not region.shape.convex:
-            return False
-        center, radius = region.enclosing_circle
-        return math.dist(x.take(self.mission.model.place), center) - radius - self.mission.robot.radius > reach
-
-    def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        assert isinstance(self.formula, InRegion)
-        return self.in_window(self.scene.rough_value(self.mission, self.formula, x, times), times)
-
-    def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:
-        """A wall that the laser sees is known relative to the robot, so it needs no margin for the localiser."""
-        gaps, room = super().room(tube)
-        if self.witness and room.min() < 0:
-            seen = self.witness.gaps(tube.x, tube.times) < np.minimum(gaps + _SAME_WALL, FAR / 2)
-            room = room + tube.bias * seen
-        return gaps, room
-
-
 class People(Constraint):
     """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
 
     drawn = False
 
-    def __init__(self, mission: Mission, walkers: Sequence[tracks.Track], time: float) -> None:
-        self.mission, self.walkers, self.time = mission, walkers, time
+    def __init__(self, robot: Robot, walkers: Sequence[tracks.Track], time: float, confirmed: bool = True) -> None:
+        """They are `confirmed` once any track has been seen to walk for long enough to be no artefact."""
+        self.robot, self.walkers, self.time, self.confirmed = robot, walkers, time, confirmed
         self.positions = np.array([it.position for it in walkers])
         self.velocities = np.array([it.velocity for it in walkers])
         self.doubts = np.sqrt([it.velocity_variance for it in walkers])  # m/s
@@ -188,7 +145,7 @@ class People(Constraint):
 
     def encounters(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(..., people): the gap to where each is expected, and the speed at which the robot makes for them."""
-        robot = self.mission.robot
+        robot = self.robot
         expected = self.positions + self.velocities * (times - self.time)[..., None]
         offsets = expected - (x[0] + 1j * x[1])[..., None]
         distances = np.abs(offsets) + 1e-9
@@ -196,18 +153,18 @@ class People(Constraint):
         if robot.footprint:
             others = in_plane(np.broadcast_to(expected, offsets.shape).reshape(-1, len(self.positions)))
             gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), others).reshape(offsets.shape)
-        return gaps - tracks.RADIUS, (velocity_of(self.mission, x)[..., None] * offsets.conj()).real / distances
+        return gaps - tracks.RADIUS, (velocity_of(self.robot, x)[..., None] * offsets.conj()).real / distances
 
     def passing_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(..., steps, people): the least gap between each sample and the next. A fast walker passes within one."""
         offsets = self.positions + self.velocities * (times - self.time)[..., None] - (x[0] + 1j * x[1])[..., None]
         first, change = offsets[..., :-1, :], np.diff(offsets, axis=-2)
         share = np.clip(-(first * change.conj()).real / (np.abs(change) ** 2 + 1e-12), 0.0, 1.0)
-        return np.abs(first + share * change) - self.mission.robot.radius - tracks.RADIUS
+        return np.abs(first + share * change) - self.robot.radius - tracks.RADIUS
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)
-        speed = np.abs(velocity_of(self.mission, x))[..., None]
+        speed = np.abs(velocity_of(self.robot, x))[..., None]
         toward = (speed > _STANDING) & (closing > ABEAM * speed)
         doubt = wander(np.abs(self.velocities), (times - self.time)[..., None])
         return np.where(toward, gaps - doubt, np.inf).min(axis=-1)
@@ -230,7 +187,7 @@ class People(Constraint):
             lost = cmath.rect(share * most, cmath.phase(walker.stride))
             return tracks.Track(walker.position - lost * _TURNABOUT_UNSEEN, walker.stride - lost)
 
-        return People(self.mission, [turned(*it) for it in product(self.walkers, _TURNABOUT_SHARES)], self.time)
+        return People(self.robot, [turned(*it) for it in product(self.walkers, _TURNABOUT_SHARES)], self.time)
 
 
 class Unseen(Constraint):
@@ -240,12 +197,12 @@ class Unseen(Constraint):
     drawn = False
     solid = True
 
-    def __init__(self, mission: Mission, free_space: FreeSpace) -> None:
-        self.mission, self.free_space = mission, free_space
+    def __init__(self, robot: Robot, free_space: FreeSpace) -> None:
+        self.robot, self.free_space = robot, free_space
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        robot, places = self.mission.robot, x[0] + 1j * x[1]
-        velocity = velocity_of(self.mission, x)
+        robot, places = self.robot, x[0] + 1j * x[1]
+        velocity = velocity_of(self.robot, x)
         moving = np.abs(velocity) > _STANDING
         # Close beside the robot even a good laser is blind, so the flanks count only beyond that.
         flank = _FLANK * robot.half_width * (np.abs(places - places[..., :1])[moving] > robot.radius)
@@ -260,5 +217,5 @@ class Unseen(Constraint):
         gaps = self.gaps(tube.x, tube.times)
         return gaps, gaps
 
-    def rows(self, mission: Mission, x: np.ndarray, time: float) -> Rows | None:
+    def rows(self, robot: Robot, x: np.ndarray, time: float) -> Rows | None:
         return None

@@ -1,4 +1,4 @@
-"""From the input that the robot would like to the input that it gets: one QP, and then the stop check."""
+"""From the nominal input to the one that is sent: a QP over barrier rows, and then the stop check."""
 
 import math
 from collections.abc import Sequence
@@ -7,54 +7,71 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.arrays import clip
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety import qp
-from feasibn_ros.safety.barriernet import BarrierNet, Reference, Rows
-from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.barriernet import BarrierNet, Reference
+from feasibn_ros.safety.constraint import Constraint, rows_reach
+from feasibn_ros.safety.hocbf import Rows
+from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.stop_check import Finding, Ruling, Situation, StopCheck
 
 _HOLDS = 1e-6  # by which a row may be missed, in units of the input limits
 
 
-class Request(NamedTuple):
-    x: np.ndarray  # as predicted for when the input acts
+class Nominal(NamedTuple):
+    """What a nominal controller proposes."""
+
     reference: Reference
-    net: BarrierNet
-    blocks: Sequence[Rows] = ()  # rows that the reference brings along
+    x: np.ndarray  # the state on which it expects the input to act
+    rows: Sequence[Rows] = ()  # barrier rows of its own
+    covers: tuple[type[Constraint], ...] = ()  # the constraints for which those stand in the QP
+    goal_give: float = 1.0  # how cheaply its goal rows give way
 
+    @classmethod
+    def of(cls, robot: Robot, u: np.ndarray, now: Situation) -> "Nominal":
+        """A plain (inputs, 1) input."""
+        u = np.clip(u, *robot.input_range(now.previous, robot.dt))
+        return cls(Reference(u / robot.input_scale), now.ahead)
 
-class Filtered(NamedTuple):
-    ruling: Ruling
-    yielded: qp.Rank  # the highest rank of rows that the input sent does not keep
+    @classmethod
+    def braking(cls, robot: Robot, now: Situation) -> "Nominal":
+        return cls.of(robot, robot.model.brake(now.ahead, robot.dt), now)
 
 
 class Shield:
-    def __init__(self, mission: Mission, enforcing: bool = True) -> None:
-        """Unless it is `enforcing`, the stop check only reports."""
-        self.mission = mission
-        self.enforcing = enforcing
-        self.check = StopCheck(mission)
+    def __init__(self, robot: Robot, enforcing: bool = True) -> None:
+        """Unless it is `enforcing`, the QP has no rows of the robot's limits, and the stop check only reports."""
+        self.robot, self.enforcing = robot, enforcing
+        self.net = BarrierNet(robot, enforcing)
+        self.stop_check = StopCheck(robot)
         self.infeasible = 0  # ticks so far at which a safety row or a limit gave way in the QP
         self.overruled = 0  # and at which the stop check changed the QP's input
 
-    def __call__(self, request: Request, now: Situation, constraints: Sequence[Constraint]) -> Filtered | None:
-        """None if the numbers were unusable."""
-        program = request.net.program(request.x, now.previous, request.reference, request.blocks)
-        solution = qp.solve(program)
-        scaled = request.reference.scaled_input(solution.z)
-        yielded = qp.Rank(solution.yielded[0])
-        if yielded == qp.Rank.INPUT_LIMIT or not math.isfinite(scaled.sum()):
+    def filter(self, nominal: Nominal, now: Situation, constraints: Sequence[Constraint]) -> Ruling | None:
+        """None if the QP's numbers were unusable."""
+        robot, rows = self.robot, self._rows(nominal, now, constraints)
+        program = self.net.program(nominal.x, now.previous, nominal.reference, rows)
+        solution = qp.solve(program._replace(goal_give=nominal.goal_give))
+        scaled, yielded = nominal.reference.scaled_input(solution.z), Rank(solution.yielded[0])
+        if yielded == Rank.INPUT_LIMIT or not math.isfinite(scaled.sum()):
             return None
-        robot = self.mission.robot
-        u = clip(scaled * robot.input_scale, *robot.input_range(now.previous, self.mission.dt))
-        ruling = self.check.vet(u, now, constraints)
+        u = clip(scaled * robot.input_scale, *robot.input_range(now.previous, robot.dt))
+
+        ruling = self.stop_check.vet(u, now, constraints)
         objects = ruling.tempered or ruling.finding == Finding.REFUSED
-        self.infeasible += yielded >= qp.Rank.SAFETY
+        self.infeasible += yielded >= Rank.SAFETY
         self.overruled += objects
         if objects and not self.enforcing:
-            return Filtered(ruling._replace(u=u, finding=Finding.CRAMPED), yielded)
+            return ruling._replace(u=u, finding=Finding.CRAMPED, yielded=yielded)
         if ruling.tempered:
             sent = Reference(ruling.u / robot.input_scale)
-            missed = request.net.program(request.x, now.previous, sent, request.blocks).demands > _HOLDS
-            yielded = qp.Rank(max(yielded, program.ranks[missed].max(initial=0)))
-        return Filtered(ruling, yielded)
+            missed = self.net.program(nominal.x, now.previous, sent, rows).demands > _HOLDS
+            yielded = Rank(max(yielded, program.ranks[missed].max(initial=0)))
+        return ruling._replace(yielded=yielded)
+
+    def _rows(self, nominal: Nominal, now: Situation, constraints: Sequence[Constraint]) -> list[Rows]:
+        """The nominal controller's own, and one for each other constraint that an input could break."""
+        robot, x = self.robot, nominal.x
+        reach, time = rows_reach(robot, x), now.time + robot.delay.seconds
+        near = (it for it in constraints if not (isinstance(it, nominal.covers) or it.is_beyond(reach, x)))
+        return [*nominal.rows, *filter(None, (it.rows(robot, x, time) for it in near))]

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stops import Stop, Stops
 from feasibn_ros.safety.tube import Tube, TubePredictor
@@ -16,7 +17,7 @@ from feasibn_ros.safety.tube import Tube, TubePredictor
 _TEMPERINGS = np.array([0.25, 0.5, 0.75, 1.0])  # of the way from a refused input to braking
 _CREEP = 1e-3  # m by which the doubt may grow, for a robot that is already within its margin and comes no nearer
 _ROUNDING = 1e-9  # m
-_WATCH = 1.5  # flights' time for which a place of rest must stay clear
+_WATCH = 1.5  # evasions' time for which a place of rest must stay clear
 
 
 class Finding(IntEnum):
@@ -33,16 +34,19 @@ class Situation(NamedTuple):
     previous: np.ndarray  # the last command
     time: float
     ahead: np.ndarray  # the state on which the next input acts
+    measured: np.ndarray  # the state as it was given
+    pace: float = 1.0  # the share of its speeds that the robot may use
 
     @classmethod
-    def of(cls, mission: Mission, belief: Belief, sent: Sequence[np.ndarray], time: float) -> "Situation":
+    def of(cls, robot: Robot, belief: Belief, sent: Sequence[np.ndarray], time: float) -> "Situation":
         """`sent` are the commands as they stood after the last tick."""
-        return cls(belief, sent[1:], sent[-1], time, mission.delay.predict(belief.x, sent[1:]))
+        return cls(belief, sent[1:], sent[-1], time, robot.delay.predict(belief.x, sent[1:]), belief.x)
 
     def of_runs(self, runs: np.ndarray) -> "Situation":
         """Of a batch, in which each run has a time of its own."""
         pending, times = [it[:, runs] for it in self.pending], np.asarray(self.time)[runs]
-        return Situation(self.belief.of_runs(runs), pending, self.previous[:, runs], times, self.ahead[:, runs])
+        previous, ahead, measured = (it[:, runs] for it in (self.previous, self.ahead, self.measured))
+        return Situation(self.belief.of_runs(runs), pending, previous, times, ahead, measured)
 
 
 class Ruling(NamedTuple):
@@ -51,6 +55,7 @@ class Ruling(NamedTuple):
     tempered: bool  # whether `u` is a gentler input than the one asked for
     culprit: Constraint | None
     tick: Tube  # the motion until the next tick
+    yielded: Rank = Rank.NONE  # the highest rank of the QP's rows that `u` does not keep
 
 
 class Trial(NamedTuple):
@@ -64,10 +69,10 @@ class Trial(NamedTuple):
 
 
 class StopCheck:
-    def __init__(self, mission: Mission) -> None:
-        self.mission = mission
-        self.stops = Stops(mission)
-        self.predictor = TubePredictor(mission)
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+        self.stops = Stops(robot)
+        self.predictor = TubePredictor(robot)
         self.stop = self.stops.plain  # the last that was clear
 
     def vet(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
@@ -129,13 +134,13 @@ class StopCheck:
         return f"it is moving too fast to keep {standing[int(kept[:, 0].argmin())].demand}"
 
     def plainly(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
-        return _judged(self.plain_tube(u, now, _flight(constraints)), constraints)
+        return _judged(self.plain_tube(u, now, _evasion_time(constraints)), constraints)
 
-    def plain_tube(self, u: np.ndarray, now: Situation, flight: float) -> Tube:
+    def plain_tube(self, u: np.ndarray, now: Situation, evasion: float) -> Tube:
         """Each of (inputs, motions) `u` for a tick, and then a plain stop."""
         after, surplus = self._after(now.ahead, u, now.belief)
         commands = np.concatenate([u[:, :, None], self.stops.braking(after, u)], axis=2)
-        return self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * flight)
+        return self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * evasion)
 
     def trial(self, stops: Stop, u: np.ndarray | None, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         """`u` for a tick, if there is one, and then each stop."""
@@ -143,18 +148,18 @@ class StopCheck:
         if u is None:
             commands = self.stops.commands(stops, after, now.previous, now.time)
         else:
-            commands = self.stops.commands(stops, after, u, now.time + self.mission.dt)
+            commands = self.stops.commands(stops, after, u, now.time + self.robot.dt)
             commands = np.concatenate([u[:, :, None] + 0 * commands[:, :, :1], commands], axis=2)
-        watch = _WATCH * _flight(constraints)
+        watch = _WATCH * _evasion_time(constraints)
         tube = self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, watch)
         # A robot that speeds up may get farther than its tube, and not only less far.
-        tube.error = tube.error + tube.slip * stops.flees[:, None]
+        tube.error = tube.error + tube.slip * stops.evades[:, None]
         return _judged(tube, constraints)
 
     def _after(self, x: np.ndarray, u: np.ndarray | None, belief: Belief) -> tuple[np.ndarray, np.ndarray | float]:
         """The state from which the stop begins, and by how much its speed was raised for the doubt."""
-        after = x.copy() if u is None else self.mission.model.step(x + 0 * u[0], u, self.mission.dt)
-        if not self.mission.model.heading:
+        after = x.copy() if u is None else self.robot.model.step(x + 0 * u[0], u, self.robot.dt)
+        if not self.robot.model.heading:
             return after, 0.0
         surplus = self.predictor.surplus(belief, after)
         after[3] += surplus
@@ -162,17 +167,17 @@ class StopCheck:
 
     def others(self, u: np.ndarray | None, now: Situation, plain: Trial, constraints: Sequence[Constraint]) -> Stop:
         """Stops to try after `u`, or at once, where the plain one is not clear."""
-        dt = self.mission.dt
-        x, time = (now.ahead, now.time) if u is None else (self.mission.model.step(now.ahead, u, dt), now.time + dt)
+        dt = self.robot.dt
+        x, time = (now.ahead, now.time) if u is None else (self.robot.model.step(now.ahead, u, dt), now.time + dt)
         moving = plain.tube.stride > 0
         braking = (moving * np.arange(moving.shape[1])).max(axis=1) * self.predictor.period
-        flights = np.array([[it.flight] for it in constraints]) * (plain.rooms < 0)
+        evasions = np.array([[it.flight] for it in constraints]) * (plain.rooms < 0)
         passing = (plain.rooms[[isinstance(it, People) for it in constraints]] < 0).any()
-        return self.stops.others(x, time, braking, flights.max(axis=0), bool(passing))
+        return self.stops.others(x, time, braking, evasions.max(axis=0), bool(passing))
 
     def _is_at_rest(self, now: Situation) -> bool:
         """As far as the estimate can tell."""
-        model = self.mission.model
+        model = self.robot.model
         has_speeds = bool(model.velocities) and model.order > 1
         return has_speeds and np.linalg.norm(self.stops.velocity(now.ahead)) <= now.belief.speed_error[0] + _CREEP
 
@@ -181,8 +186,7 @@ class StopCheck:
         braking = self.stops.next_input(self.stops.plain, now.ahead, now.previous, now.time)
         if not self._is_at_rest(now):
             return braking
-        coasting = np.zeros_like(braking)
-        coasting[0] = braking[0] * bool(self.mission.model.heading)
+        coasting = self.robot.model.turning(braking)
         trial = self.plainly(np.hstack([braking, coasting]), now, constraints)
         cramped = (trial.rooms[:, 0] < 0) & np.isfinite(trial.last_gaps).all(axis=1)
         return coasting if np.diff(trial.last_gaps[cramped]).sum() > 0 else braking
@@ -190,11 +194,11 @@ class StopCheck:
     def _tempered(self, u: np.ndarray, braking: np.ndarray) -> np.ndarray:
         """Inputs between the two. A unicycle first keeps its steering, and an outline at last gives that up."""
         inputs = u + _TEMPERINGS * (braking - u)
-        if not self.mission.model.heading:
+        if not self.robot.model.heading:
             return inputs[:, :-1]
         steering = np.array([u[0] + 0 * _TEMPERINGS, inputs[1]])
         straight = np.array([braking[0] + 0 * _TEMPERINGS, u[1] + (_TEMPERINGS - _TEMPERINGS[0]) * (braking[1] - u[1])])
-        return np.hstack([steering, inputs[:, :-1], *([straight] if self.mission.robot.footprint else [])])
+        return np.hstack([steering, inputs[:, :-1], *([straight] if self.robot.footprint else [])])
 
     def _no_nearer(
         self, trial: Trial, inputs: np.ndarray, now: Situation, constraints: Sequence[Constraint]
@@ -202,17 +206,17 @@ class StopCheck:
         """For a robot that is already within a margin: the inputs that do no worse than the last, which brakes."""
         belief, tube = now.belief, trial.tube
         margin = tube.error[0, 0] + tube.bias[0, 0]
-        still = belief.speed_error[0] * (self.mission.delay.seconds + self.mission.dt) + _CREEP
+        still = belief.speed_error[0] * (self.robot.delay.seconds + self.robot.dt) + _CREEP
         outside = np.array([[0.0 if it.solid else np.inf if it.flight else -margin] for it in constraints])
         stopping_gaps, stopping_rooms = trial.gaps[:, -1:], trial.rooms[:, -1:]
         settled = (trial.first_gaps > outside) & (stopping_gaps >= trial.first_gaps - still)
         harmless = (trial.gaps >= stopping_gaps - _ROUNDING) & (trial.rooms >= stopping_rooms - _CREEP)
         spatial = np.array([[it.spatial] for it in constraints])
         only_turns = np.zeros(inputs.shape[1], dtype=bool)
-        if self.mission.model.heading and not self.mission.robot.footprint and self._is_at_rest(now):
+        if self.robot.model.heading and not self.robot.footprint and self._is_at_rest(now):
             only_turns = inputs[1] == inputs[1, -1]
         # The tube takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
-        is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.mission.robot.footprint)
+        is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.robot.footprint)
         passing = (trial.rooms >= 0) | (settled & (harmless | (only_turns & spatial)))
         for index, constraint in enumerate(constraints):
             if constraint.solid and trial.first_gaps[index, 0] <= 0:
@@ -240,7 +244,7 @@ class StopCheck:
         )
 
 
-def _flight(constraints: Sequence[Constraint]) -> float:
+def _evasion_time(constraints: Sequence[Constraint]) -> float:
     return max((it.flight for it in constraints), default=0.0)
 
 
@@ -253,7 +257,7 @@ def _judged(tube: Tube, constraints: Sequence[Constraint]) -> Trial:
 
 
 def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
-    """Clear of the mission's walls above all, then of all that stands still, then of what must be fled or walks."""
+    """Clear of the mission's walls above all, then of all that stands still, then of what must be evaded or walks."""
 
     def least(chosen: list[bool]) -> np.ndarray:
         return trial.rooms[chosen].min(axis=0, initial=0.0)
@@ -263,13 +267,13 @@ def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
     walks = [isinstance(it, People) for it in constraints]
     people = least(walks)
     expected = trial.gaps[walks].min(axis=0, initial=0.0)  # of people who walk on, which counts before any turn
-    flees = stops.flees
-    fled = least([bool(it.flight) for it in constraints])
-    if (fled < 0).all():  # It is caught already, so what counts is to end up outside.
+    evades = stops.evades
+    evaded = least([bool(it.flight) for it in constraints])
+    if (evaded < 0).all():  # It is caught already, so what counts is to end up outside.
         ends = [it.room(trial.tube)[1][:, -1] for it in constraints if it.flight]
-        fled = fled + np.minimum(np.min(ends, axis=0), 0.0)
-    barred = flees & ((standing < 0) | (people < 0)) & (np.arange(len(flees)) > 0)
+        evaded = evaded + np.minimum(np.min(ends, axis=0), 0.0)
+    barred = evades & ((standing < 0) | (people < 0)) & (np.arange(len(evades)) > 0)
     # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.
-    fled, people, expected = (it * (standing >= 0) for it in (fled, people, expected))
-    by_rising_weight = (flees, -fled, people < 0, expected < 0, standing < 0, walls < 0, barred)
+    evaded, people, expected = (it * (standing >= 0) for it in (evaded, people, expected))
+    by_rising_weight = (evades, -evaded, people < 0, expected < 0, standing < 0, walls < 0, barred)
     return int(np.lexsort(by_rising_weight)[0])

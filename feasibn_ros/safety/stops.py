@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 
 MAX_STOP = 60.0  # s; a state that takes longer to stop from is not one that the robot can be in
 _AT_REST = 1e-3  # m/s
@@ -14,9 +14,9 @@ _SWERVES = np.array([0.4, -0.4, 0.9, -0.9, 1.6, -1.6])  # rad that a unicycle tu
 _SIDESTEPS = np.array([0.3, -0.3, 0.7, -0.7, 1.5, -1.5])  # of its speed, that any other robot gains sideways
 _PASSES = (0.0, 0.6, -0.6, 1.4, -1.4)  # rad from its course
 _PASSING_TIMES = (0.5, 1.1)  # s
-_FLIGHTS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
-_FLIGHT_SHARES = (0.2, 0.5, 1.0)  # of the longest flight
-_FLIGHT_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its speed
+_EVASIONS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+_EVASION_SHARES = (0.2, 0.5, 1.0)  # of the longest evasion
+_EVASION_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its speed
 
 
 class Stop(NamedTuple):
@@ -24,7 +24,7 @@ class Stop(NamedTuple):
 
     velocity: np.ndarray
     until: np.ndarray
-    flees: np.ndarray  # whether it drives on, to get away from something
+    evades: np.ndarray  # whether it drives on, to get away from something
 
     def pick(self, motions: np.ndarray | list[int] | slice) -> "Stop":
         return Stop(*(it[..., motions] for it in self))
@@ -35,28 +35,27 @@ class Stop(NamedTuple):
 
 
 class Stops:
-    def __init__(self, mission: Mission) -> None:
-        self.mission = mission
-        self.model, self.robot, self.dt = mission.model, mission.robot, mission.dt
+    def __init__(self, robot: Robot) -> None:
+        self.model, self.robot, self.dt = robot.model, robot, robot.dt
         self.plain = Stop(np.zeros((len(self.model.place), 1)), np.array([-np.inf]), np.array([False]))
         axes = np.eye(len(self.model.place))
-        paces = self.model.pace(self.robot.limits, mission.middle, axes).min(axis=1)
-        self.top_speed = float(min(paces[0], _FLIGHT_RUN_UP * paces[min(1, len(paces) - 1)]))
+        paces = self.model.pace(self.robot.limits, robot.operating_point, axes).min(axis=1)
+        self.top_speed = float(min(paces[0], _EVASION_RUN_UP * paces[min(1, len(paces) - 1)]))
         self.deceleration = float(paces[1]) if len(paces) > 1 else math.inf
         self._weakness = np.ones((len(self.model.inputs), 1))
         if self.model.heading:
-            self._weakness[1] = min(mission.disturbance.input_gain[0], 1.0)
+            self._weakness[1] = min(robot.disturbance.input_gain[0], 1.0)
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self.model.chain(x, self.model.place)[0][1]
 
     def others(
-        self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, flight: np.ndarray, passing: bool = False
+        self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, evasion: np.ndarray, passing: bool = False
     ) -> Stop:
-        """Stops that curve, and then flights. For n states, the k-th kind is the motions from k·n to (k + 1)·n.
+        """Stops that curve, and then evasions. For n states, the k-th kind is the motions from k·n to (k + 1)·n.
 
-        A plain stop brings each state to rest in `braking` seconds, and no flight lasts longer than `flight`. If it is
-        `passing` someone, it may also get out of their way at its present speed before it brakes.
+        A plain stop brings each state to rest in `braking` seconds, and `evasion` bounds those that drive on. If
+        it is `passing` someone, it may also get out of their way at its present speed before it brakes.
         """
         vx, vy = self.velocity(x)[:2]
         ahead = np.exp(1j * (x[2] if self.model.heading else np.arctan2(vy, vx)))
@@ -64,19 +63,19 @@ class Stops:
             curves = [(1e-9 * ahead * np.exp(1j * turn), braking, False) for turn in _SWERVES]
         else:
             curves = [(1j * share * (vx + 1j * vy), braking / 2, False) for share in _SIDESTEPS]
-        flights = [
-            (self.top_speed * ahead * np.exp(1j * turn), share * flight, True)
-            for share, turn in product(_FLIGHT_SHARES, _FLIGHTS)
-            if flight.any()
+        evasions = [
+            (self.top_speed * ahead * np.exp(1j * turn), share * evasion, True)
+            for share, turn in product(_EVASION_SHARES, _EVASIONS)
+            if evasion.any()
         ]
         passes = [
             (np.hypot(vx, vy) * ahead * np.exp(1j * turn), seconds + 0 * braking, True)
             for seconds, turn in product(_PASSING_TIMES, _PASSES)
             if passing
         ]
-        velocities, seconds, flees = map(np.array, zip(*curves, *passes, *flights, strict=True))
+        velocities, seconds, evades = map(np.array, zip(*curves, *passes, *evasions, strict=True))
         velocity = np.array([velocities.real, velocities.imag, 0 * seconds])[: len(self.model.place)]
-        return Stop(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), flees.repeat(x.shape[1]))
+        return Stop(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), evades.repeat(x.shape[1]))
 
     def next_input(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
         return self._inputs(x, previous, stop.velocity, now < stop.until)

@@ -1,4 +1,4 @@
-"""Where commands take the robot, through the delay and the lag, and how far the true motion can be from that."""
+"""The reachable tube: where commands take the robot through the delay and the lag, and how far off that can be."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.models.delay import LAGS_REMEMBERED
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal
 
@@ -23,10 +24,10 @@ _WATCH_PERIOD = 0.2  # s between the samples of a robot that has come to rest
 class Tube:
     """Several motions from now on. Arrays end in (motions, samples), and lengths are metres."""
 
-    mission: Mission
+    robot: Robot
     x: np.ndarray
     times: np.ndarray
-    error: np.ndarray  # the true body is this near to some part of the tube, relative to what the laser sees
+    error: np.ndarray  # the true body is this near to some part of `x`, relative to what the laser sees
     bias: np.ndarray  # more, relative to what is drawn in the mission's frame
     slip: np.ndarray  # more, where it matters when the robot is there
     state_errors: np.ndarray  # (states, motions)
@@ -35,11 +36,11 @@ class Tube:
     @cached_property
     def stride(self) -> np.ndarray:
         """The most that any point of the body moves in the step before or after each sample."""
-        mission = self.mission
+        robot = self.robot
         moves = self.x[..., 1:] - self.x[..., :-1]
-        steps = np.sqrt((moves.take(mission.model.place, 0) ** 2).sum(axis=0))
-        if mission.robot.footprint:
-            steps += mission.robot.radius * np.abs(moves[2])
+        steps = np.sqrt((moves.take(robot.model.place, 0) ** 2).sum(axis=0))
+        if robot.footprint:
+            steps += robot.radius * np.abs(moves[2])
         return _beside(steps)
 
     def between(self, distance: np.ndarray, stride: np.ndarray | None = None) -> np.ndarray:
@@ -48,55 +49,55 @@ class Tube:
         distance = np.minimum(np.maximum(distance, half), 1e6)
         return distance - np.sqrt(distance * distance - half * half)
 
-    def room(self, formula: Formula) -> tuple[np.ndarray, np.ndarray]:
+    def room(self, predicates: Predicates, formula: Formula) -> tuple[np.ndarray, np.ndarray]:
         """The value of a formula without F, G or U, and the least that it can truly be round each sample."""
         match formula:
             case Junction(parts):
-                values, rooms = zip(*map(self.room, parts), strict=True)
+                values, rooms = zip(*(self.room(predicates, it) for it in parts), strict=True)
                 choose = np.minimum if formula.every else np.maximum
                 return choose.reduce(values), choose.reduce(rooms)
             case Constant():
-                value = self.mission.value(formula, self.x, self.times)
+                value = predicates.value(formula, self.x, self.times)
                 return value, value
         if formula not in self._known:
             assert isinstance(formula, (InRegion, Compare))
-            self._known[formula] = self._room_of(formula)
+            self._known[formula] = self._room_of(predicates, formula)
         return self._known[formula]
 
-    def _room_of(self, literal: Literal) -> tuple[np.ndarray, np.ndarray]:
-        mission, margin = self.mission, self.error + self.bias
+    def _room_of(self, predicates: Predicates, literal: Literal) -> tuple[np.ndarray, np.ndarray]:
+        robot, margin = self.robot, self.error + self.bias
         if isinstance(literal, Compare):
-            value = mission.value(literal, self.x, self.times)
-            if mission.is_spatial(literal):
+            value = predicates.value(literal, self.x, self.times)
+            if predicates.is_spatial(literal):
                 return value, value - margin
-            state = mission.model.states.index(literal.state)
+            state = robot.model.states.index(literal.state)
             steps = _beside(np.abs(np.diff(self.x[state])))
-            return value, value - self.state_errors[state, :, None] - mission.disturbance.gain_error * steps
-        region = mission.regions[literal.name]
+            return value, value - self.state_errors[state, :, None] - robot.disturbance.gain_error * steps
+        region = predicates.regions[literal.name]
         if region.path is None and not literal.inside and region.shape.convex:
             center, radius = region.enclosing_circle
-            offsets = self.x.take(mission.model.place, 0) - center[:, None, None]
-            least = np.sqrt((offsets * offsets).sum(axis=0)) - radius - mission.robot.radius
+            offsets = self.x.take(robot.model.place, 0) - center[:, None, None]
+            least = np.sqrt((offsets * offsets).sum(axis=0)) - radius - robot.radius
             if (room := least - margin - self.stride).min() > 0:  # Far things need no closer look.
                 return least, room
-        value = mission.value(literal, self.x, self.times)
+        value = predicates.value(literal, self.x, self.times)
         stride = self.stride
         if region.path is not None:
             stride = stride + region.top_speed * _beside(np.diff(self.times))
             margin = margin + self.slip
-        from_edge = value if mission.robot.footprint else value + mission.clearance(literal)
+        from_edge = value if robot.footprint else value + predicates.clearance(literal)
         return value, value - margin - self.between(from_edge, stride)
 
     def of_motions(self, chosen: np.ndarray) -> Tube:
         arrays = (self.x[:, chosen], self.times[chosen], self.error[chosen], self.bias[chosen], self.slip[chosen])
-        return Tube(self.mission, *arrays, self.state_errors[:, chosen])
+        return Tube(self.robot, *arrays, self.state_errors[:, chosen])
 
     def opening(self, motions: slice, samples: int) -> Tube:
         """The first samples of some motions, with the robot's place along them in doubt too."""
         part = np.s_[..., motions, :samples]
         slip = self.slip[part]
         arrays = (self.x[part], self.times[:, :samples], self.error[part] + slip, self.bias[part], 0 * slip)
-        return Tube(self.mission, *arrays, self.state_errors)
+        return Tube(self.robot, *arrays, self.state_errors)
 
 
 def _beside(steps: np.ndarray) -> np.ndarray:
@@ -113,11 +114,11 @@ def _running_sum(steps: np.ndarray) -> np.ndarray:
 class TubePredictor:
     """docs/safety.md derives each term."""
 
-    def __init__(self, mission: Mission) -> None:
-        self.mission = mission
-        self.samples_a_tick = min(math.ceil(mission.dt / SAMPLE_PERIOD - 1e-9), MAX_SAMPLES)
-        self.period = mission.dt / self.samples_a_tick
-        weakest, strongest = mission.disturbance.input_gain
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+        self.samples_a_tick = min(math.ceil(robot.dt / SAMPLE_PERIOD - 1e-9), MAX_SAMPLES)
+        self.period = robot.dt / self.samples_a_tick
+        weakest, strongest = robot.disturbance.input_gain
         self.gain_error = max(1 / weakest - 1, strongest - 1)  # A weak brake takes 1/gain times as far.
         self._shares: dict[int, np.ndarray] = {}
 
@@ -136,7 +137,7 @@ class TubePredictor:
         watch: float,
     ) -> Tube:
         """`commands` are (inputs, motions, ticks), and end at rest. The robot is then watched for `watch` seconds."""
-        model, motions = self.mission.model, commands.shape[1]
+        model, motions = self.robot.model, commands.shape[1]
         sent = np.empty((len(commands), motions, len(pending) + commands.shape[2]))
         for age, command in enumerate(pending):
             sent[:, :, age] = command
@@ -153,24 +154,23 @@ class TubePredictor:
         moves = np.diff(x.take(model.place, 0))
         travel = np.sqrt((moves * moves).sum(axis=0))
         bend = np.abs(moves[..., 1:] - moves[..., :-1]).sum(axis=0).max(axis=1, keepdims=True) / 4
-        error, slip = self._tube(belief, x, moves, travel, surplus)
+        error, slip = self._errors(belief, x, moves, travel, surplus)
         bias = belief.position_bias[:, None] + np.zeros_like(error)
         if belief.heading_bias and model.heading:
-            swing = self.mission.robot.radius if self.mission.robot.footprint else 0.0
-            bias += belief.heading_bias * (_running_sum(travel) + swing)
+            bias += belief.heading_bias * (_running_sum(travel) + self.robot.swing)
         times = np.reshape(now, (-1, 1)) + times
-        return Tube(self.mission, x, times, error + bend, bias, slip, belief.errors)
+        return Tube(self.robot, x, times, error + bend, bias, slip, belief.errors)
 
-    def _tube(
+    def _errors(
         self, belief: Belief, x: np.ndarray, moves: np.ndarray, travel: np.ndarray, surplus: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
-        mission = self.mission
-        reaction = mission.disturbance.lateness + mission.dt
+        robot = self.robot
+        reaction = robot.disturbance.lateness + robot.dt
         error = (belief.position_error + belief.speed_error * reaction)[:, None]
         moving = travel > 1e-6 * self.period
-        coasting = moves[..., :1] if mission.model.order > 1 else 0.0
+        coasting = moves[..., :1] if robot.model.order > 1 else 0.0
         driven = np.sqrt(((moves - coasting) ** 2).sum(axis=0)) * moving  # what the inputs add to each step
-        if not mission.model.heading:
+        if not robot.model.heading:
             unsure = self.gain_error * driven + belief.speed_error[:, None] * self.period * moving
             return error + _running_sum(unsure), np.zeros(x.shape[1:])
         # A unicycle is rolled as fast and weakly braked as it can be, so the true one stops sooner on the same path.
@@ -180,14 +180,12 @@ class TubePredictor:
         slip = 2 * _running_sum(self.gain_error * braked + np.abs(np.reshape(surplus, (-1, 1))) * self.period * moving)
         to_go = np.add.accumulate(travel[:, ::-1], axis=1)[:, ::-1]
         error = error + _running_sum(travel * heading_error[:, 1:] + np.minimum(slip[:, 1:], to_go) * turn)
-        if mission.robot.footprint:
-            error += mission.robot.radius * heading_error
-        return error, slip
+        return error + robot.swing * heading_error, slip
 
     def _mixing(self, commands: int) -> np.ndarray:
         """(commands, steps): from the commands to the mean input in each step, until the last has settled."""
         if commands not in self._shares:
-            delay = self.mission.delay
+            delay = self.robot.delay
             seconds = (commands - delay.count) * delay.dt + delay.dead_time + LAGS_REMEMBERED * delay.lag
             times = np.arange(math.ceil(seconds / self.period) + 1) * self.period
             self._shares[commands] = delay.shares(times, commands).T.copy()

@@ -7,7 +7,6 @@ import numpy as np
 
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.step import Step
-from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.models.laser import Laser
 from feasibn_ros.perception.scan import Scan
@@ -35,13 +34,10 @@ class SimulatedScanner:
         self.laser = SimulatedLaser(scenery, BEAMS, self.promised.range, view)
 
     def __call__(self, true: np.ndarray, measured: np.ndarray, t: float) -> Scan:
-        ranges = self.laser.ranges(self._pose(true), t)
+        ranges = self.laser.ranges(self.model.pose(true), t)
         ranges = np.maximum(ranges + self.promised.noise * self.rng.normal(size=len(ranges)), 1e-3)
-        believed = self._pose(measured)
+        believed = self.model.pose(measured)
         return Scan(believed[:2], believed.yaw + self.laser.angles, ranges, self.laser.reach)
-
-    def _pose(self, x: np.ndarray) -> Pose:
-        return Pose(x[self.model.place[0]], x[self.model.place[1]], x[2] if self.model.heading else 0.0)
 
 
 def drive(
@@ -53,7 +49,7 @@ def drive(
 ) -> Log:
     """`draw` is of one run. Raises what `reset` raises."""
     states, steps = [draw.starts], list[Step]()
-    acting = [np.zeros_like(draw.gains)] * mission.delay.count
+    sent = [np.zeros_like(draw.gains)] * (mission.robot.delay.count + 1)
     controller.reset((draw.starts + draw.noise[0])[:, 0])
     for tick in range(mission.ticks):
         t, x = tick * mission.dt, states[-1]
@@ -61,7 +57,6 @@ def drive(
         steps.append(controller.step(measured, t, scan=scanner(x[:, 0], measured, t) if scanner else None))
         if watch:
             watch(t, steps[-1])
-        acting = [*acting, draw.gains * steps[-1].u[:, None]][-mission.delay.count - 1 :]
-        x = mission.delay.advance(x, acting, mission.dt)
-        states.append(x + draw.pushes if draw.pushes is not None and tick == mission.ticks // 2 else x)
+        sent = [*sent[1:], steps[-1].u[:, None].copy()]
+        states.append(draw.advance(mission.robot, x, sent, tick))
     return Log(np.hstack(states), np.array([it.u for it in steps]).T, steps)

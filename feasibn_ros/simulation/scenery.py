@@ -7,6 +7,7 @@ import numpy as np
 from feasibn_ros.geometry.shapes import Mask, Shape
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.rehearsal import Obstacle, Walker
+from feasibn_ros.perception.scan import in_plane
 from feasibn_ros.planning.lattice import invariants
 from feasibn_ros.stl.formula import InRegion
 
@@ -62,13 +63,10 @@ class Scenery:
 
     def touches(self, x: np.ndarray, times: np.ndarray) -> tuple[bool, bool]:
         """Whether the robot touched a walker, and whether a touch began as it moved toward them."""
-        robot, (first, second) = self.mission.robot, self.mission.model.place[:2]
-        places, people = x[first] + 1j * x[second], self.people(times)
+        robot = self.mission.robot
+        places, people = robot.model.point(x), self.people(times)
         offsets = people - places
-        gaps = np.abs(offsets) - robot.radius
-        if robot.footprint and people.size:
-            gaps = robot.footprint.gap_to_points(x[:3], np.array([people.T.real, people.T.imag])).T
-        touching = gaps < BODY
+        touching = robot.distances(x, in_plane(people.T)).T < BODY
         closing = (np.gradient(places, times) * offsets.conj()).real / np.maximum(np.abs(offsets), 1e-9)
         begins = touching[:, 1:] & ~touching[:, :-1]
         return bool(touching.any()), bool((begins & (closing[:, 1:] > _AT_FAULT)).any())
@@ -77,7 +75,7 @@ class Scenery:
 def _solid_shapes(mission: Mission) -> list[Shape]:
     """The fixed regions that the robot keeps out of throughout. A mask is only drawn."""
     lasting = invariants(mission.formula, mission.horizon)
-    rules = [it for it in lasting if isinstance(it, InRegion) and not it.inside and not mission.moves(it)]
+    rules = [it for it in lasting if isinstance(it, InRegion) and not it.inside and not mission.predicates.moves(it)]
     shapes = [mission.regions[it.name].shape for it in dict.fromkeys(rules)]
     return [it for it in shapes if not isinstance(it, Mask)]
 

@@ -73,7 +73,7 @@ def _demand(formula: Formula, first: float, last: float, sample: Sample) -> Form
         case Junction(parts):
             return combine(formula.every, (_demand(part, first, last, sample) for part in parts), sample.end)
         case Always() | Release():
-            placed = replace(formula, start=first + formula.start, end=last + formula.end)
+            placed: Temporal = replace(formula, start=first + formula.start, end=last + formula.end)
         case Eventually(start, end, operand) if end - start < last - first:
             placed = Always(first + start, last + start, operand)  # No one witness serves all those times.
         case Window() | BinaryWindow():

@@ -16,7 +16,7 @@ from feasibn_ros.models.traits import Traits
 from feasibn_ros.perception.scan import in_plane
 from feasibn_ros.perception.tracks import RADIUS
 from feasibn_ros.safety import hocbf
-from feasibn_ros.safety.barriernet import Rows
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.qp import Rank
 
 PEOPLE_SEEN = 6
@@ -40,7 +40,7 @@ class Things(NamedTuple):
     present: Array  # likewise
 
 
-class Outlook(NamedTuple):
+class RobotObservation(NamedTuple):
     """All that the law knows in a tick."""
 
     speed: Array
@@ -101,40 +101,44 @@ class RobotLaw:
             | networks.layer_shapes("ref", [own + _ROW_HIDDEN, _REF_HIDDEN, _REF_HIDDEN, 2])
         )
 
-    def __call__(self, outlook: Outlook) -> Decision:
-        xp, things = namespace(outlook.speed), outlook.things
+    def __call__(self, observation: RobotObservation) -> Decision:
+        xp, things = namespace(observation.speed), observation.things
         distance = length(things.places)
         toward = things.places / distance
-        relative = stack([things.velocities[0] - outlook.speed[:, None], things.velocities[1]])
+        relative = stack([things.velocities[0] - observation.speed[:, None], things.velocities[1]])
         gap = distance - self.traits.radius[:, None] - RADIUS
         parting, passing = dot(toward, relative), cross(toward, relative)
 
-        own = self._own_features(outlook)
+        own = self._own_features(observation)
         codes = self._encode(self._thing_features(things, toward, relative, gap, parting, passing), own)
         logits = networks.mlp(
             self.weights, "ref", xp.concatenate([own, xp.amax(codes * things.present, 2)]), positive_part
         )
 
-        first, second = self._multipliers(things, codes)
-        psi = hocbf.lift([positive_part(gap), parting, passing**2 / distance], first)
-        offset = hocbf.lift(psi, second)[0] * things.present + (1 - things.present)
-        gain = -stack([toward[1] * outlook.speed[:, None], toward[0]]) * things.present
+        psi = hocbf.chain([positive_part(gap), parting, passing**2 / distance], self._multipliers(things, codes))
+        offset = psi[2] * things.present + (1 - things.present)
+        gain = -stack([toward[1] * observation.speed[:, None], toward[0]]) * things.present
         rows = Rows(gain, offset, np.full(offset.shape, Rank.SAFETY))
-        return Decision(self._reference(outlook, logits), rows, psi[0] * things.present, logits)
+        return Decision(self._reference(observation, logits), rows, psi[1] * things.present, logits)
 
-    def acceleration_range(self, outlook: Outlook) -> tuple[Array, Array]:
+    def acceleration_range(self, observation: RobotObservation) -> tuple[Array, Array]:
         """What keeps the speed between its limits."""
-        xp, it = namespace(outlook.speed), self.traits
-        forwards = xp.minimum(outlook.allowed, positive_part(it.v - it.track / 2 * abs(outlook.turn_rate)))
-        wanted = (stack([-it.reverse, forwards]) - outlook.speed) / xp.maximum(it.dt, 0 * it.dt + RESPONSE)
+        xp, it = namespace(observation.speed), self.traits
+        forwards = xp.minimum(observation.allowed, positive_part(it.v - it.track / 2 * abs(observation.turn_rate)))
+        wanted = (stack([-it.reverse, forwards]) - observation.speed) / xp.maximum(it.dt, 0 * it.dt + RESPONSE)
         low, high = xp.minimum(xp.maximum(wanted, -it.a), it.a)
         return low, high
 
-    def _own_features(self, outlook: Outlook) -> Array:
-        xp, it = namespace(outlook.speed), self.traits
-        speeds = [outlook.speed, outlook.speed / it.v, outlook.turn_rate / it.omega, outlook.allowed - 1]
-        wishes = [2 * outlook.room - 1, 2 * outlook.courtesy - 1]
-        return xp.concatenate([self._traits, outlook.aim, stack([*speeds, *wishes])])
+    def _own_features(self, observation: RobotObservation) -> Array:
+        xp, it = namespace(observation.speed), self.traits
+        speeds = [
+            observation.speed,
+            observation.speed / it.v,
+            observation.turn_rate / it.omega,
+            observation.allowed - 1,
+        ]
+        wishes = [2 * observation.room - 1, 2 * observation.courtesy - 1]
+        return xp.concatenate([self._traits, observation.aim, stack([*speeds, *wishes])])
 
     def _thing_features(
         self, things: Things, toward: Array, relative: Array, gap: Array, parting: Array, passing: Array
@@ -165,14 +169,14 @@ class RobotLaw:
         most = 1 / self.traits.dt.clip(0.1, None)[:, None]
         return sigmoid(first) * most, sigmoid(second) * most
 
-    def _reference(self, outlook: Outlook, logits: Array) -> Array:
+    def _reference(self, observation: RobotObservation, logits: Array) -> Array:
         """With every weight at zero, this turns to the aim and drives as far as it faces it."""
         xp, it = namespace(logits), self.traits
-        ahead, left = outlook.aim
+        ahead, left = observation.aim
         wanted = it.omega * xp.tanh(logits[0] + _TURN_GAIN * left / it.omega)
-        change = wanted - outlook.turn_rate
-        turn_rate = outlook.turn_rate + change / (1 + (change / (it.alpha * it.dt)) ** 2) ** 0.5
-        low, high = self.acceleration_range(outlook)
+        change = wanted - observation.turn_rate
+        turn_rate = observation.turn_rate + change / (1 + (change / (it.alpha * it.dt)) ** 2) ** 0.5
+        low, high = self.acceleration_range(observation)
         return stack([turn_rate, low + (high - low) * sigmoid(2 * logits[1] + _HASTE * ahead)])
 
 

@@ -42,7 +42,7 @@ class RobotWeights:
         """Why these do not serve the mission's robot."""
         if not isinstance(mission.model, Unicycle):
             return f"it is a {mission.model.name}, not a unicycle"
-        return self.served.misfit(traits_of(mission))
+        return self.served.misfit(Traits.of(mission.robot))
 
     def save(self, path: Path) -> None:
         header = {
@@ -82,10 +82,6 @@ Choice = RobotWeights | str | os.PathLike[str] | None
 
 def holds_weights(path: Path) -> bool:
     return bool(_FILE.header_in(path))
-
-
-def traits_of(mission: Mission) -> Traits:
-    return Traits.of(mission.robot, mission.disturbance, mission.dt)
 
 
 def weights_for(mission: Mission, choice: Choice) -> RobotWeights | None:

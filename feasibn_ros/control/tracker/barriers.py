@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import Array, detached, dot, like, namespace, pick, positive_part, sigmoid, softplus, stack
+from feasibn_ros.arrays import Array, detached, like, namespace, pick, positive_part, sigmoid, softplus, stack
 from feasibn_ros.control.tracker.route_clock import Moment
 from feasibn_ros.control.tracker.task_contacts import TaskContacts
 from feasibn_ros.geometry import contacts
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.timed_plan import EPSILON, HOLD, Task, TimedPlan, fade_curves
 from feasibn_ros.safety import hocbf
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.stl.formula import Compare, InRegion
 
@@ -24,13 +25,6 @@ _LEAST_HEIGHT = 0.02  # of the task's span, above the least that the constraints
 _START_ROOM = 0.5  # of its room at the start, that a task which begins within its margin keeps at first
 _SHARES = (1e-4, 0.99)  # of 1/dt, within which a multiplier's lower bound is kept
 _ABOVE_BOUND = 0.01  # by which a multiplier's logit exceeds its lower bound's
-
-
-class Variation(NamedTuple):
-    """What the position does to the last two multipliers of each row."""
-
-    shifts: Array  # (2, runs, rows), added to their logits
-    rate: Array  # of the first shift, in time
 
 
 class Sighting(NamedTuple):
@@ -88,7 +82,7 @@ class Family:
         self.moving = [
             (owner, mission.regions[task.literal.name])
             for owner, task in enumerate(self.tasks)
-            if isinstance(task.literal, InRegion) and mission.moves(task.literal)
+            if isinstance(task.literal, InRegion) and mission.predicates.moves(task.literal)
         ]
 
     def sight(self, x: np.ndarray, moment: Moment) -> Sighting:
@@ -143,44 +137,31 @@ class Family:
 
             ψ₀ = b = h + γ(t),    γ = height·fade(t/due) - margin,    ψᵢ = ψ̇ᵢ₋₁ + pᵢ·α(ψᵢ₋₁)
 
-        `variation` is (3, runs, tasks), the fields of a Variation. Earlier multipliers are constant in a run, so the
-        input enters only ψₘ.
+        `variation` is (3, runs, tasks): what the position adds to the logits of the last two multipliers, and the rate
+        of the first of those. Earlier multipliers are constant in a run, so the input enters only ψₘ.
         """
         table, owners = sighting
         h, gradient, fade = self._predicate(motion, table)
         settings = pick(settings, owners)
-        varied = None if variation is None else Variation(pick(variation[:2], owners), pick(variation[2:], owners)[0])
-        psi = self._barrier(h, fade, settings)
-        barrier, multipliers = psi[0], []
-        for level in range(self.degree):
-            feasibility = psi[0]
-            multiplier, rate = self._multiplier(level, settings[LOGITS + level], varied)
-            multipliers.append(multiplier)
-            softening = like(gain, self.softening[owners]) if self.softening is not None and level == 0 else None
-            psi = hocbf.lift(psi, multiplier, rate, softening)
+        multipliers, rate = self._multipliers(settings[LOGITS:], None if variation is None else pick(variation, owners))
+        softening = None if self.softening is None else like(gain, self.softening[owners])
+        psi = hocbf.chain(self._barrier(h, fade, settings), multipliers, rate, softening)
+
         ranks, live = detached(table[_RANK:])
         if self.guards_later:  # Getting out of a region is a goal; only staying out is safety.
             ranks = np.where((detached(h[0]) < 0) & ~self.outset[owners], _GOAL, ranks)
-        weight = table[_LIVE] / self.authority
-        return TaskRows(
-            gain=dot(gradient[:, None], gain[..., None]) * weight,
-            offset=psi[0] * weight + (1 - table[_LIVE]),
-            ranks=ranks,
-            live=live > 0,
-            barrier=barrier,
-            feasibility=feasibility * self.to_metres,
-            multipliers=multipliers,
-        )
+        row = Rows.of(psi[-1], gradient, gain, table[_LIVE] / self.authority)
+        offset = row.offset + (1 - table[_LIVE])
+        return TaskRows(row.gain, offset, ranks, live > 0, psi[0], psi[-2] * self.to_metres, multipliers)
 
-    def _multiplier(self, level: int, logit: Array, varied: Variation | None) -> tuple[Array, Array | None]:
-        """p = sigmoid(logit)/dt, which is below 1/dt since the input is held for a tick; and ṗ, where it matters."""
-        from_end = level - self.degree
-        if varied is None or from_end < -2:
-            return sigmoid(logit) / self.mission.dt, None
-        share = sigmoid(logit + varied.shifts[from_end])
-        multiplier = share / self.mission.dt
-        is_last = from_end == -1  # Nothing differentiates the last.
-        return multiplier, None if is_last else multiplier * (1 - share) * varied.rate
+    def _multipliers(self, logits: Array, variation: Array | None) -> tuple[list[Array], Array | None]:
+        """Each p = sigmoid(logit)/dt, below 1/dt since the input is held for a tick; and ṗ of the last but one."""
+        if variation is None:
+            return [sigmoid(it) / self.mission.dt for it in logits], None
+        shifts = [*[0.0] * self.degree, *variation[:2]][-self.degree :]
+        shares = [sigmoid(logit + shift) for logit, shift in zip(logits, shifts, strict=True)]
+        multipliers = [it / self.mission.dt for it in shares]
+        return multipliers, multipliers[-2] * (1 - shares[-2]) * variation[2] if self.degree > 1 else None
 
     def settle(self, x: Array, sighting: Sighting, raw: Array) -> tuple[Array, np.ndarray]:
         """InitNet's last layer: settings that meet the paper's constraints, whatever `raw` is.
@@ -225,7 +206,7 @@ def families(mission: Mission, plan: TimedPlan) -> list[Family]:
     model = mission.model
 
     def outputs(task: Task) -> tuple[int, ...]:
-        if isinstance(task.literal, Compare) and not mission.is_spatial(task.literal):
+        if isinstance(task.literal, Compare) and not mission.predicates.is_spatial(task.literal):
             return (model.states.index(task.literal.state),)
         return model.place
 

@@ -31,7 +31,7 @@ class Detour:
         self.planned = plan.route.motion[0]
         self.times = np.arange(self.planned.shape[1]) * mission.dt
         self.distances = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(self.planned), axis=0) + 1e-9)])
-        self.standoff = standoff(mission, scales)
+        self.standoff = standoff(mission.robot, scales)
         self.braking = scales.multipliers[0] ** 2 * scales.linear_range / 2
         self.comfort = max(0.5 * self.standoff, scales.speed**2 / (3 * self.braking))
         self.width = 4 * (self.standoff + self.comfort) + 0.5
@@ -94,8 +94,8 @@ class Detour:
         x[list(mission.model.place)] = places
         for task in self.plan.tasks:
             during = (times >= task.start) & (times <= task.end)
-            if task.group == HOLD and task.safety and mission.is_spatial(task.literal) and during.any():
-                value = mission.value(task.literal, x[:, during], times[during, None]) - task.margins[0]
+            if task.group == HOLD and task.safety and mission.predicates.is_spatial(task.literal) and during.any():
+                value = mission.predicates.value(task.literal, x[:, during], times[during, None]) - task.margins[0]
                 room[during] = np.minimum(room[during], value)
         return room
 

@@ -16,7 +16,8 @@ from feasibn_ros.control.tracker.barriers import LOGITS, Sighting, TaskRows, fam
 from feasibn_ros.control.tracker.route_clock import Moment
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.timed_plan import TimedPlan
-from feasibn_ros.safety.barriernet import BarrierNet, Reference, Rows
+from feasibn_ros.safety.barriernet import BarrierNet, Reference
+from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.qp import Program
 
 _SMALL_HIDDEN = 16  # of InitNet and the multipliers' network
@@ -45,10 +46,11 @@ class Law:
         self.mission, self.plan, self.method = mission, plan, method
         self.model, self.options = mission.model, mission.training
         self.families = families(mission, plan) if method.barriers else []
-        self.delay = mission.delay
+        self.delay = mission.robot.delay
         self.guided = self.options.warm and method.trained
+        self.net = BarrierNet(mission.robot, method.barriers)
         # When a goal's row cannot hold, pressing on it means bang-bang inputs. A route is a better way to catch up.
-        self.net = BarrierNet(mission, method.barriers, goal_give=2.0 if self.guided else 0.1)
+        self.goal_give = 2.0 if self.guided else 0.1
         self.remembers = self.options.memory and method.trained
         self.input_scale = mission.robot.input_scale
         self.box = mission.robot.input_limits[:, :, None] / self.input_scale
@@ -152,7 +154,8 @@ class Law:
     ) -> Problem:
         rows = self.rows(weights, settings, x, observation)
         blocks = [Rows(it.gain, it.offset, it.ranks) for it in rows]
-        return Problem(self.net.program(x, observation.previous, reference, blocks, bounded), reference, rows)
+        program = self.net.program(x, observation.previous, reference, blocks, bounded)
+        return Problem(program._replace(goal_give=self.goal_give), reference, rows)
 
     def _features(self, x: Array) -> Array:
         xp, scaled = namespace(x), (x - like(x, self._center)) / like(x, self._spread)

@@ -93,7 +93,7 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
         raise ValueError("a map or the list of tasks is past its limits")
     document = Field.of(header["mission"], str(path))
     mission = read_mission(document, path.stem, lambda region, _: grids[region])
-    padding = ROUTE_PADDING + int(mission.disturbance.lateness / mission.dt + 1e-6)
+    padding = ROUTE_PADDING + int(mission.robot.disturbance.lateness / mission.dt + 1e-6)
     was_cut = arrays["route.motion"].shape[-1] < mission.ticks + padding  # It had no time added for a last response.
     if was_cut:
         mission = read_mission(document, path.stem, lambda region, _: grids[region], extends=False)

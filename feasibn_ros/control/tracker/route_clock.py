@@ -47,7 +47,7 @@ class RouteClock:
             task = self.plan.tasks[members[0]]
             if time < task.start - EPSILON or np.count_nonzero(self.closed[:, group]) == len(self.closed):
                 continue
-            met = [self.mission.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
+            met = [self.mission.predicates.value(self.plan.tasks[i].literal, x, time) >= margins[:, i] for i in members]
             self.closed = self.closed.copy()  # Earlier moments keep theirs.
             self.closed[:, group] |= time > self.expiries[group] or reduce(np.logical_and, met)
 

@@ -26,7 +26,7 @@ class TaskContacts:
                 fixed[owner] = contacts.make(axis * literal.bound, axis * (1.0 if literal.above else -1.0))
                 continue
             shape = mission.regions[literal.name].shape
-            self.clearances[owner] = mission.clearance(literal)
+            self.clearances[owner] = mission.predicates.clearance(literal)
             if (table := shape.fixed_contacts(literal.inside)) is not None:
                 fixed[owner] = table
             elif isinstance(shape, Polygon) and shape.convex:

@@ -8,11 +8,12 @@ import torch
 from torch import Tensor
 
 from feasibn_ros.arrays import Array, dot
-from feasibn_ros.control.learned.robot_law import PROBES, Decision, Outlook, RobotLaw, Things, length
+from feasibn_ros.control.learned.robot_law import PROBES, Decision, RobotLaw, RobotObservation, Things, length
 from feasibn_ros.control.methods import Method
 from feasibn_ros.control.networks import Weights
 from feasibn_ros.learning.robot.senses import Sensed, SimulatedSenses
 from feasibn_ros.learning.robot.worlds import PRELUDE, Worlds
+from feasibn_ros.models.built_in import Unicycle
 from feasibn_ros.models.traits import Traits
 from feasibn_ros.perception.tracks import RADIUS
 from feasibn_ros.safety import qp, sensed
@@ -52,14 +53,15 @@ def roll_out(weights: Weights, method: Method, worlds: Worlds, rng: np.random.Ge
         senses.watch(tick, known[0] + 1j * known[1])
         if tick < prelude:
             continue
-        outlook = _outlook(worlds, x, turn_rate, senses.things(known), known)
-        decision = law(outlook)
-        (turn_rate, acceleration), shortfall = _solve(law, outlook, decision)
-        refusal = _refusal(traits, outlook, acceleration)
-        braking = torch.maximum(torch.minimum(-outlook.speed / dt, traits.a), -traits.a)
-        x = _step(x, gains[0] * turn_rate, gains[1] * (acceleration + refusal * (braking - acceleration)), dt)
-        gap = length(outlook.things.places[:, :, -len(PROBES)]) - traits.radius - RADIUS
-        ticks.append((x, turn_rate, outlook.aim[0], gap, decision.feasibility, shortfall, refusal, decision.logits))
+        observation = _observe(worlds, x, turn_rate, senses.things(known), known)
+        decision = law(observation)
+        (turn_rate, acceleration), shortfall = _solve(law, observation, decision)
+        refusal = _refusal(traits, observation, acceleration)
+        braking = torch.maximum(torch.minimum(-observation.speed / dt, traits.a), -traits.a)
+        u = torch.stack([turn_rate, acceleration + refusal * (braking - acceleration)])
+        x = Unicycle().step(x, gains * u, dt).float()
+        gap = length(observation.things.places[:, :, -len(PROBES)]) - traits.radius - RADIUS
+        ticks.append((x, turn_rate, observation.aim[0], gap, decision.feasibility, shortfall, refusal, decision.logits))
         if x.requires_grad:
             x = x.clone()
             x.register_hook(partial(_faded, np.exp(-dt / _MEMORY)))
@@ -78,7 +80,7 @@ def _faded(keep: float, gradient: Tensor) -> Tensor:
     return gradient * keep / (size / _MOST_SENSITIVITY).clamp(min=1.0)
 
 
-def _outlook(worlds: Worlds, x: Tensor, turn_rate: Tensor, found: Sensed, known: np.ndarray) -> Outlook:
+def _observe(worlds: Worlds, x: Tensor, turn_rate: Tensor, found: Sensed, known: np.ndarray) -> RobotObservation:
     cos, sin = x[2].cos()[:, None], x[2].sin()[:, None]
 
     def from_the_body(vectors: Tensor) -> Tensor:
@@ -89,7 +91,7 @@ def _outlook(worlds: Worlds, x: Tensor, turn_rate: Tensor, found: Sensed, known:
     places, velocities, *rest = map(tensor, found)
     things = Things(from_the_body(places - x[:2, :, None]), from_the_body(velocities), *rest)
     allowed = tensor(np.minimum(worlds.allowed, _speed_near_people(worlds, found, known)))
-    return Outlook(
+    return RobotObservation(
         x[3], turn_rate, aim / length(aim), allowed, tensor(worlds.people.room), tensor(worlds.courtesy), things
     )
 
@@ -102,13 +104,13 @@ def _speed_near_people(worlds: Worlds, found: Sensed, x: np.ndarray) -> np.ndarr
     return worlds.people.speed_at(distance - worlds.traits.radius - RADIUS, _BRAKING * worlds.traits.a)
 
 
-def _solve(law: RobotLaw, outlook: Outlook, decision: Decision) -> tuple[Tensor, Tensor]:
+def _solve(law: RobotLaw, observation: RobotObservation, decision: Decision) -> tuple[Tensor, Tensor]:
     """The input, and by how much the rows gave way. The QP's unknown is in units of the input limits."""
     it, rows, reference = law.traits, decision.rows, decision.reference
     scale, slew = torch.stack([it.omega, it.a]), it.alpha * it.dt
-    slowest, fastest = law.acceleration_range(outlook)
-    low = torch.stack([torch.maximum(-it.omega, outlook.turn_rate - slew), slowest])
-    high = torch.stack([torch.minimum(it.omega, outlook.turn_rate + slew), fastest])
+    slowest, fastest = law.acceleration_range(observation)
+    low = torch.stack([torch.maximum(-it.omega, observation.turn_rate - slew), slowest])
+    high = torch.stack([torch.minimum(it.omega, observation.turn_rate + slew), fastest])
     box = torch.cat([(low - reference) / scale, (reference - high) / scale]).T - 1e-5
     program = qp.Program(
         normals=torch.cat([(rows.gain * scale[:, :, None]).double(), _BOX.expand(-1, len(box), -1)], 2),
@@ -120,9 +122,9 @@ def _solve(law: RobotLaw, outlook: Outlook, decision: Decision) -> tuple[Tensor,
     return reference + scale * z[:-1], qp.SAFETY_GIVE * z[-1]
 
 
-def _refusal(traits: Traits, outlook: Outlook, acceleration: Tensor) -> Tensor:
+def _refusal(traits: Traits, observation: RobotObservation, acceleration: Tensor) -> Tensor:
     """Whether a straight stop after this tick would take the robot into a thing that it is moving toward."""
-    things, speed = outlook.things, outlook.speed + traits.dt * acceleration
+    things, speed = observation.things, observation.speed + traits.dt * acceleration
     braking = speed.abs() / (_WEAKEST_BRAKE * traits.a)
     travel = speed * (traits.dt + braking * _STOP_SAMPLES * (1 - _STOP_SAMPLES / 2))
     seconds = (traits.dt + _STOP_SAMPLES * (braking + _LAGGING * traits.lateness))[:, :, None]
@@ -134,8 +136,3 @@ def _refusal(traits: Traits, outlook: Outlook, acceleration: Tensor) -> Tensor:
     leaving = (sensed.ABEAM * things.walks - speed.sign()[:, None] * ahead / distance).relu()
     room = distance - doubt + 3 * leaving + 9 * (1 - things.present)
     return torch.sigmoid((traits.radius + RADIUS - room.amin((0, 2))) / _STOP_SOFTNESS)
-
-
-def _step(x: Tensor, turn_rate: Tensor, acceleration: Tensor, dt: float) -> Tensor:
-    heading, speed = x[2] + dt / 2 * turn_rate, x[3] + dt / 2 * acceleration
-    return x + dt * torch.stack([speed * heading.cos(), speed * heading.sin(), turn_rate, acceleration])

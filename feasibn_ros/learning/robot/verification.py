@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights, traits_of
+from feasibn_ros.control.learned.weights import UNTRAINED, RobotWeights
 from feasibn_ros.evaluation.outcomes import VERIFICATION
 from feasibn_ros.evaluation.rehearsals import rehearse
 from feasibn_ros.evaluation.workers import Spread
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.models.traits import Traits
 
 EVENTS = ("success", "collided", "touched", "at_fault")
 _DRIVE = 7.0  # s that the way takes at top speed
@@ -42,7 +43,7 @@ def verify(weights: RobotWeights, robots: Sequence[Mission], runs: int, spread: 
 
 def draw_room(robot: Mission, rng: np.random.Generator) -> dict[str, Any]:
     """A mission file's keys: a goal beyond some posts that are not on the map, with walkers across the way."""
-    traits = traits_of(robot)
+    traits = Traits.of(robot.robot)
     length = _DRIVE * traits.v
 
     keys = robot.document["robot"]

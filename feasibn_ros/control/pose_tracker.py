@@ -1,4 +1,4 @@
-"""Follows a pose manoeuvre slowly, one gear at a time."""
+"""Follows a manoeuvre's poses slowly, one gear at a time."""
 
 import math
 
@@ -21,9 +21,9 @@ _ACTIVITIES = {FORWARDS: "edging forwards", ON_THE_SPOT: "turning on the spot", 
 
 
 class PoseTracker:
-    def __init__(self, manoeuvre: PosePath, robot: Robot, dt: float) -> None:
+    def __init__(self, manoeuvre: PosePath, robot: Robot) -> None:
         self.manoeuvre, self.robot = manoeuvre, robot
-        self.response = max(_RESPONSE, 1.25 * dt)
+        self.response = max(_RESPONSE, 1.25 * robot.dt)
         self.step = 0  # of the manoeuvre, that the robot is on
         self.time = 0.0  # on the manoeuvre's own clock
         self._turn_offset: float | None = None  # the whole turns between the robot's heading and the manoeuvre's

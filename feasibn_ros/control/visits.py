@@ -1,4 +1,4 @@
-"""Where the robot stands in a plan: which path it drives, how far it may go, and how much time is spare."""
+"""Which of a plan's visits have been made, when the next may begin, and how much time is spare."""
 
 import math
 
@@ -8,6 +8,7 @@ from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.planning.itinerary import Visit
 from feasibn_ros.planning.obligations import Time
 from feasibn_ros.planning.plan import Plan
+from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import Formula
 
 _DEEP = 0.92  # of a waypoint's depth, at which the robot has arrived
@@ -17,14 +18,14 @@ _STRAYED = 4.0  # tolerances from its waypoint, at which a resting robot goes ba
 _GATE_STANDOFF = 0.3  # m short of a region that has yet to open
 
 
-class PlanProgress:
+class Visits:
     """It sets off as soon as the windows allow, and notes each arrival. Times are the mission's."""
 
-    def __init__(self, plan: Plan, began: float, margin: float) -> None:
-        """`margin` is how deep the robot must be in a region to be sure of it."""
-        self.plan, self.began, self.margin = plan, began, margin
+    def __init__(self, plan: Plan, began: float, margins: Margins) -> None:
+        self.plan, self.began = plan, began
+        self.margin = margins.drawn  # how deep the robot must be in a region to be sure of it
         self.mission = plan.mission
-        self.paths = [ReferencePath(it.leg, plan.target_robustness) for it in plan.visits]
+        self.paths = [ReferencePath(it.leg, plan.target_robustness, margins) for it in plan.visits]
         self.arrivals: list[float] = []
         self.network = plan.network([]) or plan.itinerary.network
         self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
@@ -104,14 +105,12 @@ class PlanProgress:
         return latest - arrival - hurried
 
     def _turning(self, path: ReferencePath, x: np.ndarray) -> float:
-        robot = self.mission.robot
-        if not robot.model.heading or (path.manoeuvres and path.progress >= path.along[path.manoeuvres[0].first]):
-            return 0.0
-        return abs(np.angle(path.tangents[path.index(path.progress)] * np.exp(-1j * x[2, 0]))) / robot.input_scale[0, 0]
+        manoeuvring = path.manoeuvres and path.progress >= path.along[path.manoeuvres[0].first]
+        return 0.0 if manoeuvring else float(self.mission.robot.turn_time(x[:, 0], path.direction))
 
     def _arrives(self, visit: Visit, x: np.ndarray, now: float) -> bool:
         start = visit.obligation.start
-        depth = self.mission.value(visit.obligation.formula, x, now - self.began)[0]
+        depth = self.mission.predicates.value(visit.obligation.formula, x, now - self.began)[0]
         latest = self.began + self.network.latest(start)
         there = depth > max(_DEEP * visit.waypoint.value, self.margin + _LEAST_TOLERANCE)
         if depth > 0 and (there or self.settled or now + self.mission.dt > latest):
@@ -134,11 +133,13 @@ class PlanProgress:
         return max(float(edge) - max(_GATE_STANDOFF, self.plan.target_robustness + self.margin), 0.0)
 
     def _tolerance(self, visit: Visit) -> float:
-        return max(_ON_THE_SPOT * visit.waypoint.value, _LEAST_TOLERANCE + self.mission.disturbance.position_noise)
+        return max(
+            _ON_THE_SPOT * visit.waypoint.value, _LEAST_TOLERANCE + self.mission.robot.disturbance.position_noise
+        )
 
     def _entry(self, visit: Visit, path: ReferencePath) -> float:
         """How far along its path a visit is certainly made."""
         x = np.repeat(self.mission.middle[:, None], len(path.along), axis=1)
         x[:2] = path.leg.points
-        outside = self.mission.value(visit.obligation.formula, x, 0.0) <= self.margin
+        outside = self.mission.predicates.value(visit.obligation.formula, x, 0.0) <= self.margin
         return float(path.along[outside].max(initial=0.0))

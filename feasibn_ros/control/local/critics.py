@@ -1,0 +1,162 @@
+"""The costs by which the local planner chooses a trajectory. Each is in seconds, so that they add up."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from feasibn_ros.control.local.rollouts import Trajectories
+from feasibn_ros.control.reference_path import ReferencePath
+from feasibn_ros.models.robot import Robot
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.keep_out import Fence, Mapped
+from feasibn_ros.safety.sensed import People, Unseen
+from feasibn_ros.safety.surroundings import in_the_way
+
+_ROOM_PER_SPEED = 0.04  # s: the clearance that a trajectory needs for each m/s
+_NO_NEARER = 0.004  # m by which a robot that is short of clearance may come nearer
+_AMPLE_SLACK = 10.0  # s to spare, below which people count for less
+_LEAST_COURTESY = 0.03  # of their weight, that is left with no time to spare
+
+
+def courtesy_with(slack: float) -> float:
+    """The share of their usual weight that people get, with `slack` seconds to spare."""
+    return min(max(slack / _AMPLE_SLACK, 0.0), 1.0) ** 2 + _LEAST_COURTESY
+
+
+@dataclass(eq=False)
+class Candidates:
+    """The trajectories of one tick, and what the critics may ask about them. Arrays are (motions, samples)."""
+
+    robot: Robot
+    path: ReferencePath
+    trajectories: Trajectories
+    previous: np.ndarray  # the last command
+    time: float  # of the first sample
+    slack: float
+    constraints: Sequence[Constraint]
+    crowds: Sequence[People]  # those that are near
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.time + self.trajectories.ahead
+
+    @cached_property
+    def distances(self) -> list[tuple[Constraint, np.ndarray]]:
+        """Signed, to each thing that is steered round."""
+        return [(it, it.rough_gaps(self.trajectories.x, self.times)) for it in in_the_way(self.constraints)]
+
+    @cached_property
+    def clearance(self) -> np.ndarray:
+        """Beyond the margins. A limit on the position is no thing to keep room from."""
+        return self.least(gaps - self.path.margin(it) for it, gaps in self.distances if not isinstance(it, Fence))
+
+    @cached_property
+    def passable(self) -> np.ndarray:
+        """Which samples each trajectory gets to."""
+        x, speeds = self.trajectories.x, self.trajectories.speeds
+        fenced = self.least(gaps - self.path.margin(it) for it, gaps in self.distances if isinstance(it, Fence))
+        short = self.clearance < np.minimum(_ROOM_PER_SPEED * np.abs(speeds), self.clearance[:, :1] - _NO_NEARER)
+        short |= fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0)
+        if (reverses := speeds.min(axis=1) < 0).any():
+            for unseen in (it for it in self.constraints if isinstance(it, Unseen)):
+                short[reverses] |= (unseen.gaps(x[:, reverses], self.times) < 0) & (speeds[reverses] < 0)
+        short[:, 0] = False
+        return ~np.logical_or.accumulate(short, axis=1)
+
+    def least(self, distances: Iterable[np.ndarray]) -> np.ndarray:
+        return reduce(np.minimum, distances, np.full(self.trajectories.speeds.shape, np.inf))
+
+
+class Critic(ABC):
+    # If all the critics that do this find the path itself harmless, no other trajectory is rolled out.
+    judges_the_path = True
+
+    @abstractmethod
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        """(motions,) seconds."""
+
+
+@dataclass
+class ObstacleCritic(Critic):
+    comfort: float  # m of clearance, below which a trajectory is cramped
+    blocked: float = 6.0  # for one that runs out of room at once
+    fading: float = 0.8  # s over which that falls off
+    cramped: float = 1.0  # for one that has no clearance throughout
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        blocked = (~candidates.passable * np.exp(-candidates.trajectories.ahead / self.fading)).max(axis=1)
+        cramped = (np.clip(1 - candidates.clearance / self.comfort, 0.0, 2.0) ** 2).mean(axis=1)
+        return self.blocked * blocked + self.cramped * cramped
+
+
+@dataclass
+class RobustnessCritic(Critic):
+    weight: float = 6.0  # for a trajectory that has none of the plan's robustness throughout
+    worst_share: float = 0.3  # of the cost, that goes by its worst moment alone
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        kept = candidates.least(gaps for it, gaps in candidates.distances if isinstance(it, Mapped))
+        lost = np.clip(1 - kept[:, 1:] / candidates.path.target_robustness, 0.0, 1.0) ** 2
+        return self.weight * (self.worst_share * lost.max(axis=1) + (1 - self.worst_share) * lost.mean(axis=1))
+
+
+@dataclass
+class ProgressCritic(Critic):
+    """The time still to drive, averaged over the later samples. A trajectory gains nothing once it is blocked."""
+
+    judges_the_path = False
+    straying: float = 0.6  # of the time that it would take to drive back to the path
+    straying_among_people: float = 0.25
+    at_the_end: float = 0.3  # m from the path's end, within which that has no bearing to speak of
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        path, robot, (x, _, progress, *_) = candidates.path, candidates.robot, candidates.trajectories
+        index, places = path.index(progress), robot.model.point(x)
+        astray, to_go = np.abs(places - path.points[index]), np.maximum(path.end - progress, 0.0)
+        straying = self.straying_among_people if candidates.crowds else self.straying
+        # Beside the path's end there is no path left to come back to on the way.
+        detour = np.maximum(straying * astray, np.hypot(to_go, astray) - to_go)
+        wanted = np.where(2 * astray > to_go + self.at_the_end, path.at(path.end) - places, path.tangents[index])
+        left = path.seconds_to(path.end, progress) + detour / path.limit(index).max() + robot.turn_time(x, wanted) / 2
+        reached = np.minimum(np.arange(left.shape[1]), candidates.passable.sum(axis=1, keepdims=True) - 1)
+        return np.take_along_axis(left, reached, axis=1)[:, left.shape[1] // 2 :].mean(axis=1)
+
+
+@dataclass
+class SmoothnessCritic(Critic):
+    judges_the_path = False
+    jerk: float = 0.15  # for a change of steering by its whole limit
+    reversing: float = 0.3
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        robot, trajectories = candidates.robot, candidates.trajectories
+        change = (trajectories.inputs - candidates.previous) / robot.input_scale
+        return self.jerk * robot.model.steering_effort(change) + self.reversing * (trajectories.paces < 0)
+
+
+@dataclass
+class PeopleCritic(Critic):
+    """The chance of a touch, at each person's closest approach, and the time spent within their room."""
+
+    judges_the_path = False
+    room: float  # m
+    caution: float
+    touch: float = 25.0  # for one that is certain, and at once
+    crowding: float = 1.5  # for a second spent with none of a person's room
+    fading: float = 2.0  # s over which both fall off
+    least_doubt: float = 0.04  # m: the scale of the error in a person's place
+    doubt: float = 0.08  # m/s at which that grows
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        ahead = candidates.trajectories.ahead[:, 1:, None]
+        fading, total = np.exp(-ahead / self.fading), np.zeros(len(candidates.passable))
+        for crowd in candidates.crowds:
+            gaps = crowd.passing_gaps(candidates.trajectories.x, candidates.times)
+            doubt = self.least_doubt + self.doubt * (ahead + candidates.time - crowd.time)
+            chances = (fading / (1 + np.exp(np.minimum(gaps / doubt, 50.0)))).max(axis=1)
+            crowding = fading * np.clip(1 - gaps / self.room, 0.0, 1.0) ** 2 * ahead[0, 0]
+            total += self.touch * chances.sum(axis=1) + self.crowding * crowding.sum(axis=(1, 2))
+        return self.caution * courtesy_with(candidates.slack) * total

@@ -1,0 +1,136 @@
+"""Owns all that outlives a mission: the clock, the estimate, the scene and the shield. `step` is a whole tick."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from feasibn_ros.control.nominal import NominalController, Progress
+from feasibn_ros.control.tracker.route_progress import RouteProgress
+from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
+from feasibn_ros.executive.clock import Clock
+from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.status import status_of
+from feasibn_ros.executive.step import Status, Step
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.perception.observer import Observer
+from feasibn_ros.perception.scan import Scan
+from feasibn_ros.perception.scene import Scene
+from feasibn_ros.planning.timed_plan import EPSILON
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.qp import Rank
+from feasibn_ros.safety.shield import Nominal, Shield
+from feasibn_ros.safety.stop_check import Finding, Situation
+
+LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
+_CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
+_UNEXPLAINED = 1.0  # s for which the robot may crawl with no reason given, as it does to set off
+
+
+class Executive:
+    """States are (states, 1)."""
+
+    def __init__(self, site: Mission, nominal: NominalController | None, enforcing: bool = True) -> None:
+        """`nominal` follows paths. A policy needs none, and keeps no obstacle layer."""
+        self.robot = robot = site.robot
+        self.nominal, self.tracker = nominal, TrajectoryTracker(robot)
+        self.scene = Scene(robot, site.walls, site.ticks, remembers=nominal is not None)
+        self.shield = Shield(robot, enforcing)
+        self.clock = Clock(robot.dt)
+        self.measured = site.middle[:, None]  # the last that was usable, with its heading counted on
+        self.observer = Observer(robot, self.measured, site.ticks)
+        self.added: list[Constraint] = []  # the user's own
+        self.pace = 1.0  # the share of its speeds that the robot is told it may use
+        self.episode: Episode | None = None
+        self._moved_at = 0.0  # when the robot last did more than crawl
+
+    def step(self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray) -> Step:
+        robot, episode = self.robot, self.episode
+        assert episode
+        self.clock.advance(t)
+        fault = self._observe(measured, scan, points)
+        now = self._situation()
+        constraints = episode.constraints(now)
+
+        over, blind = now.time >= episode.mission.horizon - EPSILON, self.scene.is_blind(now.time)
+        resting = over or blind or episode.is_abandoned
+        ruling = None
+        if not fault:
+            progress = episode.advance(now, constraints, resting)
+            ruling = self.shield.filter(self._propose(progress, now, constraints, resting), now, constraints)
+            fault = "" if ruling else "the QP holds a number that is not usable"
+        if blind or not ruling:
+            ruling = self.shield.stop_check.fall_back(now, constraints)
+        outlook = episode.outlook(now, resting)
+
+        u = np.clip(np.nan_to_num(ruling.u), *robot.input_range(now.previous, robot.dt))
+        self.observer.send(u)
+        episode.monitor.record(ruling.tick, now.time)
+        verdict = episode.verdicts.after(t, measured[:, 0])
+        if fault:
+            return Step(u[:, 0].copy(), Status.FAULT, False, False, episode.slack(math.inf, now.time), fault, verdict)
+
+        status, reason = self._status(*status_of(episode, ruling, outlook, now, self.observer.belief), over)
+        if self._crawls(now, u) and not (reason or resting) and episode.monitor.open:
+            reason = episode.explain(now, constraints)
+        safe = not blind and ruling.finding == Finding.CLEAR and ruling.yielded < Rank.SAFETY
+        finished, slack = episode.is_finished(outlook, now, u), episode.slack(outlook.slack, now.time)
+        return Step(u[:, 0].copy(), status, safe, finished, slack, reason, verdict)
+
+    def begin(self, episode: Episode, observer: Observer, moving_on: bool) -> None:
+        """From the next tick on. A robot that is `moving_on` keeps the stop that was last shown to be clear."""
+        dt, check, mission = self.robot.dt, self.shield.stop_check, episode.mission
+        elapsed = self.clock.time + dt if self.episode else 0.0
+        self.scene.begin(mission.walls, [it.shape for it in mission.regions.values()], elapsed)
+        check.stop = check.stop._replace(until=check.stop.until - elapsed) if moving_on else check.stops.plain
+        self.clock = Clock(dt, last_tick=-dt if moving_on and self.clock.has_run else None)
+        self.episode, self.observer, self.measured, self._moved_at = episode, observer, episode.start, 0.0
+        for controller in filter(None, (self.nominal, self.tracker)):
+            controller.reset()
+
+    def _observe(self, measured: np.ndarray, scan: Scan | None, points: np.ndarray) -> str:
+        """Returns why this tick can only brake, if so."""
+        clock, observer = self.clock, self.observer
+        if not np.abs(measured).max() < LARGEST_STATE:
+            observer.update(None, self.robot.dt)
+            return "the state holds a number that is not usable"
+        self.measured = self.robot.model.unwrapped(measured, self.measured)
+        observer.update(self.measured, clock.elapsed)
+        if observer.jump:
+            self.scene.note_jump()
+        if clock.is_broken:
+            return clock.doubt
+        self.scene.observe(scan, points, self.measured[:, 0], clock.time, clock.elapsed)
+        return ""
+
+    def _situation(self) -> Situation:
+        observer = self.observer
+        now = Situation.of(self.robot, self.scene.corrected(observer.belief), observer.sent, self.clock.time)
+        # A policy keeps to the timetable that it was verified on, even on a base that is slower than declared.
+        pace = min(self.pace, observer.base_check.pace if self.nominal else 1.0)
+        return now._replace(measured=self.measured, pace=pace)
+
+    def _propose(
+        self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], resting: bool
+    ) -> Nominal:
+        controller: Any = self.tracker if isinstance(progress, RouteProgress) else self.nominal
+        return (
+            controller.brake(progress, now)
+            if resting or not progress
+            else controller.propose(progress, now, constraints)
+        )
+
+    def _status(self, status: Status, reason: str, over: bool) -> tuple[Status, str]:
+        """With the premises of the guarantee that are seen to fail."""
+        if premises := [it for it in (*self.observer.complaints, self.clock.doubt) if it]:
+            status = Status.RELAXED if status == Status.OK else status
+            reason = "; ".join(filter(None, (*premises, reason)))
+        return (Status.DONE, reason or "the mission's time is over") if over else (status, reason)
+
+    def _crawls(self, now: Situation, u: np.ndarray) -> bool:
+        share, most = _CRAWL
+        speed = np.linalg.norm(self.robot.model.velocity(now.belief.x, u))
+        if speed > min(share * self.shield.stop_check.stops.top_speed, most):
+            self._moved_at = now.time
+        return now.time > self._moved_at + _UNEXPLAINED

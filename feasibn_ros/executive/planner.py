@@ -1,0 +1,97 @@
+"""From a mission and a state to a plan: paths for the local planner if time allows, and else a timed route."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.plan_progress import PlanProgress
+from feasibn_ros.control.tracker.barriers import LOGITS
+from feasibn_ros.control.tracker.law import Law
+from feasibn_ros.control.tracker.route_progress import RouteProgress
+from feasibn_ros.executive.progress_checker import ProgressChecker
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.disturbance import Disturbance
+from feasibn_ros.perception.scene import Scene
+from feasibn_ros.planning import refusals
+from feasibn_ros.planning.costmap import Costmap
+from feasibn_ros.planning.plan import Plan, make_plan
+from feasibn_ros.planning.planner import FULL_USAGE, check_plannable, costmap_of, optimise
+from feasibn_ros.planning.speeds import USAGE
+from feasibn_ros.planning.work import Work
+from feasibn_ros.safety.margins import Margins
+from feasibn_ros.stl.formula import literals
+
+_TIMED_STRETCH = 1.3  # the most of its need that a timed leg takes, so that the robot still goes early
+_BOLD = 1.5  # added to each multiplier's logit: with the stop check behind them, barriers can let the route be
+
+
+class Planner:
+    """Each mission is given as it stands at the `time` of planning, and starts where the robot is."""
+
+    def __init__(self, whole: Mission, scene: Scene, final_heading: float | None = None) -> None:
+        self.whole, self.scene, self.final_heading = whole, scene, final_heading
+        self.margins = Margins.of(whole.robot, whole.ticks)
+        self.checker = ProgressChecker(whole.robot, self.margins.sensed)
+
+    def obstacles(self) -> np.ndarray:
+        """What a route must go round, and the map does not show."""
+        return np.column_stack([self.scene.obstacles(), *self.checker.avoided])
+
+    def costmap(self, mission: Mission) -> Costmap:
+        return Costmap(mission, self.scene, self.margins, self.obstacles())
+
+    def first(self, mission: Mission) -> Work[PlanProgress | RouteProgress]:
+        """Raises ImpossibleMission, with the reason."""
+        if not literals(mission.formula):
+            check_plannable(mission)
+        plan, narrow = (yield from self.paths(mission)), mission.as_disc(mission.robot.half_width)
+        if plan and plan.impasse and plan.impasse.is_certain and not self.obstacles().size:
+            raise refusals.no_way_for_the_outline(self.costmap(narrow), plan.impasse.place)
+        if not plan:
+            costmap = costmap_of(mission, self.scene, mission.robot.inner_radius)
+            refusals.refuse_by_distance(mission, costmap.envelope)
+            refusals.refuse_by_costmap(costmap)
+        if not (plan and plan.sound and plan.haste == 1) and (route := (yield from self._timed_route(mission, 0.0))):
+            return route
+        if not (plan and plan.sound):
+            raise refusals.no_route(self.costmap(narrow))
+        return self._progress(plan, 0.0)
+
+    def again(self, mission: Mission, time: float) -> Work[PlanProgress | RouteProgress | None]:
+        plan = yield from self.paths(mission)
+        if plan and plan.sound:
+            return self._progress(plan, time)
+        return (yield from self._timed_route(mission, time)) if plan or not mission.model.velocities else None
+
+    def paths(self, mission: Mission) -> Work[Plan | None]:
+        if (
+            not mission.model.velocities
+        ):  # A model of the user's own may have dynamics that only a timed route respects.
+            return None
+        yield 2.0
+        robot = mission.robot.as_disc(mission.robot.half_width).gentler(mission.tuning.smoothness)
+        costmap = self.costmap(replace(mission, robot=robot))
+        return (yield from make_plan(costmap, mission.robot.footprint, self.checker.stalled_gear))
+
+    def _progress(self, plan: Plan, time: float) -> PlanProgress:
+        progress = PlanProgress(plan, time, self.margins, self.scene, self.whole.predicates)
+        progress.final_heading = self.final_heading
+        return progress
+
+    def _timed_route(self, mission: Mission, time: float) -> Work[RouteProgress | None]:
+        """The paper's law on an optimised route, with every network at zero: its tracker, behind nominal barriers."""
+        check_plannable(mission)
+        costmap = self.costmap(mission.as_disc(mission.robot.radius))
+        disc = costmap.mission
+        # The route begins where the robot is, so only a disturbance needs any of the limits left for feedback.
+        usage = FULL_USAGE if mission.robot.disturbance == Disturbance() else USAGE
+        proposals = yield from optimise(costmap, _TIMED_STRETCH, usage)
+        if not (proposals and proposals[0].meets_mission):
+            return None
+        law = Law(disc, proposals[0].plan, METHODS["bn-fixedp"])
+        weights = {name: np.zeros(shape) for name, shape in law.weight_shapes().items()}
+        for index, family in enumerate(law.families):  # InitNet's last bias sets each barrier.
+            settings = weights[f"init{index}.2.bias"].reshape(-1, len(family.tasks))
+            settings[LOGITS:] = _BOLD
+        return RouteProgress(law, weights, self.scene, mission.middle[:, None], time)

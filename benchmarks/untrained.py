@@ -26,14 +26,14 @@ def main() -> None:
     for name in arguments.missions:
         mission = load_mission(json.loads(json.dumps(generate(int(name)), default=float)) if name.isdigit() else name)
         began = time.perf_counter()
-        outcomes, refusals = rehearse_many(
+        outcomes, causes = rehearse_many(
             Subject(mission), arguments.runs, 0, Workers(arguments.jobs, None, arguments.imports)
         )
         found, seconds = outcomes.summary(mission), (time.perf_counter() - began) / arguments.runs
         print(
             f"| {name} | {found['successes']} of {found['runs']} | {found['robustness_mean']:.3f} | "
             f"{found['robustness_min']:.3f} | {found['all_ok_rate']:.0%} | {seconds:.1f} |",
-            *refusals[:1],
+            *[causes[outcomes.worst]] * (not outcomes.success.all()),
             flush=True,
         )
 

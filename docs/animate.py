@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.patches import Circle
 from PIL import Image
 
-from feasibn_ros.evaluation import figures
+from feasibn_ros.evaluation import figures, floor_plan
 from feasibn_ros.evaluation.rehearsals import Frame, rehearse
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.simulation.scenery import BODY
@@ -18,7 +18,7 @@ TICKS_A_FRAME = 7
 subject = Subject.load("closed_door")
 mission, frames = subject.mission, list[Frame]()
 run = rehearse(subject, 0, 0, frames)
-figure = figures.layout(mission)
+figure = floor_plan.layout(mission)
 figure.set_size_inches(7.5, 5.2)
 axes, images = figure.axes[0], []
 axes.get_legend().remove()

@@ -118,7 +118,7 @@ def test_rows_agree_with_differences_along_the_motion(case, seed):
             bend = family.softening[owners] if family.softening is not None and level == 0 else 0
             multiplier = np.array([it.multipliers[level][0] for it in rows])
             psi = np.gradient(psi, step, axis=0) + multiplier * psi / np.sqrt(1 + bend * np.abs(psi))
-        ours = (u @ rows[3].gain[:, 0] + rows[3].slack[0]) * family.authority
+        ours = (u @ rows[3].gain[:, 0] + rows[3].offset[0]) * family.authority
         # A polygon's nearest feature may change within the stencil, where b has no second derivative.
         agrees = np.isclose(ours, psi[3], rtol=1e-3, atol=2e-3)
         smooth = np.isin(owners, family.survey.convex_owners, invert=True)

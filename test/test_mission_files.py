@@ -65,7 +65,7 @@ def test_files_as_people_save_them(tmp_path, encoding, dt):
         ("  no:", "  until:", "word of the formula language"),
         ("  no:", "\tno:", "not tabs"),
         ("F[0,3] café", "!no", "needs quotes"),
-        ("[0,3]", "[0,1e6]", "limit of 100000 ticks"),
+        ("[0,3]", "[0,1e6]", "limit of 1000000 ticks"),
         ("dt: 0.1", "dt: " + "[" * 5000, "nested deeper|not valid YAML"),
         ("dt: 0.1", "#" + "x" * 2**20, "larger than the limit"),
         (

@@ -152,7 +152,7 @@ def test_no_walker_makes_the_fallback_swerve_into_a_wall_that_it_is_already_too_
         walker = Track(complex(rng.uniform(0.6, 1.2), rng.uniform(-0.4, 0.1)), rng.uniform(-0.4, 0) + 0j)
         now, check = (
             Situation.of(mission.robot, Estimator(mission.robot, x, mission.ticks).belief, [np.zeros((2, 1))], 0.0),
-            StopCheck(mission.robot, mission.ticks),
+            StopCheck(mission.robot),
         )
         check.fall_back(now, [wall, People(mission.robot, [walker], 0.0)])
         assert check.trial(check.stop, None, now, [wall]).gaps.min() > -wall.margin

@@ -57,7 +57,7 @@ def test_a_row_is_the_second_derivative_of_the_true_gap(bundled):
         return law(RobotObservation(np.array([speed]), np.zeros(1), np.array([[1.0], [0]]), *np.ones((3, 1)), things))
 
     at_rest = decide(0.0, [1.52, 0], [0, 0])
-    first, product = at_rest.feasibility.item(), at_rest.rows.slack.item()
+    first, product = at_rest.feasibility.item(), at_rest.rows.offset.item()
     rng, step = np.random.default_rng(0), 1e-3
     for _ in range(20):
         speed, place, velocity, u = rng.uniform(-0.5, 1.2), rng.uniform(0.6, 2, 2), *rng.normal(size=(2, 2))
@@ -65,7 +65,7 @@ def test_a_row_is_the_second_derivative_of_the_true_gap(bundled):
         b = np.linalg.norm(place + np.outer(np.arange(3) * step, velocity) - path, axis=1) - 0.52
         expected = np.diff(b, 2)[0] / step**2 + (first + product / first) * np.diff(b)[0] / step + product * b[0]
         rows = decide(speed, place, velocity).rows
-        assert rows.gain[:, 0, 0] @ u + rows.slack.item() == pytest.approx(expected, abs=0.1)
+        assert rows.gain[:, 0, 0] @ u + rows.offset.item() == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -141,7 +141,7 @@ def test_a_file_of_format_1_keeps_its_meaning():
     things = Things(places, velocities, *np.array([[[0.3, 0]], [[1, 0]], [[1, 1]]]))
     speed, turn_rate, allowed, room, courtesy = np.array([[0.8, 0.1, 1.1, 0.5, 1]]).T
     decision = law(RobotObservation(speed, turn_rate, np.array([[0.96], [0.28]]), allowed, room, courtesy, things))
-    assert [*decision.reference[:, 0], *decision.rows.slack[0]] == pytest.approx(
+    assert [*decision.reference[:, 0], *decision.rows.offset[0]] == pytest.approx(
         [-1.4396, -1.494, 77.3143, 12.3159], abs=1e-3
     )
 

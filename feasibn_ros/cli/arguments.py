@@ -38,9 +38,10 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--preset", choices=PRESETS, default="turtlebot3_burger")
     sub.add_argument("--map", type=Path, metavar="MAP.yaml", help="a Nav2 map")
 
-    sub = command("check", "validate and explain a mission")
+    sub = command("check", "check a mission or a site, and print its timetable")
     sub.add_argument("mission", help=_MISSION)
     sub.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    sub.add_argument("--tasks", action="store_true", help="also list the barrier tasks that a policy is trained on")
 
     sub = command("train", "train a policy for a mission, or weights for a robot, and verify the result")
     sub.add_argument("mission", nargs="?", help=_MISSION)

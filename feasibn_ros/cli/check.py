@@ -2,87 +2,91 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from feasibn_ros.cli import barrier_tasks
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.errors import ImpossibleMission, InputError
-from feasibn_ros.evaluation.diagnosis import remedy
+from feasibn_ros.errors import InputError
+from feasibn_ros.evaluation.preview import Preview, preview
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.planning.planner import propose
-from feasibn_ros.planning.timed_plan import HOLD, Task, TimedPlan
-from feasibn_ros.stl.formula import conjuncts
 
 
 def run(arguments: Namespace) -> Result:
-    mission, plan = load_mission(arguments.mission), None
+    mission, found = load_mission(arguments.mission, site_allowed=True), None
     if arguments.plot:
-        check_writable(arguments.plot, (".png", ".pdf", ".svg"))
-        grids = [it.shape.grid for it in mission.regions.values() if isinstance(it.shape, Map)]
-        if arguments.plot.exists() and any(it.image and it.image.samefile(arguments.plot) for it in grids):
-            raise InputError(f"{arguments.plot}: this is the map's own image; choose another name")
+        _check_plot(mission, arguments.plot)
     try:
-        proposal = propose(mission)[0]
-        plan = proposal.plan
+        found = preview(mission, with_route=bool(arguments.plot)) if mission.spec else None
     finally:
         if arguments.plot:  # The picture helps most when the mission is refused.
-            _draw(mission, plan, arguments.plot)
-    if not proposal.meets_mission:
-        worst = min(conjuncts(mission.formula), key=lambda part: proposal.parts[str(part)])
-        cause = (
-            f"misses '{worst}' by {-proposal.robustness:.3g}"
-            if proposal.robustness <= 0
-            else "passes the robot's limits"
-        )
-        raise ImpossibleMission(f"no route was found that meets the mission; the best one {cause}. {remedy(worst)}")
+            _draw(mission, found, arguments.plot)
+    robot = f"a {mission.model.name} of radius {mission.robot.radius:g} m"
+    if not found:
+        return _site(mission, robot)
 
-    tasks = sorted(plan.tasks, key=lambda task: (not task.from_the_outset, task.due))
-    rows = [_describe(task) for task in tasks]
     lines = [
-        f"{mission.name}: a {mission.model.name} of radius {mission.robot.radius:g} m, for {mission.horizon:g} s "
-        f"({mission.ticks} ticks)",
+        f"{mission.name}: {robot}, for {mission.horizon:g} s ({mission.ticks} ticks)",
         f"formula: {mission.formula}",
         "",
-        "The barriers enforce these tasks, which together imply the formula (categories are in docs/method.md):",
-        *(f"  {line}" for line in columns([["task", "when", "category", "rank", "margin"], *rows])),
-        "",
-        f"The planned route meets the mission with robustness {proposal.robustness:.3f} m, from the middle of the "
-        "start set.",
+        *_timetable(found),
     ]
-    tight = [
-        str(it.literal)
-        for it in tasks
-        if it.safety and mission.predicates.is_spatial(it.literal) and it.margins[0] < plan.scales.margin - 1e-9
-    ]
-    if tight and not mission.training.paper:
-        lines.append(
-            f"The disturbance and the tick call for a margin of {plan.scales.margin:.3f} m, and the route leaves "
-            "less at "
-            f"{', '.join(dict.fromkeys(tight))}. There, only verification vouches for safety."
-        )
-    data = {
+    data: dict[str, Any] = {
         "name": mission.name,
         "formula": str(mission.formula),
         "horizon": mission.horizon,
         "ticks": mission.ticks,
-        "route_robustness": proposal.robustness,
-        "margin": plan.scales.margin,
-        "tasks": [dict(zip(("task", "when", "category", "rank", "margin"), row, strict=True)) for row in rows],
+        "route_robustness": found.robustness,
+        "margin": found.margin,
+        "tasks": [],
+        "timetable": [
+            {"stop": str(it.stop), "arrives": it.arrives, "begins": it.begins, "leaves": it.leaves, "slack": it.slack}
+            for it in found.timetable
+        ],
     }
+    if arguments.tasks or (arguments.json and found.is_short):
+        tasks = barrier_tasks.describe(mission)
+        data, lines = data | tasks.data, [*lines, "", *tasks.lines]
     return Result(True, data, lines)
 
 
-def _describe(task: Task) -> list[str]:
-    if task.group != HOLD:
-        when, category = f"reach by {task.due:.4g} s (window {task.start:g} to {task.end:g} s)", "II"
-    else:
-        when = f"at {task.start:.4g} s" if task.start == task.end else f"hold {task.start:.4g} to {task.end:.4g} s"
-        category = "I" if task.from_the_outset else "III"
-    return [str(task.literal), when, category, "safety" if task.safety else "goal", f"{task.margins[0]:.3f}"]
+def _site(site: Mission, robot: str) -> Result:
+    rules = " ".join(str(site.document["rules"]).split())
+    lines = [f"{site.name}: a site for {robot}", f"regions: {', '.join(site.regions) or 'none'}", f"rules: {rules}"]
+    return Result(True, {"name": site.name, "regions": list(site.regions), "rules": rules}, lines)
 
 
-def _draw(mission: Mission, plan: TimedPlan | None, path: Path) -> None:
-    from feasibn_ros.evaluation import figures, html
+def _timetable(found: Preview) -> list[str]:
+    rows = [
+        [str(it.stop), *(f"{s:.1f}" for s in (it.arrives, it.begins - it.arrives, it.leaves, it.slack))]
+        for it in found.timetable
+    ]
+    if not rows:
+        return ["A plan is found, and it has no stop: the robot need only stay where it is."]
+    lines = [
+        "A plan is found. Its timetable, in seconds, from the middle of the start set:",
+        *(f"  {line}" for line in columns([["stop", "arrive", "wait", "leave", "to spare"], *rows])),
+    ]
+    if min(it.slack for it in found.timetable) < 0:
+        lines.append("It is tight. These times count on a rest at each stop, so the robot has to beat them.")
+    if np.isfinite(found.valid_for):
+        lines.append("The visits that repeat are planned further ahead as the robot drives.")
+    return lines
 
-    write_atomically(path, html.rendered(figures.layout(mission, plan), path.suffix[1:].lower()))
+
+def _check_plot(mission: Mission, path: Path) -> None:
+    check_writable(path, (".png", ".pdf", ".svg"))
+    grids = [it.shape.grid for it in mission.regions.values() if isinstance(it.shape, Map)]
+    if path.exists() and any(it.image and it.image.samefile(path) for it in grids):
+        raise InputError(f"{path}: this is the map's own image; choose another name")
+
+
+def _draw(mission: Mission, found: Preview | None, path: Path) -> None:
+    from feasibn_ros.evaluation import floor_plan, html
+
+    figure = floor_plan.with_timetable(mission, found.route, found.timetable) if found else floor_plan.layout(mission)
+    write_atomically(path, html.rendered(figure, path.suffix[1:].lower()))

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.errors import ImpossibleMission
+from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, describe, stream
@@ -13,27 +13,36 @@ from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import check_writable, write_atomically
 
 _BATCH_RUNS, _SINGLE_RUNS = 1000, 100
+_MOST_TICKS = 100_000  # A run is judged whole, between its ticks too.
 
 
 def run(arguments: Namespace) -> Result:
     subject = Subject.load(arguments.policy, arguments.weights)
     mission, policy = subject.mission, subject.policy
+    if mission.ticks > _MOST_TICKS:
+        raise InputError(f"{mission.ticks} ticks are more than the limit of {_MOST_TICKS} that can be evaluated")
     if arguments.report:
         check_writable(arguments.report, (".html", ".htm"))
         from feasibn_ros.evaluation.rehearsal_report import rehearsal_page
         from feasibn_ros.evaluation.report import evaluation_page
-    workers, refusals = Workers(arguments.jobs, arguments.cluster, arguments.imports), list[str]()
+    workers, causes = Workers(arguments.jobs, arguments.cluster, arguments.imports), list[str]()
     in_batches = policy and not (mission.robot.laser or mission.rehearsal)
+    runs = arguments.runs or (_BATCH_RUNS if in_batches else _SINGLE_RUNS)
     if policy and in_batches:
-        draws = outcomes.batches(policy.law, arguments.runs or _BATCH_RUNS, stream(EVALUATION, arguments.seed))
-        results = Outcomes.joined(workers(outcomes.judge, [(policy.law, policy.weights, it) for it in draws]))
+        draws = outcomes.batches(policy.law, runs, stream(EVALUATION, arguments.seed))
+        calls = [(policy.law, policy.weights, it) for it in draws]
+        results = Outcomes.joined(workers.until_interrupted(outcomes.judge, calls, "batches"))
     else:
         if not policy:
             subject.controller().reset(mission.middle)  # An impossible mission is refused once, and at once.
-        results, refusals = rehearse_many(subject, arguments.runs or _SINGLE_RUNS, arguments.seed, workers)
+        results, causes = rehearse_many(subject, runs, arguments.seed, workers)
         if results.refused.all():
-            raise ImpossibleMission(refusals[0])
-    summary, findings = results.summary(mission), diagnose(mission, results) + refusals[:1]
+            raise ImpossibleMission(causes[0])
+    summary, findings, made = results.summary(mission), diagnose(mission, results), len(results.success)
+    if causes and not results.success.all():
+        findings += filter(None, [causes[results.worst]])
+    if made < runs:
+        findings.append(f"Interrupted after {made} of {runs} runs.")
     how = (
         f"{policy.method.label}, {'verified' if policy.verified else 'UNVERIFIED'} when trained"
         if policy
@@ -49,4 +58,4 @@ def run(arguments: Namespace) -> Result:
         write_atomically(arguments.report, page)
         lines.append(f"Wrote {arguments.report}")
     trained = {"method": policy.method.name, "verified": policy.verified} if policy else {}
-    return Result(bool(results.success.all()), summary | trained | {"diagnosis": findings}, lines)
+    return Result(bool(results.success.all()) and made == runs, summary | trained | {"diagnosis": findings}, lines)

@@ -11,6 +11,7 @@ from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.shield import Nominal
 from feasibn_ros.safety.stop_check import Situation
+from feasibn_ros.stl.formula import Formula
 
 P = TypeVar("P", bound="Progress")
 
@@ -22,6 +23,17 @@ class Outlook(NamedTuple):
     concern: str = ""  # why a goal is not on time
     goal: str = "the mission"  # what the robot is making for
     busy: bool = False  # whether it still has somewhere to go, even if the formula is met
+
+
+class TimetableEntry(NamedTuple):
+    """A line of a timetable. Times are the mission's."""
+
+    stop: Formula
+    point: np.ndarray
+    arrives: float
+    begins: float  # once its window is open
+    leaves: float
+    slack: float
 
 
 class Progress(ABC):
@@ -37,6 +49,10 @@ class Progress(ABC):
     @abstractmethod
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         """Why a robot that is safe and on time stands or crawls."""
+
+    @abstractmethod
+    def timetable(self, now: float) -> list[TimetableEntry]:
+        """Of the stops that are still to come."""
 
     @property
     @abstractmethod

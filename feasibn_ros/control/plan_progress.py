@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from feasibn_ros.control.blockage import Blockage, find_blockage
-from feasibn_ros.control.nominal import Outlook, Progress
+from feasibn_ros.control.nominal import Outlook, Progress, TimetableEntry
 from feasibn_ros.control.pose_tracker import PoseTracker
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.control.visits import Visits
@@ -38,6 +38,7 @@ class PlanProgress(Progress):
         self.manoeuvre: PoseTracker | None = None  # the one under way
         self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
         self.slack = math.inf
+        self._x = plan.mission.middle[:, None]
         self._keep_out = cache(partial(KeepOut, predicates))
 
     @property
@@ -78,7 +79,7 @@ class PlanProgress(Progress):
         self.blockage = find_blockage(self.robot, self.paths_ahead, obstacles, comfort, self.manoeuvre)
 
     def update(self, now: Situation, constraints: Sequence[Constraint]) -> None:
-        visits = self.visits
+        visits, self._x = self.visits, now.belief.x
         visits.update(now.belief.x, now.ahead, now.time)
         known = [it.formula for it in constraints if isinstance(it, KeepOut)]
         parts = (part for formula in visits.kept(now.time) for part in conjuncts(formula))
@@ -91,6 +92,9 @@ class PlanProgress(Progress):
 
     def outlook(self, now: Situation) -> Outlook:
         return Outlook(self.slack, self._concern(), self.goal, not self.has_arrived or self.final_heading is not None)
+
+    def timetable(self, now: float) -> list[TimetableEntry]:
+        return self.visits.timetable(self._x, now)
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         path, x = self.path, now.belief.x

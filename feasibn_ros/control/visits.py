@@ -1,17 +1,22 @@
 """Which of a plan's visits have been made, when the next may begin, and how much time is spare."""
 
 import math
+from itertools import takewhile
 
 import numpy as np
 
+from feasibn_ros.control.nominal import TimetableEntry
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.planning.itinerary import Visit
 from feasibn_ros.planning.obligations import Time
 from feasibn_ros.planning.plan import Plan
+from feasibn_ros.planning.scheduler import Hint
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import Formula
 
+_PATHS_AHEAD = 5  # that are held against what is sensed
 _DEEP = 0.92  # of a waypoint's depth, at which the robot has arrived
+_PATHS_IN_HAND = 2
 _ON_THE_SPOT = 0.04  # of a waypoint's depth, within which the robot comes to rest
 _LEAST_TOLERANCE = 0.015  # m, besides the noise
 _STRAYED = 4.0  # tolerances from its waypoint, at which a resting robot goes back
@@ -25,13 +30,20 @@ class Visits:
         self.plan, self.began = plan, began
         self.margin = margins.drawn  # how deep the robot must be in a region to be sure of it
         self.mission = plan.mission
-        self.paths = [ReferencePath(it.leg, plan.target_robustness, margins) for it in plan.visits]
+        self.paths: list[ReferencePath] = []
         self.arrivals: list[float] = []
-        self.network = plan.network([]) or plan.itinerary.network
+        network = plan.network([])
+        assert network
+        self.network = network
         self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
         self.settled = True  # whether it is at the end of that path
         self._entered = math.inf  # when it got deep into the waypoint ahead
-        self._entries = [self._entry(visit, path) for visit, path in zip(plan.visits, self.paths, strict=True)]
+        self._entries: list[float] = []  # how far along each path its visit is certainly made
+        self._margins = margins
+        self._routed = len(list(takewhile(lambda it: it.leg.is_routed, plan.visits)))
+        if began > 0:
+            self._pass_what_was_met_at_the_start()
+        self._extend_paths()
 
     @property
     def path(self) -> ReferencePath | None:
@@ -42,6 +54,16 @@ class Visits:
         """The next to be made."""
         visits = self.plan.visits
         return visits[len(self.arrivals)] if len(self.arrivals) < len(visits) else None
+
+    def is_running_out(self, now: float) -> bool:
+        """Whether the plan is soon to be made again, for more paths or for more of a G F."""
+        lacks_paths = len(self.arrivals) + _PATHS_IN_HAND > self._routed < len(self.plan.visits)
+        return lacks_paths or now - self.began > self.plan.valid_for / 2
+
+    def hint(self, now: float) -> Hint:
+        """The stops to come, for a plan that begins `now`."""
+        asked = (it.obligation for it in self.plan.visits[len(self.arrivals) :])
+        return [(it.formula, self.earliest(it.start) - now) for it in asked]
 
     def earliest(self, time: Time) -> float:
         return self.began + self.network.earliest(time)
@@ -57,7 +79,7 @@ class Visits:
     def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
         """`x` is the state now, and `ahead` the one on which the next input acts."""
         while visit := self.visit:
-            if self.current < len(self.arrivals) and now >= self.earliest(visit.after):
+            if self.current < len(self.arrivals) < len(self.paths) and now >= self.earliest(visit.after):
                 self.current, self.settled, self._entered = len(self.arrivals), False, math.inf
             if self.current < len(self.arrivals) or not self._arrives(visit, x, now):
                 break
@@ -75,6 +97,8 @@ class Visits:
             opens = self.earliest(visit.obligation.start)
             is_early = self.settled or self._entered < opens
             return f"waiting in '{visit.obligation.formula}' until {opens:.1f} s" if is_early else ""
+        if visit and len(made) == len(self.paths):
+            return f"waiting for a route to '{visit.obligation.formula}'"
         if made:
             leaves = self.earliest(visit.after if visit else made[-1].obligation.end)
             return f"staying in '{made[-1].obligation.formula}' until {leaves:.1f} s"
@@ -93,16 +117,56 @@ class Visits:
         if not (visit := self.visit):
             return math.inf
         index = len(self.arrivals)
-        path, durations = self.paths[index], self.plan.durations
-        driving = float(path.seconds_to(self._entries[index], path.progress))
-        if self.current < index:
-            arrival = max(now, self.earliest(visit.after)) + haste * driving
-        else:
-            arrival = min(now + haste * (driving + self._turning(path, x) * (driving > 0)), self._entered)
+        arrival, durations = self._arrival(x, now, haste), self.plan.durations
         latest = self.began + self.network.latest(visit.obligation.start)
         # The network counts on only the haste that the windows allow.
         hurried = max(haste - self.plan.haste, 0.0) * sum(durations[index + 1 :])
         return latest - arrival - hurried
+
+    def timetable(self, x: np.ndarray, now: float) -> list[TimetableEntry]:
+        """Without regard to the deadlines, so a stop that will be late has a slack below 0."""
+        first, entries = len(self.arrivals), list[TimetableEntry]()
+        delay = 0.0  # behind the network's earliest times
+        for index, visit in enumerate(self.plan.visits[first:], first):
+            start, end = visit.obligation.start, visit.obligation.end
+            arrives = max(self.earliest(visit.after) + delay, now) + self.plan.durations[index]
+            arrives = self._arrival(x, now, 1.0) if index == first else arrives
+            begins = max(arrives, self.earliest(start))
+            delay = begins - self.earliest(start)
+            leaves = self.earliest(end) + delay * (end.variable == start.variable != 0)
+            slack = self.began + self.network.latest(start) - arrives
+            entries.append(
+                TimetableEntry(
+                    visit.obligation.formula, visit.waypoint.point, arrives, begins, max(leaves, begins), slack
+                )
+            )
+        return entries
+
+    def _extend_paths(self) -> None:
+        for visit in self.plan.visits[len(self.paths) : min(len(self.arrivals) + _PATHS_AHEAD, self._routed)]:
+            self.paths.append(ReferencePath(visit.leg, self.plan.target_robustness, self._margins))
+            self._entries.append(self._entry(visit, self.paths[-1]))
+
+    def _pass_what_was_met_at_the_start(self) -> None:
+        """The robot has driven on while the plan was made, and is not to turn back for these."""
+        start = self.mission.middle[:, None]
+        while (visit := self.visit) and (asked := visit.obligation).start == asked.end and not asked.window:
+            is_met = self.mission.predicates.value(asked.formula, start, 0.0)[0] > self.margin
+            if not (is_met and (network := self.plan.network([*self.arrivals, 0.0], least_haste=self.plan.haste))):
+                return
+            self.arrivals, self.network = [*self.arrivals, 0.0], network
+
+    def _arrival(self, x: np.ndarray, now: float, haste: float) -> float:
+        """When the next visit's region will be entered."""
+        index = len(self.arrivals)
+        leaves = max(now, self.earliest(self.plan.visits[index].after))
+        if index >= len(self.paths):
+            return leaves + haste * self.plan.durations[index]
+        path = self.paths[index]
+        driving = float(path.seconds_to(self._entries[index], path.progress))
+        if self.current < index:
+            return leaves + haste * driving
+        return min(now + haste * (driving + self._turning(path, x) * (driving > 0)), self._entered)
 
     def _turning(self, path: ReferencePath, x: np.ndarray) -> float:
         manoeuvring = path.manoeuvres and path.progress >= path.along[path.manoeuvres[0].first]
@@ -122,6 +186,7 @@ class Visits:
             return False
         self.arrivals.append(min(arrival, latest) - self.began)
         self.network = self.plan.network(self.arrivals) or self.network
+        self._extend_paths()
         return True
 
     def _gate(self, path: ReferencePath, now: float) -> float:

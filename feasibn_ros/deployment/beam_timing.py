@@ -24,7 +24,7 @@ _CERTAIN = 0.25  # m, likewise, after which the matter is settled
 _log = logging.getLogger(__name__)
 
 
-class Timing(NamedTuple):
+class ScanTiming(NamedTuple):
     order: str = "stated"
     stamp: str = "first"  # of the beams in time
 
@@ -37,9 +37,9 @@ class Timing(NamedTuple):
 
 # From the drivers' sources: the LDS-01 and LDS-02, and the RPLIDAR, spin clockwise and reverse the array.
 PRESET_TIMINGS = {
-    "turtlebot3_burger": Timing("reversed", "last"),
-    "turtlebot3_waffle_pi": Timing("reversed", "last"),
-    "turtlebot4": Timing("reversed", "first"),
+    "turtlebot3_burger": ScanTiming("reversed", "last"),
+    "turtlebot3_waffle_pi": ScanTiming("reversed", "last"),
+    "turtlebot4": ScanTiming("reversed", "first"),
 }
 
 
@@ -48,13 +48,13 @@ class BeamTiming:
 
     def __init__(self, order: str, stamp: str, preset: str) -> None:
         """`order` and `stamp` are the parameters. What they leave open begins as the preset's laser has it."""
-        guess = PRESET_TIMINGS.get(preset, Timing())
-        self.timing = Timing(
+        guess = PRESET_TIMINGS.get(preset, ScanTiming())
+        self.timing = ScanTiming(
             *(guessed if it == AUTO else it for it, guessed in zip((order, stamp), guess, strict=True))
         )
         options = product(ORDERS if order == AUTO else [order], STAMPS if stamp == AUTO else [stamp])
-        self._misfits = {Timing(*it): 0.0 for it in options}
-        self._earlier: deque[tuple[bool, dict[Timing, Beams]]] = deque(maxlen=max(_COMPARED))  # the latest first
+        self._misfits = {ScanTiming(*it): 0.0 for it in options}
+        self._earlier: deque[tuple[bool, dict[ScanTiming, Beams]]] = deque(maxlen=max(_COMPARED))  # the latest first
 
     @property
     def is_settled(self) -> bool:
@@ -63,7 +63,7 @@ class BeamTiming:
     def forget_scans(self) -> None:
         self._earlier.clear()
 
-    def learn(self, placed: Callable[[Timing], Scan]) -> None:
+    def learn(self, placed: Callable[[ScanTiming], Scan]) -> None:
         """`placed` gives the latest scan in a fixed frame, as it would be under a timing."""
         scans = {it: placed(it) for it in self._misfits}
         sweeps = {timing: Beams.of(it, np.inf) for timing, it in scans.items()}

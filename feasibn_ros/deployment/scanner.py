@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feasibn_ros.deployment.beam_timing import BeamTiming, Timing
+from feasibn_ros.deployment.beam_timing import BeamTiming, ScanTiming
 from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.geometry.frames import Pose, stamp_of
@@ -76,7 +76,7 @@ class Scanner:
         _, fault, doubt = self._mount()
         return (self.lenient and fault) or doubt
 
-    def scan(self, origin: Pose, began: float, timing: Timing | None = None) -> Scan:
+    def scan(self, origin: Pose, began: float, timing: ScanTiming | None = None) -> Scan:
         """The latest, in the frame that lies at `origin` in odom, on a clock that starts at `began`."""
         message, times, (mount, _, _) = self.message, self._times(timing), self._mount()
         places, headings = self.odometer.poses_at(times)
@@ -96,7 +96,7 @@ class Scanner:
         is_stated = 0 < abs(message.time_increment) * count <= self.settings.scan_timeout
         return message.time_increment if is_stated else self.settings.scan_sweep / count
 
-    def _times(self, timing: Timing | None = None) -> np.ndarray:
+    def _times(self, timing: ScanTiming | None = None) -> np.ndarray:
         return self._stamp + (timing or self.beam_timing.timing).offsets(len(self.message.ranges), self._increment)
 
     def _mount(self) -> tuple[Mount, str | None, str | None]:

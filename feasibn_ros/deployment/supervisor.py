@@ -14,7 +14,7 @@ from feasibn_ros.errors import FeasibnError, UnsafeStart
 from feasibn_ros.executive.controller import Continuity
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.subject import Subject
-from feasibn_ros.planning.work import Job, Work
+from feasibn_ros.planning.work import BackgroundWork, Work
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise
@@ -24,7 +24,7 @@ _MISSED_TICKS = 3  # that make a stall, however short odom_timeout is
 
 class _Pending(NamedTuple):
     goal: Goal
-    job: Job[Episode]
+    job: BackgroundWork[Episode]
 
 
 class Supervisor:
@@ -80,7 +80,7 @@ class Supervisor:
         if self._drive and not self.active and max(moved) > self.settings.max_correction:
             self.controller = self.subject.controller()  # It has been placed anew, so what it remembers is misplaced.
         self._drop_pending("a newer goal replaced it")
-        self._pending = _Pending(goal, Job(self._prepare(goal, self._state())))
+        self._pending = _Pending(goal, BackgroundWork(self._prepare(goal, self._state())))
 
     def plan(self, budget: float = math.inf) -> None:
         """For so many ms, by the planner's own estimates."""

@@ -1,16 +1,23 @@
 """Says which part of a mission failed, from which starts, and what to loosen."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from feasibn_ros.evaluation.outcomes import Outcomes, judged_parts
+from feasibn_ros.executive.step import NO_WAY_LEFT, Step
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.stl.formula import Always, Formula, InRegion, literals
+from feasibn_ros.stl.formula import Always, Formula, InRegion, horizon, literals
 
 
 def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
-    findings, runs = [], len(outcomes.success)
-    for part, values in zip(judged_parts(mission), outcomes.parts, strict=True):
-        if (failed := values <= 0).any():
+    """A run is counted under the part that it fails first: once one is lost, the robot may give up the others."""
+    findings, runs, explained = [], len(outcomes.success), outcomes.refused.copy()
+    for part, values in sorted(zip(judged_parts(mission), outcomes.parts, strict=True), key=lambda it: _due(it[0])):
+        failed = (values <= 0) & (~explained | _is_a_keep_out(part) & ~outcomes.refused)
+        explained |= failed
+        if failed.any():
+            values = np.where(failed, values, np.inf)
             findings.append(
                 f"'{part}' fails in {failed.sum()} of {runs} runs, by up to {-values.min():.3g}, "
                 f"{_starts(mission, outcomes, failed)}; the worst is "
@@ -29,12 +36,41 @@ def diagnose(mission: Mission, outcomes: Outcomes) -> list[str]:
     return findings
 
 
+def first_cause(steps: Sequence[Step], dt: float) -> str:
+    """Of a run that ended late: what was wrong when it fell behind for good, and whether the robot gave up."""
+    on_time = [tick for tick, it in enumerate(steps) if it.slack >= 0]
+    behind = on_time[-1] + 1 if on_time else 0
+    if behind == len(steps):
+        return ""
+    # What held the robot up comes before the lateness that it led to.
+    first = behind
+    while first and steps[first - 1].reason and not steps[first - 1].reason.startswith(("staying", "waiting in")):
+        first -= 1
+    cause = f"In the worst run, at {first * dt:.1f} s: {steps[first].reason}."
+    gave_up = next((tick for tick in range(behind, len(steps) - 1) if _has_given_up(steps[tick])), None)
+    return cause + (" The robot kept trying." if gave_up is None else f" The robot gave up at {gave_up * dt:.1f} s.")
+
+
+def _has_given_up(step: Step) -> bool:
+    return step.finished or step.reason.startswith(NO_WAY_LEFT)
+
+
 def remedy(part: Formula) -> str:
-    regions = [it for it in literals(part) if isinstance(it, InRegion)]
-    if isinstance(part, Always) and part.start == 0 and regions and not any(it.inside for it in regions):
+    if _is_a_keep_out(part):
         return "Leave more room there: a smaller robot radius or region, a start farther from it, or less disturbance."
     when = "Open its window later" if isinstance(part, Always) and part.start > 0 else "Widen its window"
     return f"{when}, enlarge its region, raise the robot's limits, or narrow the start set."
+
+
+def _is_a_keep_out(part: Formula) -> bool:
+    held = literals(part)
+    return (
+        isinstance(part, Always) and part.start == 0 and all(isinstance(it, InRegion) and not it.inside for it in held)
+    )
+
+
+def _due(part: Formula) -> float:
+    return 0.0 if _is_a_keep_out(part) else horizon(part)
 
 
 def _starts(mission: Mission, outcomes: Outcomes, failed: np.ndarray) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from feasibn_ros.evaluation import figures
+from feasibn_ros.evaluation import figures, floor_plan
 from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import Outcomes
 from feasibn_ros.evaluation.rehearsals import Frame, Rehearsed, rehearse
@@ -55,7 +55,7 @@ def rehearsal_page(subject: Subject, outcomes: Outcomes, seed: int) -> bytes:
 
 def plans_figure(mission: Mission, run: Rehearsed, frames: list[Frame]) -> Figure:
     assert run.log
-    figure = figures.layout(mission, None, {"driven": run.log.x[list(mission.model.place[:2]), None]})
+    figure = floor_plan.layout(mission, None, {"driven": run.log.x[list(mission.model.place[:2]), None]})
     axes = figure.axes[0]
     plans = [next(run) for _, run in groupby(frames, lambda it: it.snapshot.plans)]
     shown = np.unique(np.linspace(0, len(plans) - 1, _MOST_PLANS).round().astype(int))
@@ -70,7 +70,7 @@ def plans_figure(mission: Mission, run: Rehearsed, frames: list[Frame]) -> Figur
 def _player(page: Page, mission: Mission, run: Rehearsed, frames: list[Frame]) -> None:
     assert run.log
     x = run.log.x[list(mission.model.place[:2])]
-    background = figures.layout(mission, None, around=x)
+    background = floor_plan.layout(mission, None, around=x)
     corner, stride = background.axes[0].viewLim.p0, -(-len(frames) // _MOST_FRAMES)
 
     def points(values: np.ndarray) -> Any:

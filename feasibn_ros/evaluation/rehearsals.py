@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.errors import FeasibnError
+from feasibn_ros.evaluation.diagnosis import first_cause
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, outcomes_of, worst_of
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.executive.snapshot import Snapshot, snapshot_of
@@ -66,11 +67,14 @@ def rehearse(subject: Subject, seed: int, run: int, frames: list[Frame] | None =
 
 
 def rehearse_many(subject: Subject, runs: int, seed: int, workers: Workers) -> tuple[Outcomes, list[str]]:
-    """With the reason for each start that was refused."""
-    outcomes, refusals = zip(*workers(_brief, [(subject, seed, run) for run in range(runs)]), strict=True)
-    return Outcomes.joined(outcomes), list(filter(None, refusals))
+    """With what went wrong in each: why its start was refused, or why it was late. Ctrl-C makes them fewer."""
+    calls = [(subject, seed, run) for run in range(runs)]
+    outcomes, causes = zip(*workers.until_interrupted(_brief, calls, "runs"), strict=True)
+    return Outcomes.joined(outcomes), list(causes)
 
 
 def _brief(subject: Subject, seed: int, run: int) -> tuple[Outcomes, str]:
     rehearsed = rehearse(subject, seed, run)
-    return rehearsed.outcomes, rehearsed.refusal
+    return rehearsed.outcomes, first_cause(
+        rehearsed.log.steps, subject.mission.dt
+    ) if rehearsed.log else rehearsed.refusal

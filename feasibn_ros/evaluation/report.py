@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.control.tracker.policy import Policy
-from feasibn_ros.evaluation import comparison, figures
+from feasibn_ros.evaluation import comparison, figures, floor_plan
 from feasibn_ros.evaluation.comparison import Entry
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.html import Page
@@ -43,7 +43,7 @@ def evaluation_page(policy: Policy, outcomes: Outcomes) -> bytes:
     add_summary(page, mission, outcomes)
     recording = _worst_and_others(policy, outcomes)
     page.heading("Trajectories", "From the worst start found, and from others, under the control law alone.")
-    page.figure("layout", figures.layout(mission, policy.plan, {"runs": recording.x[list(mission.model.place[:2])]}))
+    page.figure("layout", floor_plan.layout(mission, policy.plan, {"runs": recording.x[list(mission.model.place[:2])]}))
     _player(page, policy, recording)
     _learning(page, {policy.method.label: [policy]})
     _details(page, policy, recording, outcomes)
@@ -73,7 +73,7 @@ def comparison_page(entries: list[Entry]) -> bytes:
     page.heading("Trajectories", "Of each method's first seed.")
     page.figure(
         "layout",
-        figures.layout(
+        floor_plan.layout(
             mission, None, {label: it.x[list(mission.model.place[:2]), :4] for label, it in recordings.items()}
         ),
     )
@@ -121,7 +121,7 @@ def _details(page: Page, policy: Policy, recording: Recording, outcomes: Outcome
 
 
 def _player(page: Page, policy: Policy, recording: Recording) -> None:
-    mission, background = policy.mission, figures.layout(policy.mission, policy.plan)
+    mission, background = policy.mission, floor_plan.layout(policy.mission, policy.plan)
     corner, stride = background.axes[0].viewLim.p0, -(-mission.ticks // _MOST_FRAMES)
 
     def points(values: np.ndarray) -> Any:

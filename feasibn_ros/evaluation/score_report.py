@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from feasibn_ros.evaluation import figures
+from feasibn_ros.evaluation import figures, floor_plan
 from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import judged_parts
 from feasibn_ros.mission.mission import Mission
@@ -12,7 +12,7 @@ from feasibn_ros.recordings.traces import Trace
 from feasibn_ros.stl.formula import Formula
 from feasibn_ros.stl.robustness import Signals, score
 
-_MARKS = {"satisfied": ("o", figures.GOAL), "violated": ("X", "#c2272d")}
+_MARKS = {"satisfied": ("o", floor_plan.GOAL.colour), "violated": ("X", "#c2272d")}
 _MOST_SIGNALS = 7
 
 
@@ -37,7 +37,7 @@ def score_page(mission: Mission, trace: Trace) -> bytes:
 
     places = trace.x[list(mission.model.place[:2])]
     placed = np.isfinite(places).all(axis=0)
-    layout = figures.layout(mission, around=places[:, placed])
+    layout = floor_plan.layout(mission, around=places[:, placed])
     axes, rows = layout.axes[0], []
     axes.plot(*places, color=figures.COLOURS[0], lw=1.2, label="recorded")
     for number, part in enumerate(judged_parts(mission), 1):

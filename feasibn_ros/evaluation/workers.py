@@ -1,8 +1,11 @@
 """Spreads independent calls over processes: this one, more on this machine, or a Dask cluster's."""
 
+import math
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import contextmanager
@@ -17,6 +20,9 @@ from feasibn_ros.plugins import import_file
 Calls = Sequence[tuple[Any, ...]]
 Spread = Callable[[Callable[..., Any], Calls], list[Any]]
 _CONNECTING = 10  # s
+_TELLING = 10.0  # s between words of progress
+_ROUNDS = 5  # in which a cluster is given its calls
+_A_WORKER = 4  # calls in a round, on this machine
 _GLANCE = 0.1  # s between looks for Ctrl-C
 
 
@@ -31,6 +37,22 @@ class Workers:
         """The results, in order. Each depends on its arguments alone, so it is the same wherever it is worked out."""
         with self.hired() as spread:
             return spread(function, calls)
+
+    def until_interrupted(self, function: Callable[..., Any], calls: Calls, noun: str) -> list[Any]:
+        """The same, with word of its progress. Ctrl-C ends it with the results so far, if there are any."""
+        size = math.ceil(len(calls) / _ROUNDS) if self.cluster else 1 if self.jobs == 1 else _A_WORKER * self.jobs
+        results, told = list[Any](), time.monotonic()
+        try:
+            with self.hired() as spread:
+                for first in range(0, len(calls), size):
+                    results += spread(function, calls[first : first + size])
+                    if time.monotonic() > told + _TELLING:
+                        told = time.monotonic()
+                        print(f"{len(results)} of {len(calls)} {noun} done", file=sys.stderr, flush=True)
+        except KeyboardInterrupt:
+            if not results:
+                raise
+        return results
 
     @contextmanager
     def hired(self) -> Iterator[Spread]:

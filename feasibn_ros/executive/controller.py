@@ -29,7 +29,7 @@ from feasibn_ros.planning.timed_plan import EPSILON
 from feasibn_ros.planning.work import Work, finish
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
-from feasibn_ros.safety.stops import Stops
+from feasibn_ros.safety.stops import StopLibrary
 from feasibn_ros.stl.formula import Formula, InRegion, all_of
 
 if TYPE_CHECKING:
@@ -185,9 +185,10 @@ class Controller:
         """The seconds that it takes to drive to the one region, or a guess if no way is found."""
         (name,), x = regions, self._state(x0)
         mission = self._mission(f"F[0,{_LONGEST_ROUTE * self.dt:g}] {name}", regions)
-        if plan := (yield from self._planner(mission).paths(mission.resumed(mission.formula, x[:, 0], 0.0))):
+        planner = self._planner(mission)
+        if plan := (yield from planner.paths(planner.search(mission.resumed(mission.formula, x[:, 0], 0.0)))):
             return sum(plan.durations)
-        return max(-mission.predicates.value(InRegion(name), x, 0.0)[0], 0.0) / Stops(mission.robot).top_speed
+        return max(-mission.predicates.value(InRegion(name), x, 0.0)[0], 0.0) / StopLibrary(mission.robot).top_speed
 
     def _planner(self, mission: Mission, final_heading: float | None = None) -> Planner:
         from feasibn_ros.executive.planner import Planner

@@ -1,7 +1,7 @@
 """Formula progression: what is left of the mission, both as far as it is certain and as it was measured."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,9 +15,13 @@ from feasibn_ros.stl import progression
 from feasibn_ros.stl.formula import (
     Always,
     And,
+    Constant,
+    Eventually,
     Formula,
+    InRegion,
     Junction,
     Literal,
+    Or,
     Release,
     Window,
     all_of,
@@ -31,7 +35,7 @@ from feasibn_ros.stl.windows import always, is_open
 _JITTER = 0.5  # of a tick, by which a call may be late and still be covered by the last one's forecast
 
 
-@dataclass
+@dataclass(eq=False)
 class Part:
     """One conjunct of the mission."""
 
@@ -40,10 +44,14 @@ class Part:
     measured: Formula  # what is left if it was right
     guards: tuple[Span, ...] = ()  # what it kept the robot out of; a door stays shut if its key is missed
     missed_at: float = math.inf
+    asks_more: tuple[Formula | None, bool] = (None, True)  # of what was left when that was last worked out
 
     @property
     def left(self) -> Formula:
         return self.measured if self.sure == LOST else self.sure
+
+    def rebased(self, now: float) -> Formula:
+        return progression.rebased(self.left, now)
 
 
 class Monitor:
@@ -65,6 +73,7 @@ class Monitor:
         self._standing_spans = list(self._keep_outs(And(tuple(self.standing))))
         self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
         self.broken_rule: Formula | None = None  # one of those that was not certainly kept, even past the formula's end
+        self.triggers = 0  # times that a response has been called for
         self._until: float | None = None  # the end of the last sample
 
     @property
@@ -78,7 +87,7 @@ class Monitor:
     @property
     def open(self) -> list[Part]:
         """Those that still ask for more than staying out of things."""
-        return [it for it in self.parts if it.left != LOST and not _asks_nothing(self.mission.predicates, it.left)]
+        return [it for it in self.parts if self._asks_more(it)]
 
     @property
     def missed(self) -> list[Part]:
@@ -95,12 +104,11 @@ class Monitor:
         stays = (it for it in self.standing if now < it.end < fence and self.mission.predicates.attracts(it.operand))
         return not self.open and not any(stays)
 
-    def remaining(self, now: float, without: Part | None = None) -> Formula:
+    def remaining(self, now: float, without: Collection[Part] = ()) -> Formula:
         """As a formula for a run that begins at `now`."""
-        parts = [it.left for it in self.parts if it is not without and it.left not in (MET, LOST)]
-        parts = [progression.rebased(it, now) for it in parts]
+        parts = [it.rebased(now) for it in self.parts if it not in without and it.left not in (MET, LOST)]
         last = max([self.mission.horizon - now, *map(horizon, parts)])
-        given_up = [span for it in self.parts if it is without or it.left == LOST for span in it.guards]
+        given_up = [span for it in self.parts if it in without or it.left == LOST for span in it.guards]
         for held, start, end in self._standing_spans + given_up:
             if end > now:
                 parts.append(Always(max(start - now, 0.0), min(end - now, last), held))
@@ -137,6 +145,7 @@ class Monitor:
             return
         start, self._until = self._until, end
         unbroken = now - start < _JITTER * self.mission.dt
+        position, travel = tube.x[list(self.mission.model.place), 0, 0].tolist(), float(tube.stride.sum())
         agreed = True
 
         def surely(literal: Literal, throughout: bool) -> bool:
@@ -153,6 +162,8 @@ class Monitor:
             if self._responses[index] == LOST:
                 self.broken_rule, self._responses[index] = rule, Always(end, math.inf, rule)
         for part in self.parts:
+            if self._is_dormant(part, position, travel, end):
+                continue
             before, alike, agreed = part.left, part.sure is part.measured, True
             part.sure = progression.advance(part.sure, Sample(start, end, surely))
             if alike and agreed:
@@ -162,6 +173,7 @@ class Monitor:
             if part.left == LOST:
                 part.missed_at = min(part.missed_at, now)
             elif part.left is not before:
+                self.triggers += _is_a_response(part.formula) and len(conjuncts(part.left)) > len(conjuncts(before))
                 part.guards = self._keep_outs(part.left)
 
     def _begin(self, room: Callable[[Literal], tuple[np.ndarray, np.ndarray]]) -> None:
@@ -173,8 +185,34 @@ class Monitor:
             measured = progression.begin(part.formula, as_measured)
             part.measured = part.sure if measured == part.sure else measured
 
+    def _asks_more(self, part: Part) -> bool:
+        if part.asks_more[0] is not (left := part.left):
+            part.asks_more = left, left != LOST and not _asks_nothing(self.mission.predicates, left)
+        return part.asks_more[1]
+
+    def _is_dormant(self, part: Part, position: list[float], travel: float, end: float) -> bool:
+        """Whether this tick plainly leaves it as it is: it is decided, or it waits for a region that is far off."""
+        left, predicates = part.sure, self.mission.predicates
+        if left is not part.measured or not isinstance(left, Eventually) or left.end <= end + self.mission.dt:
+            return left is part.measured and isinstance(left, Constant)
+        first = conjuncts(left.operand)[0]
+        first = first.operand if isinstance(first, Always) and first.start == 0 else first
+        if (
+            not (isinstance(first, InRegion) and first.inside)
+            or (region := predicates.regions[first.name]).path is not None
+        ):
+            return False
+        centre, radius = region.enclosing_circle
+        return math.dist(position, centre) > radius + travel
+
     def _keep_outs(self, left: Formula) -> tuple[Span, ...]:
         return tuple(keep_outs(self.mission.predicates, left, self.mission.horizon))
+
+
+def _is_a_response(formula: Formula) -> bool:
+    return isinstance(formula, Always) and any(
+        isinstance(it, Or) and is_temporal(it) for it in conjuncts(formula.operand)
+    )
 
 
 def _holds(room: tuple[np.ndarray, np.ndarray], throughout: bool, certainly: bool) -> bool:

@@ -11,12 +11,14 @@ from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.monitor import Monitor, Part
 from feasibn_ros.executive.planner import Planner
+from feasibn_ros.executive.step import NO_WAY_LEFT
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.plan import STRETCHES
-from feasibn_ros.planning.work import Job, Work
+from feasibn_ros.planning.scheduler import Hint
+from feasibn_ros.planning.work import BackgroundWork, Work
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
-from feasibn_ros.stl.formula import horizon
+from feasibn_ros.stl.formula import conjuncts, horizon
 
 WORK_A_TICK = 12.0  # ms of planning, by the planner's own estimates
 _PAUSE = 2.0  # s between plans, unless something new is in the way
@@ -28,8 +30,11 @@ class Replanner:
     def __init__(self, mission: Mission, monitor: Monitor, planner: Planner) -> None:
         self.mission, self.monitor, self.planner = mission, monitor, planner
         self.plans = 0  # made so far
-        self.job: Job[Progress | None] | None = None
+        self.job: BackgroundWork[tuple[Progress | None, list[Part]]] | None = None
         self._planned_at = 0.0
+        self._done = (0, 0)  # when the last search began
+        self._is_outdated = False  # whether its result was
+        self._triggers = 0  # that the plan knows of
         self._lost = "the mission"  # the goal for which no plan is left
 
     def adopt(self, progress: Progress, time: float) -> Progress:
@@ -49,11 +54,18 @@ class Replanner:
         if isinstance(progress, PlanProgress):
             progress.inspect(self.planner.obstacles())
         if not self.job and self._needs_a_plan(progress, now, constraints):
-            self._planned_at, self.job = now.time, Job(self._replan(now.ahead[:, 0], now.time))
+            hint = progress.visits.hint(now.time) if isinstance(progress, PlanProgress) else ()
+            self._planned_at, self.job = now.time, BackgroundWork(self._replan(now.ahead[:, 0], now.time, hint))
+            self._done, self._is_outdated, self._triggers = self._done_so_far(progress), False, self.monitor.triggers
         if not (self.job and self.job.advance(WORK_A_TICK)):
             return progress
-        fresh, self.job = self.job.result, None
+        (fresh, omitted), self.job = self.job.result, None
+        self._is_outdated = self._done != self._done_so_far(progress)  # It would lead back to a finished stop.
+        if self._is_outdated:
+            return progress
         if fresh:
+            for part in omitted:
+                self.monitor.give_up(part, now.time)
             return self.adopt(fresh, now.time)
         if isinstance(progress, PlanProgress) and not _may_yet_succeed(progress, now):
             self._lost = progress.goal
@@ -62,7 +74,11 @@ class Replanner:
 
     def outlook_without_a_plan(self, now: Situation) -> Outlook:
         late = max(now.time - self._planned_at, self.mission.dt)
-        return Outlook(-late, f"no way is left to meet {self._lost} in time") if self.monitor.open else Outlook()
+        return Outlook(-late, f"{NO_WAY_LEFT} {self._lost} in time") if self.monitor.open else Outlook()
+
+    def _done_so_far(self, progress: Progress | None) -> tuple[int, int]:
+        """The visits made, and the parts of the formula that are still open."""
+        return len(progress.visits.arrivals) if isinstance(progress, PlanProgress) else 0, len(self.monitor.open)
 
     def _needs_a_plan(self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint]) -> bool:
         x, time, checker = now.belief.x, now.time, self.planner.checker
@@ -76,6 +92,10 @@ class Replanner:
         if not self.monitor.open:
             visits.settled |= blocked or checker.is_stuck(progress, now, constraints)
             return False
+        if self._is_outdated or self._triggers != self.monitor.triggers:
+            return True
+        if visits.is_running_out(time) and (rested or self._done != self._done_so_far(progress)):
+            return True
         if progress.blockage.crowded or checker.has_stalled(progress, now, constraints):
             return True
         if checker.is_stuck(progress, now, constraints):
@@ -87,18 +107,21 @@ class Replanner:
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in progress.also_kept)
         return astray or broken or blocked or visits.slack(x, time) < 0 or visits.is_over(time - self.mission.dt)
 
-    def _replan(self, x: np.ndarray, time: float) -> Work[Progress | None]:
-        """For all that is left; or, if the mission carries on past what is lost, for all but one part."""
-        parts = sorted(self.monitor.open, key=lambda it: horizon(it.left))
-        omissions: list[Part | None] = [None, *(parts if self.mission.carries_on and len(parts) > 1 else [])]
-        for omitted in omissions:
-            mission = self.mission.resumed(self.monitor.remaining(time, omitted), x, time)
+    def _replan(self, x: np.ndarray, time: float, hint: Hint) -> Work[tuple[Progress | None, list[Part]]]:
+        """For all that is left; or, if the mission carries on past a loss, for all but the parts that it names."""
+        parts, omitted = {it: conjuncts(it.rebased(time)) for it in self.monitor.open}, list[Part]()
+        while True:
+            mission, left_out = self.mission.resumed(self.monitor.remaining(time, omitted), x, time), []
             with suppress(FeasibnError):
-                if progress := (yield from self.planner.again(mission, time)):
-                    if omitted:
-                        self.monitor.give_up(omitted, time)
-                    return progress
-        return None
+                search = self.planner.search(mission, hint)
+                if progress := (yield from self.planner.again(search, mission, time)):
+                    return progress, omitted
+                left_out = search.left_out
+            kept = [it for it in parts if it not in omitted]
+            culprits = [it for it in kept if any(piece in left_out for piece in parts[it])]
+            omitted += culprits or sorted(kept, key=lambda it: horizon(it.left))[:1]
+            if not self.mission.carries_on or len(omitted) >= len(parts):
+                return None, []
 
 
 def _may_yet_succeed(progress: PlanProgress, now: Situation) -> bool:

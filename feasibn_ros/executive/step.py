@@ -6,6 +6,8 @@ from enum import Enum
 
 import numpy as np
 
+NO_WAY_LEFT = "no way is left to meet"  # how the reason begins when the planner has given up
+
 
 class Status(str, Enum):
     OK = "ok"  # the stop check passed, every barrier holds, and every open goal is on time

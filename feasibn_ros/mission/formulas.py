@@ -28,7 +28,7 @@ from feasibn_ros.stl.formula import (
 from feasibn_ros.stl.parser import parse_open
 from feasibn_ros.stl.windows import always, close_windows, is_open
 
-MAX_TICKS = 100_000
+MAX_TICKS = 1_000_000
 _SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission sets the horizon
 
 _log = logging.getLogger(__name__)

@@ -40,7 +40,7 @@ KEYS = (
     "rehearsal",
     "training",
 )
-MAX_REGIONS = 200
+MAX_REGIONS = 1000
 MAX_MAPS = 4
 MAX_WAYPOINTS = 10_000
 

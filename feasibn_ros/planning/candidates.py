@@ -1,17 +1,26 @@
 """Itineraries worth driving: for each way to meet the formula, with ample clearance or, if time is short, less."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
 from feasibn_ros.planning.costmap import Costmap
-from feasibn_ros.planning.itinerary import Itinerary, find_stops, order_stops
-from feasibn_ros.planning.legs import Formulas, Router
-from feasibn_ros.planning.obligations import MAX_VISITS, ORIGIN, Disjunct, disjuncts_of
-from feasibn_ros.planning.roadmap import Prices, Roadmap
-from feasibn_ros.planning.temporal_network import TemporalNetwork
-from feasibn_ros.planning.work import Work
+from feasibn_ros.planning.itinerary import Itinerary
+from feasibn_ros.planning.lattice import LARGE
+from feasibn_ros.planning.legs import Roadmaps, Router
+from feasibn_ros.planning.obligations import ORIGIN, Expansion, Job, expand
+from feasibn_ros.planning.roadmap import Prices
+from feasibn_ros.planning.schedule import Schedule, Timing
+from feasibn_ros.planning.scheduler import FEW_STOPS, Hint
+from feasibn_ros.planning.stops import TourProblem
+from feasibn_ros.planning.timetable import settling_time
+from feasibn_ros.planning.travel import ROUTED_AHEAD, RoutedTimes, hint_from
+from feasibn_ros.planning.work import Meter, Work
+from feasibn_ros.stl.formula import Formula
 
 _CLEARANCE_SHARES = (0.97, 0.8, 0.45, 0.15)  # of the best robustness that the stops allow
 _DEEP_ENOUGH = 0.9  # of that, at which a waypoint serves as well as the deepest
@@ -19,6 +28,11 @@ _COMFORTABLE_STRETCH = 1.15
 _DEEPEST = 0.25  # of the workspace's size: more robustness than this is not sought
 _WITHOUT_STOPS = 0.1  # of that size: the robustness that is sought where there is nowhere to go
 _PAST_A_TIGHT_START = 0.05  # of that size: the least that is still sought
+_FEW_CHOICES = 16
+_USUAL_TURN = 1.0  # rad, before a leg
+_EFFORT = 1500.0  # ms of scheduling at a stretch of 1
+_OTHER_EFFORT = 0.1  # of that, at any other
+_ENOUGH_EFFORT = 1500.0  # ms of scheduling in all, after which only insertion is tried
 _AMPLE = 1.25  # times the best robustness
 
 
@@ -31,58 +45,103 @@ class Candidate:
 
 
 class Search:
-    """Tries each leg at each of `stretches` times its least duration, in turn."""
+    """Tries each leg at each of `stretches` times its least duration, in turn. `rolling` is as for `expand`."""
 
-    def __init__(self, costmap: Costmap, stretches: Sequence[float]) -> None:
-        self.costmap, self.stretches = costmap, stretches
+    def __init__(self, costmap: Costmap, stretches: Sequence[float], rolling: bool = False, hint: Hint = ()) -> None:
+        self.costmap, self.stretches, self.rolling, self.hint = costmap, stretches, rolling, hint
+        self.expansion = expand(costmap.mission.formula, rolling)
         self.size = costmap.lattice.cell * max(costmap.lattice.shape)
-        self._roadmaps: dict[Formulas, Roadmap] = {}
-        self._routers: dict[Prices, Router] = {}
+        self.overhead = settling_time(costmap.mission.robot) + _USUAL_TURN / costmap.envelope.turn_rate  # s a leg
+        self.roadmaps, self.meter = Roadmaps(costmap), Meter()
+        self.router = cache(partial(Router, self.roadmaps))
+        self.left_out: list[Formula] = []  # the conjuncts that did not fit, in the attempt that came nearest
+        self.is_exhaustive = True  # whether every order of the stops was tried
 
     def candidates(self, hopeful: bool = False) -> Work[list[Candidate]]:
-        """If `hopeful`, they may lead through what was sensed."""
-        found = []
-        for disjunct in disjuncts_of(self.costmap.mission.formula):
-            yield 0.02 * len(disjunct.gaps)
-            network = TemporalNetwork.of(disjunct) if disjunct.variables <= 2 * MAX_VISITS else None
-            if network:
-                found += yield from self._of_way(disjunct, network, hopeful)
+        """If `hopeful`, they may lead through what was sensed.
+
+        A few choices are each planned by themselves, since the scheduler cannot see all that tells them apart.
+        """
+        jobs, found = self.expansion.jobs, list[Candidate]()
+        choices: Iterable[Sequence[Job]] = [jobs]
+        if len(jobs) <= FEW_STOPS and math.prod(len(it.disjuncts) for it in jobs) <= _FEW_CHOICES:
+            choices = product(*([job._replace(disjuncts=[it]) for it in job.disjuncts] for job in jobs))
+        for chosen in choices:
+            if found and self.meter.spent > _ENOUGH_EFFORT:
+                break
+            found += yield from self._of(self.expansion._replace(jobs=list(chosen)), hopeful)
         return found
 
-    def _of_way(self, disjunct: Disjunct, network: TemporalNetwork, hopeful: bool) -> Work[list[Candidate]]:
-        costmap = self.costmap
-        best = yield from self._best_robustness(disjunct, network, hopeful)
-        if best <= 0:
+    def timing(self, table: RoutedTimes, stretch: float) -> Timing:
+        """Turning and settling are counted only if there is time for them."""
+        return Timing(table, table.problem.variables, stretch, self.overhead * (stretch >= 1))
+
+    def table(self, problem: TourProblem, best: float, ample: float, share: float, hopeful: bool) -> Work[RoutedTimes]:
+        comfort = self.costmap.mission.tuning.clearance
+        prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, comfort, hopeful)
+        return (yield from RoutedTimes.of(problem, self.router(prices), min(share, _DEEP_ENOUGH) * best))
+
+    def problem(self, expansion: Expansion, hopeful: bool) -> Work[tuple[TourProblem, float, float]]:
+        """With the best robustness that its stops allow, and the room beyond which nothing is gained."""
+        deepest = yield from TourProblem.of(self.costmap, expansion, _DEEPEST * self.size, hopeful)
+        depths = [max(map(deepest.depth, job)) for job in deepest.jobs if job]
+        at_once = [
+            it.formula
+            for job in expansion.jobs
+            for it in job.disjuncts[0].obligations
+            if it.start == ORIGIN and not it.excused and len(job.disjuncts) == 1
+        ]
+        at_start = min(map(deepest.at_the_start, at_once), default=np.inf)
+        depth = min(filter(math.isfinite, depths), default=_WITHOUT_STOPS * self.size)
+        # A start near a wall caps the robustness, but not the clearance worth having on the way.
+        best = min(depth, max(2 * at_start, _PAST_A_TIGHT_START * self.size))
+        ample = _AMPLE * best + self.costmap.envelope.margin(0.0)
+        if all(it.value <= ample for it in deepest.places[1:]):
+            return deepest, best, ample
+        return (yield from TourProblem.of(self.costmap, expansion, ample, hopeful)), best, ample
+
+    def _of(self, expansion: Expansion, hopeful: bool) -> Work[list[Candidate]]:
+        plain, best, ample = yield from self.problem(expansion, hopeful)
+        problems, found = [plain], []
+        if not all(plain.jobs):
+            self._note(expansion, [job for job, options in enumerate(plain.jobs) if not options])
             return []
-        ample = _AMPLE * best + costmap.envelope.margin(0.0)
-        plain = yield from find_stops(costmap, disjunct, network, ample, hopeful, leaving=False)
-        with_exits = yield from find_stops(costmap, disjunct, network, ample, hopeful, leaving=True, known=plain)
-        found, comfort = [], costmap.mission.tuning.clearance
-        for stops in [plain, with_exits] if len(with_exits) > len(plain) else [plain]:
-            for share in _CLEARANCE_SHARES:
-                prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, comfort, hopeful)
-                router = self._routers.setdefault(prices, Router(costmap, prices, self._roadmaps))
-                depth = min(share, _DEEP_ENOUGH) * best
-                roomy = {
-                    stop: [waypoint for waypoint in waypoints if waypoint.value >= depth]
-                    for stop, waypoints in stops.items()
-                }
-                itinerary, stretch = yield from order_stops(router, disjunct, network, roomy, self.stretches)
-                if itinerary:
+        later = (it for job in expansion.jobs for way in job.disjuncts for it in way.obligations if it.start != ORIGIN)
+        if not all(plain.predicates.attracts(it.formula) for it in later):
+            with_exits = yield from TourProblem.of(self.costmap, expansion, ample, hopeful, plain)
+            problems += [with_exits] if with_exits.stop_count > plain.stop_count and all(with_exits.jobs) else []
+        for problem in problems:
+            if self.rolling and self.costmap.lattice.size > LARGE:  # Better now than in a later tick.
+                yield from self.roadmaps.overview(problem.kept)
+            for share in _CLEARANCE_SHARES if problem.stop_count <= FEW_STOPS else _CLEARANCE_SHARES[:1]:
+                table = yield from self.table(problem, best, ample, share, hopeful)
+                schedule, stretch = yield from self._schedule(expansion, table)
+                if schedule:
+                    itinerary = Itinerary.of(schedule, table)
                     room = [min(it.waypoint.value, it.leg.clearance) for it in itinerary.visits]
                     found.append(Candidate(itinerary, stretch, max(min([best, *room]), 0.02 * best), ample))
-                    if stretch > _COMFORTABLE_STRETCH:
+                    if stretch > _COMFORTABLE_STRETCH or self.meter.spent > _ENOUGH_EFFORT:
                         break
         return found
 
-    def _best_robustness(self, disjunct: Disjunct, network: TemporalNetwork, hopeful: bool) -> Work[float]:
-        costmap, mission = self.costmap, self.costmap.mission
-        start = mission.middle[costmap.place, None]
-        at_once = [it.formula for it in disjunct.obligations if it.start == ORIGIN]
-        at_start = min((costmap.values(it, start, 0.0)[0] for it in at_once), default=np.inf)
-        if at_start <= -costmap.margins.drawn:
-            return 0.0
-        deepest = yield from find_stops(costmap, disjunct, network, _DEEPEST * self.size, hopeful, leaving=False)
-        depths = [max((waypoint.value for waypoint in waypoints), default=0.0) for waypoints in deepest.values()]
-        # A start near a wall caps the robustness, but not the clearance worth having on the way.
-        return min(min(depths, default=_WITHOUT_STOPS * self.size), max(2 * at_start, _PAST_A_TIGHT_START * self.size))
+    def _schedule(self, expansion: Expansion, table: RoutedTimes) -> Work[tuple[Schedule | None, float]]:
+        """At the first of the stretches that leaves any."""
+        stops = table.problem.stop_count
+        routed = ROUTED_AHEAD if self.rolling and min(stops, len(table.seconds) - 1) > 2 * ROUTED_AHEAD else stops
+        hint = self.hint
+        # A long order that is under way is not given up for comfort.
+        is_mending = bool(hint) and stops > FEW_STOPS and all(len(it) == 1 for it in table.problem.jobs)
+        for stretch in (it for it in self.stretches if it <= 1 or not is_mending):
+            effort = _EFFORT * (1.0 if stretch == 1 else _OTHER_EFFORT) * (self.meter.spent < _ENOUGH_EFFORT)
+            work = table.schedule(table.problem.jobs, partial(self.timing, table, stretch), effort, hint, routed)
+            tour = yield from self.meter.measure(work)
+            if not tour.left_out:
+                return tour.schedule, stretch
+            hint = self.hint or hint_from(tour.schedule)
+        self._note(expansion, tour.left_out)
+        self.is_exhaustive &= tour.is_proved
+        return None, 0.0
+
+    def _note(self, expansion: Expansion, jobs: Sequence[int]) -> None:
+        left_out = list(dict.fromkeys(expansion.jobs[it].conjunct for it in jobs))
+        self.left_out = min(self.left_out or left_out, left_out, key=len)

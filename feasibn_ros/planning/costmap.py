@@ -14,6 +14,7 @@ from feasibn_ros.safety.keep_out import position_limits
 from feasibn_ros.safety.margins import Margins
 from feasibn_ros.stl.formula import And, Compare, Formula, InRegion, Junction, conjuncts, literals
 
+_TIMED_ZONE_USAGE = 0.6  # A timed route seeks robustness, which a speed near its bound has little of.
 _ATLAS_ENTRIES = 24
 
 
@@ -42,13 +43,18 @@ class Costmap:
             scene.atlas["lattice"] = Lattice.covering(low, high, resolution)
         self.lattice: Lattice = scene.atlas["lattice"]
         self.spacing = self.lattice.cell / 2  # between the points of a path
-        self.waypoints: dict[Any, list[Any]] = {}  # as found so far, by what was asked
+        self.zone_usage = _TIMED_ZONE_USAGE  # of a bound on the speed, that paths are timed for
 
     def as_drawn(self) -> "Costmap":
-        return Costmap(self.mission, self.scene, self.margins, self.sensed[:, :0])
+        return self._with(self.sensed[:, :0])
 
     def with_points(self, more: np.ndarray) -> "Costmap":
-        return Costmap(self.mission, self.scene, self.margins, np.column_stack([self.sensed, more]))
+        return self._with(np.column_stack([self.sensed, more]))
+
+    def _with(self, sensed: np.ndarray) -> "Costmap":
+        other = Costmap(self.mission, self.scene, self.margins, sensed)
+        other.zone_usage = self.zone_usage
+        return other
 
     def recall(self, *key: Any) -> dict[str, Any]:
         """A page of the scene's atlas, which outlives this plan. Formulas are keyed with the regions that they name."""
@@ -81,10 +87,7 @@ class Costmap:
         moves = mission.regions[formula.name].path is not None
         if time is None and moves:
             return np.full(points.shape[1], np.inf)
-        page = self.recall(formula) if points is self.lattice.points and not moves else {}
-        if "field" not in page:
-            page["field"] = self.scene.rough_value(mission.predicates, formula, self.states(points), time or 0.0)
-        return page["field"]
+        return self.scene.rough_value(mission.predicates, formula, self.states(points), time or 0.0)
 
     def field(self, formulas: tuple[Formula, ...]) -> np.ndarray:
         """The value of a conjunction in every cell."""

@@ -17,6 +17,7 @@ _CELLS = {2: 16_000, 3: 40_000}  # by dimension
 _CELLS_ON_A_MAP = 60_000
 _FINEST_ON_A_MAP = 0.08  # m
 _COARSEST_ON_A_MAP = 0.2  # m; beyond it doors would be missed, so a larger map gets more cells
+LARGE = 150_000  # cells, beyond which a leg is sought in a part of the lattice
 _LONGEST_SIDE = 5000  # cells
 _PADDING = 0.15  # of the layout's size, on every side
 _DETOURS = 8  # times the distance between the start and the goals, beyond which obstacles are not gone round
@@ -46,6 +47,17 @@ class Lattice:
         """Whether it covers these bounds, and is not much coarser than one made for them."""
         covers = (self.bounds[0] <= low + 1e-9).all() and (self.bounds[1] >= high - 1e-9).all()
         return bool(covers and np.prod(self.bounds[1] - self.bounds[0]) < 4 * np.prod(high - low))
+
+    def window(self, low: np.ndarray, high: np.ndarray) -> Lattice:
+        """The part of it that covers these bounds."""
+        last = np.array(self.shape) - 1
+        first, final = (
+            np.floor((low - self.low) / self.cell - 1).clip(0, last - 1),
+            np.ceil((high - self.low) / self.cell + 1).clip(1, last),
+        )
+        return Lattice(
+            self.low + self.cell * first, self.low + self.cell * (np.maximum(final, first + 1) + 1e-6), self.cell
+        )
 
     def cells_at(self, points: np.ndarray) -> np.ndarray:
         indices = np.rint((points - self.low[:, None]) / self.cell).astype(int)
@@ -78,11 +90,6 @@ class Lattice:
         exists = neighbours.ravel() >= 0
         return index.ravel().repeat(len(steps))[exists], neighbours.ravel()[exists]
 
-    @cached_property
-    def first_links(self) -> np.ndarray:
-        """Where each cell's links begin, as a sparse row matrix has it."""
-        return np.concatenate([[0], np.cumsum(np.bincount(self.links[0], minlength=self.size))]).astype(np.int32)
-
 
 def invariants(formula: Formula, until: float) -> tuple[Formula, ...]:
     """What certainly holds from the start to `until`."""
@@ -96,7 +103,7 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
     place = list(mission.model.place)
     start = mission.start[:, place]
     wanted, obstacles = [start], [sensed.T]
-    allowed = mission.robot.state_limits[:, place]
+    allowed, lasting = mission.robot.state_limits[:, place], invariants(mission.formula, mission.horizon)
     for literal in literals(mission.formula):
         if not isinstance(literal, InRegion):
             if mission.predicates.is_spatial(literal):
@@ -105,7 +112,7 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
         region = mission.regions[literal.name]
         box = region.shape.extent()
         is_map = isinstance(region.shape, Map) and not isinstance(region.shape, Mask)
-        if is_map and region.path is None and literal in invariants(mission.formula, mission.horizon):
+        if is_map and region.path is None and literal in lasting:
             return *allowed.clip(*box), True, region.shape.grid.resolution  # type: ignore[attr-defined, return-value]
         if region.path is not None:
             box = box + np.array([region.path[:, 1:].min(axis=0), region.path[:, 1:].max(axis=0)])

@@ -8,15 +8,19 @@ from scipy import sparse
 
 from feasibn_ros.planning import paths
 from feasibn_ros.planning.costmap import Costmap
+from feasibn_ros.planning.lattice import LARGE
+from feasibn_ros.planning.overview import Overview
 from feasibn_ros.planning.pose_path import PosePath
 from feasibn_ros.planning.roadmap import Prices, Roadmap, search
 from feasibn_ros.planning.speeds import arrival_times, speed_limits
 from feasibn_ros.planning.work import Work
-from feasibn_ros.stl.formula import Formula, literals
+from feasibn_ros.stl.formula import Formula
 
 Formulas = tuple[Formula, ...]
 
 _PINCH = 0.005  # m by which a path's points may miss the margin that the graph's nodes kept
+_CORRIDORS = (40_000, 140_000)  # nodes of a large map in which a leg is sought, in turn
+_MS_A_CORRIDOR = 10.0
 _OPEN_PRICE = 1.05  # a straight line that is nowhere dearer needs no search
 
 
@@ -34,6 +38,12 @@ class Leg:
     blocked_at: int | None  # the first point that something sensed stands on
     trespasses: dict[Formula, float]  # formulas that it breaks, and the share of its time before it does
     manoeuvres: tuple[PosePath, ...] = ()  # that a robot with an outline makes in place of stretches of it
+    is_routed: bool = True  # Otherwise it is a straight line that stands for an estimate.
+
+    @classmethod
+    def estimated(cls, origin: np.ndarray, goal: np.ndarray, seconds: float) -> "Leg":
+        points, times, free = np.column_stack([origin, goal]), np.array([0.0, seconds]), np.full(2, np.inf)
+        return cls(points, times, np.zeros(2), 1.0, free, np.inf, True, None, {}, is_routed=False)
 
     @property
     def duration(self) -> float:
@@ -62,13 +72,38 @@ class Leg:
         return float(np.arctan2(step[1], step[0]))
 
 
+class Roadmaps:
+    """Those of one costmap, by what they keep. Each is made when it is first needed."""
+
+    def __init__(self, costmap: Costmap) -> None:
+        self.costmap = costmap
+        self._whole: dict[Formulas, Roadmap] = {}
+        self._overviews: dict[Formulas, Overview] = {}
+
+    def whole(self, keep: Formulas) -> Work[Roadmap]:
+        if keep not in self._whole:
+            self._whole[keep] = yield from (yield from Roadmap.drawn(self.costmap, keep)).with_what_was_sensed(keep)
+        return self._whole[keep]
+
+    def overview(self, keep: Formulas) -> Work[Overview]:
+        """On a large map it leaves out what was sensed, so that it need be made only once."""
+        costmap = self.costmap
+        if costmap.sensed.size and costmap.lattice.size <= LARGE:
+            if keep not in self._overviews:
+                self._overviews[keep] = yield from Overview.of((yield from self.whole(keep)), keep)
+            return self._overviews[keep]
+        page = costmap.recall("overview", costmap.margins, costmap.zone_usage, *keep)
+        if "drawn" not in page:
+            page["drawn"] = yield from Overview.of((yield from Roadmap.drawn(costmap, keep)), keep)
+        overview: Overview = page["drawn"]
+        return overview
+
+
 class Router:
-    def __init__(self, costmap: Costmap, prices: Prices, roadmaps: dict[Formulas, Roadmap]) -> None:
-        """Routers on one costmap share its `roadmaps`."""
-        self.costmap, self.prices = costmap, prices
-        self._roadmaps = roadmaps
-        self._graphs: dict[Formulas, sparse.csr_matrix] = {}
-        self._trees: dict[tuple[Formulas, int], tuple[np.ndarray, np.ndarray]] = {}
+    def __init__(self, roadmaps: Roadmaps, prices: Prices) -> None:
+        self.roadmaps, self.costmap, self.prices = roadmaps, roadmaps.costmap, prices
+        self._graphs: dict[Roadmap, sparse.csr_matrix] = {}
+        self._trees: dict[tuple[Roadmap, int], tuple[np.ndarray, np.ndarray]] = {}
         self._legs: dict[tuple[Formulas, Formulas, bytes], Leg] = {}
 
     def leg(self, origin: np.ndarray, goal: np.ndarray, keep: Formulas, outwait: Formulas = ()) -> Work[Leg]:
@@ -78,7 +113,7 @@ class Router:
             points = yield from self._path(origin, goal, keep)
             yield 1 + self.costmap.cost(points.shape[1], keep)
             leg = self._timed(points, keep)
-            self._legs[key] = replace(leg, trespasses=self._trespasses(leg, keep, outwait))
+            self._legs[key] = replace(leg, trespasses=self._trespasses(leg, outwait))
         return self._legs[key]
 
     def _path(self, origin: np.ndarray, goal: np.ndarray, keep: Formulas) -> Work[np.ndarray]:
@@ -92,23 +127,38 @@ class Router:
         prices = price(straight)
         if prices.max() < _OPEN_PRICE or np.linalg.norm(goal - origin) < costmap.spacing:
             return straight
-        if keep not in self._roadmaps:
-            self._roadmaps[keep] = yield from Roadmap.of(costmap, keep)
-        roadmap = self._roadmaps[keep]
-        if keep not in self._graphs:
-            yield 3e-5 * len(roadmap.lengths)
-            self._graphs[keep] = roadmap.graph(self.prices)
-        exits, distances = roadmap.entrances(goal)
-        last = int(exits[distances.argmin()])
-        if (keep, last) not in self._trees:
-            self._trees[keep, last] = yield from search(self._graphs[keep], last)
-        costs, following = self._trees[keep, last]
-        entrances, distances = roadmap.entrances(origin)
-        cells = [entrances[(costs[entrances] + 2 * prices[0] * distances).argmin()]]
-        while cells[-1] != last:
-            cells.append(following[cells[-1]])
+        for nodes in _CORRIDORS if costmap.lattice.size > LARGE else (0,):
+            roadmap, costs, following = yield from self._tree(origin, goal, keep, nodes)
+            entrances, distances = roadmap.entrances(origin)
+            cells = [entrances[(costs[entrances] + 2 * prices[0] * distances).argmin()]]
+            while following[cells[-1]] >= 0:
+                cells.append(following[cells[-1]])
+            if roadmap.nodes[1:, cells].min() >= 0:
+                break
         points = np.column_stack([origin, roadmap.points[:, cells[:-1]], goal])
         return (yield from paths.tightened(points, price, costmap.spacing, partial(costmap.cost, formulas=keep)))
+
+    def _tree(
+        self, origin: np.ndarray, goal: np.ndarray, keep: Formulas, nodes: int
+    ) -> Work[tuple[Roadmap, np.ndarray, np.ndarray]]:
+        """The roadmap, or a corridor of so many `nodes`, with each one's cost to the goal and the next on the way."""
+        if nodes:
+            overview = yield from self.roadmaps.overview(keep)
+            yield _MS_A_CORRIDOR
+            part = yield from (yield from Roadmap.drawn(self.costmap, keep)).part(
+                overview.corridor(origin, goal, nodes)
+            )
+            roadmap = yield from part.with_what_was_sensed(keep)
+        else:
+            roadmap = yield from self.roadmaps.whole(keep)
+        if roadmap not in self._graphs:
+            yield 3e-5 * len(roadmap.lengths)
+            self._graphs[roadmap] = roadmap.graph(self.prices)
+        exits, distances = roadmap.entrances(goal)
+        key = roadmap, int(exits[distances.argmin()])
+        if key not in self._trees:
+            self._trees[key] = yield from search(self._graphs[roadmap], key[1])
+        return roadmap, *self._trees[key]
 
     def _timed(self, points: np.ndarray, keep: Formulas) -> Leg:
         clearance, along = self.costmap.clearance(keep, points), paths.distances(points)
@@ -134,15 +184,19 @@ class Router:
             trespasses={},
         )
 
-    def _trespasses(self, leg: Leg, keep: Formulas, outwait: Formulas) -> dict[Formula, float]:
-        found = {}
-        for formula in keep + outwait if leg.duration else ():
-            if formula in outwait and not any(map(self.costmap.mission.predicates.is_spatial, literals(formula))):
+    def _trespasses(self, leg: Leg, formulas: Formulas) -> dict[Formula, float]:
+        costmap, found = self.costmap, {}
+        for formula in formulas if leg.duration else ():
+            if not costmap.mission.predicates.is_about_position(formula):
                 found[formula] = 0.0  # A limit on speed is outwaited before setting off.
-            inside = self.costmap.values(formula, leg.points) < 0
-            inside &= np.cumsum(~inside) > 0  # Leaving what the leg starts in is no trespass.
-            if inside.any():
-                found[formula] = float(leg.times[inside.argmax()] / leg.duration)
+                continue
+            values = costmap.values(formula, leg.points)
+            # To pass much nearer than either end lies counts too, since it would cost the margin or the robustness.
+            near = values < min(max(costmap.margin(formula), self.prices.least), max(values[-1] - _PINCH, 0.0))
+            near &= np.cumsum(~near) > 0  # Leaving what the leg starts in is no trespass.
+            if near.any():
+                inside = near & (values < 0)
+                found[formula] = float(leg.times[(inside if inside.any() else near).argmax()] / leg.duration)
         return found
 
 

@@ -1,7 +1,7 @@
 """The ways to meet a formula: a branch for each `or`, and a time variable for each eventuality.
 
-Each way is a list of obligations, formulas without F, G or U that hold over an interval, with bounds on the
-differences of their times. Meeting them all implies the formula.
+Each conjunct is a job. A job is met by any one of its disjuncts: a list of obligations, formulas without F, G or U that
+hold over an interval, with bounds on the differences of their times.
 """
 
 from __future__ import annotations
@@ -16,24 +16,31 @@ import numpy as np
 
 from feasibn_ros.errors import ImpossibleMission
 from feasibn_ros.stl.formula import (
+    Always,
     And,
     BinaryWindow,
     Constant,
     Eventually,
     Formula,
+    InRegion,
     Junction,
     Or,
     Temporal,
     Window,
     all_of,
     any_of,
+    conjuncts,
+    disjuncts,
     is_temporal,
     literals,
     negate,
 )
 
 MAX_DISJUNCTS = 64
-MAX_VISITS = 60
+MAX_VISITS = 60  # that one G F may unfold into
+MAX_VARIABLES = 20_000
+_UNROLLED = 2  # periods of a long G F that a rolling plan covers
+_ENTRY = 1.5  # s before its arrival, from which a robot may already be in a region
 
 
 class Time(NamedTuple):
@@ -64,26 +71,83 @@ class Obligation:
     start: Time
     end: Time
     window: tuple[float, float] | None = None  # for a plain F: any time in here would do as well
+    excused: bool = False  # whether it may be broken at stops, which are then followed by the response
 
 
 class Disjunct(NamedTuple):
     obligations: tuple[Obligation, ...] = ()
     gaps: tuple[Gap, ...] = ()
 
-    @property
-    def variables(self) -> int:
-        return 1 + max((time.variable for gap in self.gaps for time in gap[:2]), default=0)
+
+class Job(NamedTuple):
+    conjunct: Formula  # of the mission, that it stands for
+    disjuncts: list[Disjunct]
 
 
-def disjuncts_of(formula: Formula) -> list[Disjunct]:
-    found = [_renumbered(disjunct) for disjunct in _Expansion().expand(formula, ORIGIN, ORIGIN)]
-    if not found:
-        raise ImpossibleMission(f"'{formula}' can never hold")
-    return found
+class Expansion(NamedTuple):
+    jobs: list[Job]
+    variables: int
+    valid_for: float  # s; a rolling plan says nothing of what a long G F asks after that
+
+
+def expand(formula: Formula, rolling: bool) -> Expansion:
+    """Meeting every job implies the formula, unless the plan is `rolling`: made again and again as the robot drives.
+
+    A rolling plan unrolls a G F only a little way, and lets each stop that is a trigger bring its own response.
+    """
+    parts = [(conjunct, part) for conjunct in conjuncts(formula) for part in _distributed(conjunct)]
+    expander, jobs = _Expander(rolling), []
+    wanted = {it for _, part in parts if not _response(part) for it in literals(part)}
+    answered = {part: found for _, part in parts if rolling and (found := _response(part)) and found[0] in wanted}
+    expander.responses = list(answered.values())
+    # Part-way through a G F, the visit that is owed is the first of those to come.
+    repeated = {it.operand: it for _, part in parts if rolling and (it := _repeated(part))}
+    for conjunct, part in parts:
+        if (
+            isinstance(part, Eventually)
+            and part.start == 0
+            and (whole := repeated.get(part.operand))
+            and part.end <= whole.end
+        ):
+            expander.first_due[whole] = min(part.end, expander.first_due.get(whole, math.inf))
+            parts = [it for it in parts if it != (conjunct, part)]
+    for conjunct, part in parts:
+        if isinstance(part, Always) and part in answered:
+            guard = Obligation(negate(answered[part][0]), Time(0, part.start), Time(0, part.end), excused=True)
+            jobs.append(Job(conjunct, [Disjunct((guard,))]))
+        else:
+            jobs.append(Job(conjunct, expander.expand(part, ORIGIN, ORIGIN)))
+        if not jobs[-1].disjuncts:
+            raise ImpossibleMission(f"'{conjunct}' can never hold")
+    return Expansion(jobs, expander.fresh(formula).variable, expander.valid_for)
+
+
+def _distributed(formula: Formula) -> list[Formula]:
+    """G (p and q) is G p and G q, which are planned apart."""
+    if isinstance(formula, Always) and is_temporal(formula.operand):
+        return [replace(formula, operand=it) for it in conjuncts(formula.operand)]
+    return [formula]
+
+
+def _repeated(formula: Formula) -> Eventually | None:
+    """The F of a G F that has begun."""
+    match formula:
+        case Always(0, end, Eventually(0, _, _) as each) if end > 0:
+            return each
+    return None
+
+
+def _response(formula: Formula) -> tuple[InRegion, Formula] | None:
+    """The trigger and the response of G (region -> something temporal)."""
+    branches = disjuncts(formula.operand) if isinstance(formula, Always) else ()
+    match [it for it in branches if not is_temporal(it)]:
+        case [InRegion(name, False)] if len(branches) > 1:
+            return InRegion(name), any_of(filter(is_temporal, branches))
+    return None
 
 
 def _all_of(*alternatives: list[Disjunct]) -> list[Disjunct]:
-    """Combinations of one way from each list. Where there are too many, a seeded sample of them."""
+    """Combinations of one disjunct from each list. Where there are too many, a seeded sample of them."""
     combinations: Iterator[tuple[Disjunct, ...]] = product(*alternatives)
     if math.prod(map(len, alternatives)) > MAX_DISJUNCTS:
         rng = np.random.default_rng(0)
@@ -104,13 +168,18 @@ def _between(time: Time, earliest: Time, latest: Time) -> list[Disjunct]:
     return [Disjunct(gaps=(Gap(earliest, time), Gap(time, latest)))]
 
 
-class _Expansion:
-    def __init__(self) -> None:
+class _Expander:
+    def __init__(self, rolling: bool) -> None:
+        self.rolling, self.valid_for = rolling, math.inf
+        self.responses: list[tuple[InRegion, Formula]] = []  # that follow each visit to a trigger
+        self.first_due: dict[Eventually, float] = {}  # for the first visit of a G F
         self.times = (Time(variable, 0.0) for variable in count(1))
 
     def fresh(self, formula: Formula) -> Time:
-        if (time := next(self.times)).variable > 5000:
-            raise ImpossibleMission(f"cannot synthesise '{formula}': it unfolds into too many visits")
+        if (time := next(self.times)).variable > MAX_VARIABLES:
+            raise ImpossibleMission(
+                f"cannot plan '{formula}': it unfolds into more than the limit of {MAX_VARIABLES} times"
+            )
         return time
 
     def expand(self, formula: Formula, start: Time, end: Time) -> list[Disjunct]:
@@ -119,7 +188,7 @@ class _Expansion:
             case Constant(holds):
                 return [Disjunct()] if holds else []
             case _ if not is_temporal(formula):
-                return [Disjunct((Obligation(formula, start, end),))] if literals(formula) else self.constant(formula)
+                return self.visit(Obligation(formula, start, end)) if literals(formula) else self.constant(formula)
             case And(parts):
                 plain = [part for part in parts if not is_temporal(part)]
                 groups = [*([all_of(plain)] if plain else []), *filter(is_temporal, parts)]
@@ -151,6 +220,23 @@ class _Expansion:
             self.witness(formula.right, time, formula, start, end),
         )
 
+    def visit(self, obligation: Obligation) -> list[Disjunct]:
+        """With the response to each trigger that it sets off. No response sets itself off again."""
+        known, asked = self.responses, conjuncts(obligation.formula)
+        self.responses = [it for it in known if it[0] not in asked]
+        entry = obligation.start.later(-_ENTRY)
+        owed = [self.respond(response, entry, obligation.end) for trigger, response in known if trigger in asked]
+        self.responses = known
+        return _all_of([Disjunct((obligation,))], *owed)
+
+    def respond(self, response: Formula, first: Time, last: Time) -> list[Disjunct]:
+        """One visit answers a whole stay, if it comes after the stay's end and soon enough for its beginning."""
+        if not isinstance(response, Eventually):
+            return self.expand(response, first, last)
+        time = self.fresh(response)
+        window = _between(time, last.later(response.start), first.later(response.end))
+        return _all_of(window, self.expand(response.operand, time, time))
+
     def constant(self, formula: Formula) -> list[Disjunct]:
         def holds(part: Formula) -> bool:
             if isinstance(part, Junction):
@@ -162,7 +248,7 @@ class _Expansion:
     def witness(self, operand: Formula, time: Time, parent: Temporal, start: Time, end: Time) -> list[Disjunct]:
         if start == end and start.variable == 0 and not is_temporal(operand) and literals(operand):
             window = (start.offset + parent.start, start.offset + parent.end)
-            return [Disjunct((Obligation(operand, time, time, window),))]
+            return self.visit(Obligation(operand, time, time, window))
         return self.expand(operand, time, time)
 
     def eventually(self, formula: Eventually, start: Time, end: Time) -> list[Disjunct]:
@@ -171,16 +257,20 @@ class _Expansion:
         stay = (
             self.expand(formula.operand, start.later(formula.start), end.later(formula.start)) if start != end else []
         )
-        counts = [1, 2, 3, 4]
+        counts, due = [1, 2, 3, 4], self.first_due.get(formula, formula.end) if start == ORIGIN else formula.end
         if start.variable == end.variable:
-            least = max(1, math.ceil((end.offset - start.offset) / max(width, 1e-9) - 1e-9))
-            counts = [1] if start == end else [least, least + 1]
+            if self.rolling and end.offset - start.offset > (_UNROLLED + 1) * width > 0:
+                end = start.later(_UNROLLED * width)
+                self.valid_for = min(self.valid_for, end.offset)
+            least = max(1, math.ceil((end.offset - start.offset + formula.end - due) / max(width, 1e-9) - 1e-9))
+            spare = self.rolling and due > formula.end - width / 2  # With none, each visit would be due to the second.
+            counts = [1] if start == end else [least + spare, least + spare + 1]
         if counts[0] > MAX_VISITS and width > 0 and not stay:
-            raise ImpossibleMission(f"cannot synthesise '{formula}': it needs more than {MAX_VISITS} visits")
+            raise ImpossibleMission(f"cannot plan '{formula}': it needs more than the limit of {MAX_VISITS} visits")
         found: list[Disjunct] = []
         for visits in (n for n in counts if n <= MAX_VISITS):
             times = [self.fresh(formula) for _ in range(visits)]
-            parts = [_between(times[0], start.later(formula.start), start.later(formula.end))]
+            parts = [_between(times[0], start.later(formula.start), start.later(due))]
             parts += [_between(time, last, last.later(width)) for last, time in pairwise(times)]
             parts.append(_between(times[-1], end.later(formula.start), end.later(formula.end)))
             found += _all_of(*parts, *(self.witness(formula.operand, time, formula, start, end) for time in times))
@@ -199,15 +289,3 @@ class _Expansion:
             self.expand(response, begins, ends),
             self.expand(usual, ends, end),
         )
-
-
-def _renumbered(disjunct: Disjunct) -> Disjunct:
-    used = sorted({0, *(time.variable for gap in disjunct.gaps for time in gap[:2])})
-
-    def moved(time: Time) -> Time:
-        return Time(used.index(time.variable), time.offset)
-
-    return Disjunct(
-        tuple(replace(it, start=moved(it.start), end=moved(it.end)) for it in disjunct.obligations),
-        tuple(Gap(moved(gap.before), moved(gap.after), gap.seconds) for gap in disjunct.gaps),
-    )

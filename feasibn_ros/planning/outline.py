@@ -168,7 +168,7 @@ def fitted(
     x, visits = costmap.mission.middle, list(itinerary.visits)
     pose, speed, driven = x[:3], x[3], np.empty(0, dtype=complex)
     for index, visit in enumerate(visits):
-        if not visit.leg.duration:
+        if not (visit.leg.duration and visit.leg.is_routed):
             continue
         # A leg that waits for what was sensed to go is driven once it has.
         outline = Outline(costmap if visit.leg.blocked_at is None else costmap.as_drawn(), footprint, visit)

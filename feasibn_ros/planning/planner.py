@@ -1,6 +1,7 @@
 """Routes that are optimised to the tick, with the tasks that go with them: for training, and for tight missions."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,8 +16,9 @@ from feasibn_ros.planning.aims import aims, best_sketch
 from feasibn_ros.planning.candidates import Candidate, Search
 from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.envelope import Envelope
+from feasibn_ros.planning.itinerary import Itinerary
 from feasibn_ros.planning.scales import measure_scales
-from feasibn_ros.planning.speeds import USAGE
+from feasibn_ros.planning.speeds import USAGE, cruising
 from feasibn_ros.planning.tasks import TaskMaker
 from feasibn_ros.planning.timed_plan import HOLD, ROUTE_PADDING, Route, Task, TimedPlan
 from feasibn_ros.planning.timetable import Timetable, first_wait, make_timetable
@@ -30,6 +32,7 @@ _MAX_REFINEMENTS = 6
 _STRETCHES = (1.8, 1.3, 1.0, 0.8, 0.6, 0.4, 0.2)  # of the legs' least durations; below 1, stops are not rested at
 _TRAINING_STRETCH = 2.0  # A policy keeps to its timetable, so each leg gets time to catch up in.
 FULL_USAGE = 0.99
+_SHORT_CUTS = 0.8  # of a leg's time at speed, that cutting every corner at the full limits may take
 _MS_A_TIMETABLE = 15.0
 _COMING = 2.0  # s ahead within which a tracker is told the route's top speed
 _HURRY = 1.3  # times real time
@@ -81,11 +84,18 @@ def costmap_of(mission: Mission, scene: Scene, radius: float) -> Costmap:
     )
 
 
-def optimise(costmap: Costmap, most_stretch: float, planned_usage: float = USAGE) -> Work[list[OptimisedPlan]]:
-    """Best first. No leg takes more than `most_stretch` times what it needs."""
+def optimise(
+    costmap: Costmap, most_stretch: float, planned_usage: float = USAGE, screened: bool = False
+) -> Work[list[OptimisedPlan]]:
+    """Best first. No leg takes more than `most_stretch` times what it needs.
+
+    If `screened`, no time is spent on an itinerary that is hopelessly late.
+    """
     options: dict[float, tuple[Candidate, Timetable]] = {}
     for candidate in (yield from Search(costmap, _STRETCHES).candidates()):
         yield _MS_A_TIMETABLE
+        if screened and _is_hopeless(costmap, candidate.itinerary):
+            continue
         if timetable := make_timetable(costmap.mission, costmap.envelope, candidate.itinerary, most_stretch):
             promise = (
                 candidate.target_robustness * min(1.0, timetable.stretch / 1.1) ** 2 * (1 + 0.05 * timetable.stretch)
@@ -101,6 +111,17 @@ def optimise(costmap: Costmap, most_stretch: float, planned_usage: float = USAGE
         proposals.append((yield from _refine(costmap, candidate, timetable, usage)))
         proposals.sort(key=_merit, reverse=True)
     return proposals
+
+
+def _is_hopeless(costmap: Costmap, itinerary: Itinerary) -> bool:
+    """Even for a robot that never slows for a stop, and only grazes each region."""
+    speed, acceleration = cruising(costmap)
+    depths = [0.0, *(it.waypoint.value + costmap.mission.robot.radius for it in itinerary.visits)]
+    saved = [speed / acceleration + 2 * (here + there) / speed for here, there in pairwise(depths)]
+    least = [
+        _SHORT_CUTS * max(it.leg.duration - seconds, 0.0) for it, seconds in zip(itinerary.visits, saved, strict=True)
+    ]
+    return not itinerary.network(least)
 
 
 def _merit(proposal: OptimisedPlan) -> float:

@@ -1,6 +1,8 @@
 """Proofs that a mission cannot be met. Each errs on the robot's side, so a refusal is never a guess."""
 
+from functools import cache
 from itertools import product
+from textwrap import shorten
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from feasibn_ros.planning.roadmap import link_graph, search
 from feasibn_ros.planning.work import finish
 from feasibn_ros.stl.formula import And, Formula, InRegion, conjuncts, deadlines, literals
 
+_QUOTED = 200  # characters of a formula
 _GRID_DETOUR = 1.13  # a path between neighbouring cells is at most this much longer than the straight line
+_WALLED_OFF = 1e9  # m that a link through a wall counts as
 _NAMED = 3  # regions, of those that share a margin
 
 
@@ -46,19 +50,27 @@ def refuse_by_distance(mission: Mission, envelope: Envelope) -> None:
 def refuse_by_costmap(costmap: Costmap) -> None:
     mission, lattice = costmap.mission, costmap.lattice
     source = int(lattice.cells_at(mission.middle[costmap.place, None])[0])
-    for formula, deadline in deadlines(mission.formula):
-        if deadline == 0 or not costmap.complete:
-            continue
-        walls = invariants(mission.formula, deadline)
-        clearance, goal = costmap.field(walls), costmap.field((formula,)) > -lattice.blur
+
+    @cache
+    def survey(walls: tuple[Formula, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's clearance, whether the robot may be there, and the metres to it."""
+        clearance, (first, second) = costmap.field(walls), lattice.links
         free = clearance > -lattice.blur
         free[source] = True
+        length = np.linalg.norm(lattice.points[:, first] - lattice.points[:, second], axis=0)
+        graph = link_graph(lattice.links, np.where(free[first] & free[second], length, _WALLED_OFF), lattice.size)
+        return clearance, free, finish(search(graph, source))[0]
+
+    for formula, deadline in dict.fromkeys(deadlines(mission.formula)):
+        if deadline == 0 or not costmap.complete:
+            continue
+        walls, goal = invariants(mission.formula, deadline), costmap.field((formula,)) > -lattice.blur
+        clearance, free, metres = survey(walls)
         if not goal.any():
             raise ImpossibleMission(f"'{formula}' holds nowhere that the robot's limits let it reach")
         if not (goal & free).any():
             raise ImpossibleMission(f"'{formula}' holds nowhere that leaves the robot room to keep '{_named(walls)}'")
-        islands = lattice.islands(free)
-        if not (goal & (islands == islands[source])).any():
+        if metres[goal].min() >= _WALLED_OFF:
             islands = lattice.islands(clearance + mission.robot.radius > lattice.blur)
             if islands[source] and (goal & (islands == islands[source])).any():
                 width = 2 * mission.robot.radius
@@ -67,10 +79,7 @@ def refuse_by_costmap(costmap: Costmap) -> None:
                 )
             raise ImpossibleMission(f"'{formula}' is walled off: no path from the start keeps '{_named(walls)}'")
         if costmap.envelope.certain and not free.all() and _is_a_place(mission, formula):
-            first, second = lattice.links
-            length = np.linalg.norm(lattice.points[:, first] - lattice.points[:, second], axis=0)
-            costs = finish(search(link_graph(costmap, np.where(free[first] & free[second], length, 1e9)), source))[0]
-            distance = costs[goal].min() / _GRID_DETOUR - 4 * lattice.blur
+            distance = metres[goal].min() / _GRID_DETOUR - 4 * lattice.blur
             _refuse_if_late(mission, costmap.envelope, formula, distance, deadline, "away, round the obstacles")
 
 
@@ -78,9 +87,11 @@ def no_route(costmap: Costmap) -> ImpossibleMission:
     """For when the search has failed, and nothing is proved."""
     mission = costmap.mission
     goals = [str(it) for it, deadline in deadlines(mission.formula) if deadline and mission.predicates.attracts(it)]
+    goals = [*goals[:_NAMED], f"{len(goals) - _NAMED} more"] if len(goals) > _NAMED + 1 else goals
     return ImpossibleMission(
-        f"cannot synthesise '{mission.formula}': no route{' to ' + ', '.join(goals) if goals else ''} was found that "
-        f"is in time and keeps {_margins(costmap)} that the disturbance calls for"
+        f"cannot synthesise '{shorten(str(mission.formula), _QUOTED)}': "
+        f"no route{' to ' + ', '.join(goals) if goals else ''} was found that "
+        f"is in time and keeps {_margins(costmap)} that the disturbance calls for; that is no proof that there is none"
     )
 
 

@@ -5,7 +5,8 @@ So a coarse lattice still finds a door that is only just wide enough.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from feasibn_ros.planning.costmap import Clearance, Costmap
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula
 
-_CLOSED = 1e3  # the price of a metre with no room, where one in the open costs 1
+CLOSED = 1e3  # the price of a metre with no room, where one in the open costs 1
 _HOPED_OPEN = 10.0  # the same, where what was sensed may go away
 _LOST_ROBUSTNESS = 12.0  # the same, with none of the clearance that the mission's robustness calls for
 _CRAMPED = 3.0  # the same, with no comfort
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
+_MS_A_CELL = 1.5e-5  # of a pass over the lattice
 _MS_A_NODE = 4e-4  # of a search
 
 
@@ -38,8 +40,8 @@ class Prices(NamedTuple):
         value, drawn, sensed = clearance
         price = 1 + _lack(value, self.ample) ** 2 + _LOST_ROBUSTNESS * _lack(value, self.least)
         price += _CRAMPED * _lack(clearance.room, self.comfort) ** 2
-        price += _CLOSED * (drawn < 0) * (2 + 100 * (value <= 0))
-        return price + (_HOPED_OPEN if self.hopeful else _CLOSED) * (sensed < 0)
+        price += CLOSED * (drawn < 0) * (2 + 100 * (value <= 0))
+        return price + (_HOPED_OPEN if self.hopeful else CLOSED) * (sensed < 0)
 
 
 def _lack(values: np.ndarray, wanted: float) -> np.ndarray:
@@ -53,35 +55,43 @@ class Roadmap:
     nodes: np.ndarray  # (3, nodes): the fields of a Clearance
     links: np.ndarray  # (3, links): the least of them along each link
     lengths: np.ndarray
+    ends: tuple[np.ndarray, np.ndarray]  # of each link, in order of the first
+    cells: np.ndarray  # of the lattice, that the nodes stand for
 
     @classmethod
-    def of(cls, costmap: Costmap, keep: tuple[Formula, ...]) -> Work[Roadmap]:
-        """What is drawn is worked out once for a site, and what was sensed is laid over it."""
+    def drawn(cls, costmap: Costmap, keep: tuple[Formula, ...]) -> Work[Roadmap]:
+        """It is worked out once for a site."""
         lattice = costmap.lattice
         page = costmap.recall("roadmap", costmap.margins, *keep)
         if "drawn" not in page:
-            yield costmap.cost(lattice.size, keep)
-            nodes = np.array(costmap.clearance(keep, lattice.points, sensing=False))
-            links = len(lattice.links[0])
-            blank = cls(costmap, lattice.points, nodes, np.empty((3, links), np.float32), np.empty(links, np.float32))
-            drawn = yield from blank._revised(keep, np.ones(lattice.size, dtype=bool), sensing=False)
-            page["drawn"] = drawn.points, drawn.nodes, drawn.links, drawn.lengths
-        roadmap = cls(costmap, *page["drawn"])
+            nodes = yield from _measured(costmap, keep, lattice.points, sensing=False)
+            links, cells = np.empty((3, len(lattice.links[0])), np.float32), np.arange(lattice.size)
+            blank = cls(costmap, lattice.points, nodes, links, links[0], lattice.links, cells)
+            page["drawn"] = yield from blank._revised(keep, np.ones(lattice.size, dtype=bool), sensing=False)
+        return replace(page["drawn"], costmap=costmap)
+
+    def with_what_was_sensed(self, keep: tuple[Formula, ...]) -> Work[Roadmap]:
+        costmap = self.costmap
         if not costmap.sensed.size:
-            return roadmap
-        return (yield from roadmap._revised(keep, lattice.around(costmap.sensed, costmap.sensed_reach), sensing=True))
+            return self
+        yield _MS_A_CELL * costmap.lattice.size
+        changed = costmap.lattice.around(costmap.sensed, costmap.sensed_reach)[self.cells]
+        return (yield from self._revised(keep, changed, sensing=True))
+
+    def part(self, chosen: np.ndarray) -> Work[Roadmap]:
+        """Of the nodes in a mask."""
+        yield _MS_A_CELL * len(chosen)
+        first, second = self.ends
+        links = np.flatnonzero(chosen[first])
+        links, cells = links[chosen[second[links]]], np.flatnonzero(chosen)
+        yield _MS_A_NODE * len(cells)
+        ends = np.searchsorted(cells, first[links]), np.searchsorted(cells, second[links])
+        fields = self.points[:, cells], self.nodes[:, cells], self.links[:, links], self.lengths[links]
+        return Roadmap(self.costmap, *fields, ends, cells)
 
     def _revised(self, keep: tuple[Formula, ...], changed: np.ndarray, sensing: bool) -> Work[Roadmap]:
         costmap, lattice = self.costmap, self.costmap.lattice
-
-        def measure(places: np.ndarray) -> Work[np.ndarray]:
-            parts = [np.empty((3, 0))]
-            for first in range(0, places.shape[1], _POINTS_AT_ONCE):
-                some = places[:, first : first + _POINTS_AT_ONCE]
-                yield costmap.cost(some.shape[1], keep)
-                parts.append(np.array(costmap.clearance(keep, some, sensing)))
-            return np.hstack(parts)
-
+        measure = partial(_measured, costmap, keep, sensing=sensing)
         points, nodes = self.points.copy(), self.nodes.copy()
         if sensing:
             yield costmap.cost(int(changed.sum()), ())
@@ -98,9 +108,9 @@ class Roadmap:
             tight = tight[nodes[1:, tight].min(axis=0) < lattice.cell / 3]
 
         links, lengths = self.links.copy(), self.lengths.copy()
-        some = np.flatnonzero(changed[lattice.links[0]] | changed[lattice.links[1]])
+        some = np.flatnonzero(changed[self.ends[0]] | changed[self.ends[1]])
         yield 1.5e-4 * len(some)
-        first, second = lattice.links[0][some], lattice.links[1][some]
+        first, second = self.ends[0][some], self.ends[1][some]
         starts, ends = points.take(first, 1), points.take(second, 1)
         length = np.sqrt(((ends - starts) ** 2).sum(axis=0))
         least = np.minimum(nodes.take(first, 1), nodes.take(second, 1))
@@ -110,24 +120,36 @@ class Roadmap:
             between = starts[:, pinched] * (1 - share) + ends[:, pinched] * share
             least[:, pinched] = np.minimum(least[:, pinched], (yield from measure(between)))
         links[:, some], lengths[some] = least, length
-        return Roadmap(costmap, points, nodes, links, lengths)
+        return replace(self, points=points, nodes=nodes, links=links, lengths=lengths)
 
     def graph(self, prices: Prices) -> sparse.csr_matrix:
-        return link_graph(self.costmap, self.lengths * prices.of(Clearance(*self.links)))
+        return link_graph(self.ends, self.lengths * prices.of(Clearance(*self.links)), len(self.cells))
 
     def entrances(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes round a point that it can get to in a straight line, and how far they are."""
         lattice, radius = self.costmap.lattice, self.costmap.mission.robot.radius
         cells = np.unique(lattice.cells_at(point[:, None] + lattice.cell * lattice.stencil(3)))
+        cells = np.searchsorted(self.cells, cells).clip(max=len(self.cells) - 1)
         distances = np.linalg.norm(self.points[:, cells] - point[:, None], axis=0)
         reachable = distances < np.minimum(self.nodes[0, cells], self.nodes[2, cells]) + 2 * radius
         reachable[distances.argmin()] |= not reachable.any()
         return cells[reachable], distances[reachable]
 
 
-def link_graph(costmap: Costmap, costs: np.ndarray) -> sparse.csr_matrix:
-    lattice = costmap.lattice
-    return sparse.csr_matrix((costs.astype(float) + 1e-9, lattice.links[1], lattice.first_links), (lattice.size,) * 2)
+def _measured(costmap: Costmap, keep: tuple[Formula, ...], places: np.ndarray, sensing: bool) -> Work[np.ndarray]:
+    """The fields of a Clearance, (3, places)."""
+    parts = [np.empty((3, 0))]
+    for first in range(0, places.shape[1], _POINTS_AT_ONCE):
+        some = places[:, first : first + _POINTS_AT_ONCE]
+        yield costmap.cost(some.shape[1], keep)
+        parts.append(np.array(costmap.clearance(keep, some, sensing)))
+    return np.hstack(parts)
+
+
+def link_graph(ends: tuple[np.ndarray, np.ndarray], costs: np.ndarray, nodes: int) -> sparse.csr_matrix:
+    """The links are in order of their first end."""
+    starts = np.append(0, np.cumsum(np.bincount(ends[0], minlength=nodes)))
+    return sparse.csr_matrix((costs.astype(float) + 1e-9, ends[1], starts), (nodes, nodes))
 
 
 def search(graph: sparse.csr_matrix, source: int) -> Work[tuple[np.ndarray, np.ndarray]]:

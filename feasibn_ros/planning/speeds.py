@@ -12,8 +12,8 @@ USAGE = 0.92  # of the limits that a route plans to use; the rest is left for fe
 _CORNERING = 0.6  # of the acceleration and the turn limits that a bend may take
 _BEND_SMOOTHING = 2  # points over which a bend is measured
 _LEAST_ROOM = 0.02  # m that the speed counts on, however little there is
-_ZONE_SPEEDS = 12  # tried for the speed limit of a zone
-_ZONE_ROOM = 0.4  # of a zone's speed limit that is left unused
+_DIAGONALS = (1.0, 1.4, 2.0, 4.0)  # times a zone's bound: the speeds that are tried
+_ZONE_APPROACH = 0.1  # m before a zone's margin, from which its limit is kept
 
 
 def speed_limits(
@@ -66,28 +66,42 @@ def _bend_limits(costmap: Costmap, ahead: np.ndarray, spacing: float, accelerati
     return limits
 
 
+def cruising_speeds(costmap: Costmap, points: np.ndarray, room: np.ndarray, keep: tuple[Formula, ...]) -> np.ndarray:
+    """About the speed at which a path would pass each of some separate points."""
+    top, acceleration = cruising(costmap)
+    east = np.eye(len(points), 1).repeat(points.shape[1], axis=1)
+    in_zones = np.minimum(_zone_speeds(costmap, keep, points, east), top)
+    return np.minimum(in_zones, 2 * np.sqrt(acceleration * np.maximum(room, _LEAST_ROOM)))
+
+
+def cruising(costmap: Costmap) -> tuple[float, float]:
+    """The speed and the acceleration that a path in the open counts on."""
+    envelope = costmap.envelope
+    return USAGE * min(envelope.weakest[0], envelope.top_speed), USAGE * min([*envelope.weakest[1:2], np.inf])
+
+
 def zone_limits(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-    """The most speed that leaves formulas such as `walkway -> v <= 0.3` some room."""
+    """Along a path. Slowing early and speeding up late keeps a zone's edge from being the worst moment."""
+    spread = int(np.ceil((costmap.margins.drawn + _ZONE_APPROACH) / costmap.spacing))
+    return ndimage.minimum_filter1d(_zone_speeds(costmap, formulas, points, ahead), 2 * spread + 1)
+
+
+def _zone_speeds(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    """The most speed at which formulas such as `walkway -> v <= 0.3` hold, less a share of their bound."""
     mission, limits = costmap.mission, np.full(points.shape[1], np.inf)
-    motion = np.zeros((mission.model.order + 1, *points.shape))
+    predicates, motion = mission.predicates, np.zeros((mission.model.order + 1, *points.shape))
     motion[0] = points
     facing = np.array([np.arctan2(ahead[1], ahead[0]), 0 * ahead[0]])
     for part in (part for formula in formulas for part in conjuncts(formula)):
-        bounds = [
-            abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not mission.predicates.is_spatial(it)
-        ]
-        if not any(bounds) or mission.predicates.moves(part):
+        bounds = {abs(it.bound) for it in literals(part) if isinstance(it, Compare) and not predicates.is_spatial(it)}
+        if not any(bounds) or predicates.moves(part):
             continue
-        allowed = np.zeros(points.shape[1])
-        room = _ZONE_ROOM * min(filter(None, bounds))
-        slowest = 0.99 * (1 - _ZONE_ROOM) * min(filter(None, bounds))
-        speeds = np.geomspace(slowest, 4 * max(*bounds, costmap.envelope.top_speed), _ZONE_SPEEDS)
+        usable = [costmap.zone_usage * it for it in bounds if it]
+        # A bound on one axis allows more along a diagonal.
+        speeds = np.sort([*np.outer(usable, _DIAGONALS).ravel(), 4 * max(*bounds, costmap.envelope.top_speed)])
+        allowed, room = np.zeros(points.shape[1]), 0.99 * (1 - costmap.zone_usage) * min(filter(None, bounds))
         for speed in speeds:
             motion[1] = speed * ahead
-            allowed[
-                mission.predicates.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room
-            ] = speed
-        allowed[(allowed == 0) | (allowed == speeds[-1])] = np.inf
-        # Slowing early and speeding up late keeps the zone's edge from being the worst moment.
-        limits = np.minimum(limits, ndimage.minimum_filter1d(allowed, 2 * int(np.ceil(room / costmap.spacing)) + 1))
+            allowed[predicates.value(part, mission.model.lift(motion, facing, mission.middle)[0], 0.0) > room] = speed
+        limits = np.minimum(limits, np.where((allowed == 0) | (allowed == speeds[-1]), np.inf, allowed))
     return limits

@@ -1,40 +1,52 @@
-"""Bounds on the differences of time variables, kept closed under their consequences: a simple temporal network."""
+"""A simple temporal network: bounds on differences of time variables, and the earliest and latest that each can be."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
+from feasibn_ros.planning.obligations import Gap, Time
 
-from feasibn_ros.planning.obligations import ORIGIN, Disjunct, Gap, Time
+Edge = tuple[int, int, float]  # (u, v, w) says that t[v] >= t[u] + w
+_ROUNDING = 1e-9  # s
 
 
-class TemporalNetwork:
-    def __init__(self, spans: np.ndarray) -> None:
-        self.spans = spans  # [i, j] is the most that t_j - t_i can be
+def edge(gap: Gap) -> Edge:
+    return gap.before.variable, gap.after.variable, gap.seconds + gap.before.offset - gap.after.offset
+
+
+class TemporalNetwork(NamedTuple):
+    low: list[float]
+    high: list[float]
 
     @classmethod
-    def of(cls, disjunct: Disjunct) -> TemporalNetwork | None:
-        network: TemporalNetwork | None = cls(np.where(np.eye(disjunct.variables), 0.0, np.inf))
-        for gap in disjunct.gaps:
-            network = network and network.with_gaps([gap])
-        return network
+    def of(cls, edges: Sequence[Edge], variables: int, origin: int = 0) -> TemporalNetwork | None:
+        """By Bellman-Ford, with times counted from the variable `origin`. None if the bounds contradict each other.
 
-    def with_gaps(self, gaps: Sequence[Gap]) -> TemporalNetwork | None:
-        """With gaps that all count from one variable, or None if the bounds then contradict each other."""
-        if not gaps:
-            return self
-        least = np.array([gap.seconds + gap.before.offset - gap.after.offset for gap in gaps])
-        through = (self.spans[:, [gap.after.variable for gap in gaps]] - least).min(axis=1)
-        spans = np.minimum(self.spans, through[:, None] + self.spans[gaps[0].before.variable])
-        return TemporalNetwork(spans) if spans.diagonal().min() > -1e-9 else None
-
-    def least(self, before: Time, after: Time) -> float:
-        """The least that `after` - `before` can be."""
-        return after.offset - before.offset - float(self.spans[after.variable, before.variable])
+        Edges that come in the order of time settle in one pass.
+        """
+        low = _longest_paths(edges, variables, origin)
+        backwards = low and _longest_paths([(v, u, w) for u, v, w in reversed(edges)], variables, origin)
+        return cls(low, [-it for it in backwards]) if low and backwards else None
 
     def earliest(self, time: Time) -> float:
-        return self.least(ORIGIN, time)
+        return self.low[time.variable] + time.offset
 
     def latest(self, time: Time) -> float:
-        return -self.least(time, ORIGIN)
+        return self.high[time.variable] + time.offset
+
+
+def _longest_paths(edges: Sequence[Edge], variables: int, origin: int) -> list[float] | None:
+    lengths = [-math.inf] * variables
+    lengths[origin] = 0.0
+    for _ in range(min(variables, len(edges)) + 1):
+        settled = True
+        for u, v, w in edges:
+            if lengths[u] + w > lengths[v] + _ROUNDING:
+                lengths[v], settled = lengths[u] + w, False
+        if lengths[origin] > 0:
+            return None
+        if settled:
+            return lengths
+    return None

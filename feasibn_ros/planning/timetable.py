@@ -6,10 +6,12 @@ import numpy as np
 
 from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.planning.envelope import Envelope
-from feasibn_ros.planning.itinerary import Itinerary, drift, visit_gaps
+from feasibn_ros.planning.itinerary import Itinerary, visit_gaps
 from feasibn_ros.planning.obligations import Gap
 from feasibn_ros.planning.speeds import USAGE
+from feasibn_ros.planning.waypoints import drift
 
 # A leg's time as a multiple of its least. Each step is worth less than the one before, so spare time is shared out.
 _STRETCH_STEPS = np.array([0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2])
@@ -24,10 +26,14 @@ class Timetable:
     stretch: float  # the least, over the legs
 
 
+def settling_time(robot: Robot) -> float:
+    return _SETTLING_TICKS * robot.dt + robot.disturbance.lateness
+
+
 def leg_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> tuple[list[float], list[float]]:
     """The seconds spent turning before each leg, and those that it takes in all."""
     turns = _turn_times(mission, envelope, itinerary)
-    settling = _SETTLING_TICKS * mission.dt + mission.robot.disturbance.lateness
+    settling = settling_time(mission.robot)
     legs = [visit.leg.duration for visit in itinerary.visits]
     return turns, [leg + turn + settling * (leg > 0) for leg, turn in zip(legs, turns, strict=True)]
 
@@ -36,7 +42,7 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
     """A linear program that gives each leg as much time as the windows allow, up to `most_stretch` times its need."""
     from scipy.optimize import linprog  # slow to import, and most missions never get here
 
-    visits, count = itinerary.visits, itinerary.disjunct.variables
+    visits, count = itinerary.visits, itinerary.variables
     steps = np.diff(_STRETCH_STEPS[most_stretch >= _STRETCH_STEPS])
     turns, needs = leg_times(mission, envelope, itinerary)
     worth = np.outer(needs, 1e4 * 0.4 ** np.arange(len(steps))).ravel() / max(sum(needs), 1e-9)
@@ -58,7 +64,7 @@ def make_timetable(mission: Mission, envelope: Envelope, itinerary: Itinerary, m
     for leg, (visit, need) in enumerate(zip(visits, needs, strict=True)):
         for fixed, full in zip(visit_gaps(visit, 0.0), visit_gaps(visit, need), strict=True):
             require(fixed, leg, full.seconds - fixed.seconds)
-    ranges = [(0, 0), *[(0, None)] * (count - 1), *[(0, step) for step in steps] * len(visits)]
+    ranges = [(0, 0), *[(0, mission.horizon + 1)] * (count - 1), *[(0, step) for step in steps] * len(visits)]
     result = linprog(1e3 * np.concatenate([haste, -worth]), np.array(rows), bounds, bounds=ranges, method="highs")
     if not result.success:
         return None
@@ -127,6 +133,6 @@ def sketch(mission: Mission, timetable: Timetable, times: np.ndarray, patience: 
                 (leaves - squeeze * turn, facing[-1][1]),
                 *zip(stamps[:-1], np.arctan2(steps[1], steps[0]), strict=True),
             ]
-        positions += drift(mission, visit, np.maximum(times, due))
+        positions += drift(mission.predicates, visit.obligation, visit.waypoint, np.maximum(times, due))
     stamps, headings = np.array(facing).T
     return Sketch(positions, np.interp(times, np.maximum.accumulate(stamps), np.unwrap(headings)), arrivals)

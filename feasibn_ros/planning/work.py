@@ -19,7 +19,7 @@ def finish(work: Work[Value]) -> Value:
             return done.value
 
 
-class Job(Generic[Value]):
+class BackgroundWork(Generic[Value]):
     def __init__(self, work: Work[Value]) -> None:
         self._work = work
         self._next_cost = 0.0
@@ -36,3 +36,19 @@ class Job(Generic[Value]):
         except StopIteration as done:
             self.done, self.result = True, done.value
         return self.done
+
+
+class Meter:
+    """Adds up the estimates of the work that passes through it."""
+
+    def __init__(self) -> None:
+        self.spent = 0.0
+
+    def measure(self, work: Work[Value]) -> Work[Value]:
+        try:
+            while True:
+                self.spent += (estimate := next(work))
+                yield estimate
+        except StopIteration as end:
+            result: Value = end.value
+            return result

@@ -35,7 +35,7 @@ class BarrierNet:
     def program(
         self, x: Array, previous: np.ndarray, reference: Reference, blocks: Sequence[Rows], bounded: bool = True
     ) -> Program:
-        """TaskRows come in the order: `blocks`, state limits, and input limits, which count only if `bounded`."""
+        """Rows come in the order: `blocks`, state limits, and input limits, which count only if `bounded`."""
         xp, limits = namespace(x), self.limits
         box_gain, box_offset = limits.box(x, previous)
         parts = [(block.gain, block.offset) for block in blocks]

@@ -10,7 +10,7 @@ from feasibn_ros.safety.qp import Rank
 
 
 class Rows(NamedTuple):
-    """TaskRows gain·u + offset ≥ 0."""
+    """Rows gain·u + offset ≥ 0."""
 
     gain: Array  # (inputs, runs, rows)
     offset: Array  # (runs, rows)

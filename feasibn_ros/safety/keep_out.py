@@ -11,7 +11,7 @@ from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.sensed import FAR, Points
-from feasibn_ros.safety.stops import Stops
+from feasibn_ros.safety.stops import StopLibrary
 from feasibn_ros.safety.tube import SAMPLE_PERIOD, Tube
 from feasibn_ros.stl.formula import (
     Always,
@@ -108,7 +108,7 @@ def _evasion_time(predicates: Predicates, formula: Formula) -> float:
     regions = [predicates.regions[it.name] for it in literals(formula) if isinstance(it, InRegion)]
     width = max((np.ptp(it.shape.extent(), axis=0).min() for it in regions), default=0.0)
     return min(
-        _TURN_AND_GO + (width / 2 + predicates.robot.radius) / Stops(predicates.robot).top_speed, _LONGEST_EVASION
+        _TURN_AND_GO + (width / 2 + predicates.robot.radius) / StopLibrary(predicates.robot).top_speed, _LONGEST_EVASION
     )
 
 

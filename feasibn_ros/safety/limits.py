@@ -1,4 +1,4 @@
-"""TaskRows for the limits on inputs, on states other than the position, and on wheel speed."""
+"""Rows for the limits on inputs, on states other than the position, and on wheel speed."""
 
 import numpy as np
 

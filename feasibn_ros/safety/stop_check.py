@@ -11,7 +11,7 @@ from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.sensed import People
-from feasibn_ros.safety.stops import Stop, Stops
+from feasibn_ros.safety.stops import StopLibrary, StopManoeuvre
 from feasibn_ros.safety.tube import Tube, TubePredictor
 
 _TEMPERINGS = np.array([0.25, 0.5, 0.75, 1.0])  # of the way from a refused input to braking
@@ -71,7 +71,7 @@ class Trial(NamedTuple):
 class StopCheck:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
-        self.stops = Stops(robot)
+        self.stops = StopLibrary(robot)
         self.predictor = TubePredictor(robot)
         self.stop = self.stops.plain  # the last that was clear
 
@@ -106,7 +106,7 @@ class StopCheck:
         plain = self.plainly(u, now, constraints)
         if (plain.rooms >= 0).all():
             return self._rule(self.stops.plain, u, plain, 0, Finding.REFUSED)
-        options = Stop.joined(last, self.stops.plain, self.others(None, now, plain, constraints))
+        options = StopManoeuvre.joined(last, self.stops.plain, self.others(None, now, plain, constraints))
         trial = self.trial(options, None, now, constraints)
         index = _best(options, trial, constraints)
         if now.time < options.until[index]:
@@ -125,7 +125,9 @@ class StopCheck:
         plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, standing)
         if (plain.rooms >= 0).all():
             return None
-        trial = self.trial(Stop.joined(self.stops.plain, self.others(None, now, plain, standing)), None, now, standing)
+        trial = self.trial(
+            StopManoeuvre.joined(self.stops.plain, self.others(None, now, plain, standing)), None, now, standing
+        )
         # A robot that begins within a margin is promised only that it comes no nearer than stopping takes it.
         cramped = np.array([it.room(trial.tube)[1][:1, 0] < 0 for it in standing])
         kept = (trial.rooms >= 0) | (cramped & (trial.gaps > np.minimum(trial.first_gaps - _CREEP, 0.0)))
@@ -142,7 +144,9 @@ class StopCheck:
         commands = np.concatenate([u[:, :, None], self.stops.braking(after, u)], axis=2)
         return self.predictor.follow(now.belief, now.pending, commands, now.time, surplus, _WATCH * evasion)
 
-    def trial(self, stops: Stop, u: np.ndarray | None, now: Situation, constraints: Sequence[Constraint]) -> Trial:
+    def trial(
+        self, stops: StopManoeuvre, u: np.ndarray | None, now: Situation, constraints: Sequence[Constraint]
+    ) -> Trial:
         """`u` for a tick, if there is one, and then each stop."""
         after, surplus = self._after(now.ahead, u, now.belief)
         if u is None:
@@ -165,7 +169,9 @@ class StopCheck:
         after[3] += surplus
         return after, surplus
 
-    def others(self, u: np.ndarray | None, now: Situation, plain: Trial, constraints: Sequence[Constraint]) -> Stop:
+    def others(
+        self, u: np.ndarray | None, now: Situation, plain: Trial, constraints: Sequence[Constraint]
+    ) -> StopManoeuvre:
         """Stops to try after `u`, or at once, where the plain one is not clear."""
         dt = self.robot.dt
         x, time = (now.ahead, now.time) if u is None else (self.robot.model.step(now.ahead, u, dt), now.time + dt)
@@ -226,7 +232,7 @@ class StopCheck:
 
     def _rule(
         self,
-        stop: Stop,
+        stop: StopManoeuvre,
         u: np.ndarray,
         trial: Trial,
         motion: int,
@@ -256,7 +262,7 @@ def _judged(tube: Tube, constraints: Sequence[Constraint]) -> Trial:
     return Trial(tube, gaps, rooms, table[0, :, :, 0], table[0, :, :, -1])
 
 
-def _best(stops: Stop, trial: Trial, constraints: Sequence[Constraint]) -> int:
+def _best(stops: StopManoeuvre, trial: Trial, constraints: Sequence[Constraint]) -> int:
     """Clear of the mission's walls above all, then of all that stands still, then of what must be evaded or walks."""
 
     def least(chosen: list[bool]) -> np.ndarray:

@@ -19,25 +19,25 @@ _EVASION_SHARES = (0.2, 0.5, 1.0)  # of the longest evasion
 _EVASION_RUN_UP = 2.0  # s of acceleration, for a robot with no limit on its speed
 
 
-class Stop(NamedTuple):
+class StopManoeuvre(NamedTuple):
     """Steer for `velocity` until a time, and then brake. It is a batch: each field ends in an axis of motions."""
 
     velocity: np.ndarray
     until: np.ndarray
     evades: np.ndarray  # whether it drives on, to get away from something
 
-    def pick(self, motions: np.ndarray | list[int] | slice) -> "Stop":
-        return Stop(*(it[..., motions] for it in self))
+    def pick(self, motions: np.ndarray | list[int] | slice) -> "StopManoeuvre":
+        return StopManoeuvre(*(it[..., motions] for it in self))
 
     @classmethod
-    def joined(cls, *stops: "Stop") -> "Stop":
+    def joined(cls, *stops: "StopManoeuvre") -> "StopManoeuvre":
         return cls(*(np.concatenate(it, axis=-1) for it in zip(*stops, strict=True)))
 
 
-class Stops:
+class StopLibrary:
     def __init__(self, robot: Robot) -> None:
         self.model, self.robot, self.dt = robot.model, robot, robot.dt
-        self.plain = Stop(np.zeros((len(self.model.place), 1)), np.array([-np.inf]), np.array([False]))
+        self.plain = StopManoeuvre(np.zeros((len(self.model.place), 1)), np.array([-np.inf]), np.array([False]))
         axes = np.eye(len(self.model.place))
         paces = self.model.pace(self.robot.limits, robot.operating_point, axes).min(axis=1)
         self.top_speed = float(min(paces[0], _EVASION_RUN_UP * paces[min(1, len(paces) - 1)]))
@@ -51,7 +51,7 @@ class Stops:
 
     def others(
         self, x: np.ndarray, now: np.ndarray | float, braking: np.ndarray, evasion: np.ndarray, passing: bool = False
-    ) -> Stop:
+    ) -> StopManoeuvre:
         """Stops that curve, and then evasions. For n states, the k-th kind is the motions from k·n to (k + 1)·n.
 
         A plain stop brings each state to rest in `braking` seconds, and `evasion` bounds those that drive on. If
@@ -75,9 +75,9 @@ class Stops:
         ]
         velocities, seconds, evades = map(np.array, zip(*curves, *passes, *evasions, strict=True))
         velocity = np.array([velocities.real, velocities.imag, 0 * seconds])[: len(self.model.place)]
-        return Stop(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), evades.repeat(x.shape[1]))
+        return StopManoeuvre(velocity.reshape(len(velocity), -1), (now + seconds).ravel(), evades.repeat(x.shape[1]))
 
-    def next_input(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
+    def next_input(self, stop: StopManoeuvre, x: np.ndarray, previous: np.ndarray, now: float) -> np.ndarray:
         return self._inputs(x, previous, stop.velocity, now < stop.until)
 
     def braking(self, x: np.ndarray, previous: np.ndarray) -> np.ndarray:
@@ -100,7 +100,7 @@ class Stops:
             commands[0] = left[0, :, 1:]
         return commands
 
-    def commands(self, stop: Stop, x: np.ndarray, previous: np.ndarray, now: np.ndarray | float) -> np.ndarray:
+    def commands(self, stop: StopManoeuvre, x: np.ndarray, previous: np.ndarray, now: np.ndarray | float) -> np.ndarray:
         """Likewise, of any stops."""
         velocities, until, _ = stop
         x = x + np.zeros(len(until))

@@ -10,7 +10,7 @@ from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, KeepOut, Mapped, Span, position_limits
 from feasibn_ros.safety.sensed import FAR, People, Points, Unseen
-from feasibn_ros.safety.stops import Stops
+from feasibn_ros.safety.stops import StopLibrary
 from feasibn_ros.stl.formula import Formula, InRegion
 
 _FORESIGHT = 3.0  # s of travel beyond a stop, within which sensed points are of interest
@@ -22,7 +22,7 @@ class Surroundings:
     def __init__(self, predicates: Predicates, scene: Scene, added: Sequence[Constraint]) -> None:
         self.predicates, self.scene, self.added = predicates, scene, added
         self.robot = robot = predicates.robot
-        self._stops = Stops(robot)
+        self._stops = StopLibrary(robot)
         self._limits = [Fence(predicates, it) for it in position_limits(robot)]
         self._spans: Sequence[Span] = ()
         self._keep_outs: list[KeepOut] = []

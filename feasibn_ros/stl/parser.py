@@ -22,8 +22,8 @@ from feasibn_ros.stl.formula import (
 )
 from feasibn_ros.stl.windows import close_windows
 
-MAX_LENGTH = 20_000
-MAX_DEPTH = 40
+MAX_LENGTH = 50_000
+MAX_DEPTH = 130
 MAX_EQUIVALENCES = 8  # each doubles what it joins
 
 _SPELLINGS = {

@@ -29,7 +29,7 @@ from feasibn_ros.stl.formula import (
 
 MET, LOST = Constant(True), Constant(False)
 _INSTANT = 1e-6  # s
-_MAX_BRANCHES = 40  # of a disjunction; dropping a branch only makes what is left harder
+_MAX_BRANCHES = 20  # of a disjunction; dropping a branch only makes what is left harder
 
 
 class Sample(NamedTuple):
@@ -121,7 +121,9 @@ def combine(every: bool, parts: Iterable[Formula], now: float) -> Formula:
             kept = _added(every, kept, part, now)
     if len(kept) < 2:
         return kept[0] if kept else Constant(every)
-    return And(tuple(kept)) if every else Or(tuple(kept[-_MAX_BRANCHES:]))
+    if not every and len(kept) > _MAX_BRANCHES:  # The oldest is the nearest to being met, so it stays.
+        kept = kept[: -_MAX_BRANCHES // 2 : 2] + kept[-_MAX_BRANCHES // 2 :]
+    return (And if every else Or)(tuple(kept))
 
 
 def _added(every: bool, kept: list[Formula], part: Formula, now: float) -> list[Formula]:

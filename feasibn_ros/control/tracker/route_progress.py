@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from feasibn_ros.control.networks import Weights
-from feasibn_ros.control.nominal import Outlook, Progress
+from feasibn_ros.control.nominal import Outlook, Progress, TimetableEntry
 from feasibn_ros.control.tracker import unmapped
 from feasibn_ros.control.tracker.detour import Detour
 from feasibn_ros.control.tracker.law import Law
@@ -64,6 +64,17 @@ class RouteProgress(Progress):
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         return f"the timed route to {self.outlook(now).goal} waits or goes slowly here"
+
+    def timetable(self, now: float) -> list[TimetableEntry]:
+        start, entries = self.began + self.lag, []
+        for task, arrival in sorted(self._goals, key=lambda it: it[0].due):
+            leaves, deadline = (task.end, task.start) if task.group == HOLD else (task.due, task.end)
+            point = self.law.plan.route.at(np.array([task.due]))[0][0, :, 0]
+            entry = TimetableEntry(
+                task.literal, point, start + arrival, start + task.due, start + leaves, deadline - arrival - self.lag
+            )
+            entries += [entry] * (entry.leaves >= now)
+        return entries
 
     def objection(self) -> str | None:
         """Why the barriers cannot be kept from the start."""

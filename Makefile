@@ -66,5 +66,5 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
 	touch $@ .venv/train.stamp .venv/run.stamp
 
-.venv/interfaces.stamp: feasibn_msgs/action/RunMission.action | .venv/test.stamp
+.venv/interfaces.stamp: $(wildcard feasibn_msgs/*/*) | .venv/test.stamp
 	if command -v cmake >/dev/null; then .ci/interfaces && touch $@; else echo "no cmake: the tests of TF and actions will skip"; fi

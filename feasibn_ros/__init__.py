@@ -7,6 +7,7 @@ from feasibn_ros.errors import FeasibnError, ImpossibleMission, InputError, Unsa
 
 if TYPE_CHECKING:
     from feasibn_ros.executive.controller import Controller
+    from feasibn_ros.executive.order import Order, OrderState
     from feasibn_ros.executive.step import Status, Step
     from feasibn_ros.models.symbolic import Model
     from feasibn_ros.perception.scan import Scan
@@ -20,6 +21,8 @@ __all__ = [
     "ImpossibleMission",
     "InputError",
     "Model",
+    "Order",
+    "OrderState",
     "Scan",
     "Status",
     "Step",
@@ -29,6 +32,8 @@ _HOMES = {
     "Constraint": "safety.constraint",
     "Controller": "executive.controller",
     "Model": "models.symbolic",
+    "Order": "executive.order",
+    "OrderState": "executive.order",
     "Scan": "perception.scan",
     "Status": "executive.step",
     "Step": "executive.step",

@@ -59,7 +59,7 @@ def test_names_that_begin_like_operators(name):
         ("G a U[0,1] b", 1, "only an outermost G"),
         ("F[0,5] a b", 10, "expected 'and'"),
         ("F[0,1e99] a", 5, "too large"),
-        ("(" * 500 + "a", 41, "nested deeper"),
+        ("(" * 500 + "a", 131, "nested deeper"),
     ],
 )
 def test_errors_point_at_the_column(text, column, cause):

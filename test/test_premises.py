@@ -129,7 +129,7 @@ def test_a_mismatch_that_has_passed_is_withdrawn():
         ("F[9,10] a", "waiting in 'a' until 9.0 s"),
         ("F[0,9] G[0,5] a and F[0,30] b", "staying in 'a' until"),
         ("G[0,8] not door and F[0,30] b", "waiting for the way to 'b' to open"),
-        ("F[0,90] b and G v <= 0.2", "allows 0.12 m/s"),
+        ("F[0,90] b and G v <= 0.2", "allows 0.16 m/s"),
     ],
 )
 def test_a_robot_that_stands_or_crawls_on_its_way_says_why(spec, reason):

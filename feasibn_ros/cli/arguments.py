@@ -11,6 +11,7 @@ from feasibn_ros import __version__
 from feasibn_ros.control.methods import METHODS
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.mission.usual_orders import MAX_PRIORITY
 from feasibn_ros.models.robot import PRESETS
 
 _MISSION = "a YAML file, or the name of a bundled mission"
@@ -74,9 +75,19 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--start", type=_numbers, metavar="X,Y,THETA", help="default: drawn from the start set")
     sub.add_argument("--seed", type=_count(0, 2**31), default=0, help="of the start and the disturbance")
 
+    sub = command("order", "send an order to a running robot and follow it; or list, cancel, pause or resume")
+    sub.add_argument("verb", choices=("send", "list", "cancel", "pause", "resume"))
+    sub.add_argument("subject", nargs="?", metavar="SPEC_OR_NAME", help="a formula, or the name of an order")
+    sub.add_argument("--name", default="", help="by which it is listed and cancelled")
+    sub.add_argument("--priority", type=_count(-MAX_PRIORITY, MAX_PRIORITY), default=0)
+    sub.add_argument("--regions", default="", metavar="YAML", help="its own, besides the site's")
+    sub.add_argument("--no-wait", action="store_true", help="return once it is answered")
+    sub.add_argument("--namespace", default="/", help="the controller's")
+
     sub = command("score", "verdict and robustness of a recorded run")
     sub.add_argument("mission", help=_MISSION)
     sub.add_argument("trace", type=Path, help="a rosbag, or a table of t and the states, or exported messages")
+    sub.add_argument("--orders", type=Path, metavar="STATE_FILE", help="judge each order of the shift that saved this")
     sub.add_argument("--topic", help="the odometry or pose topic, where there are several")
     sub.add_argument("--frame", help="which of the bag's frames is the mission's")
     sub.add_argument("--clock", choices=("stamps", "bag"), help="the messages' own times, or the recorder's")

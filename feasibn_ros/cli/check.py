@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.cli import barrier_tasks
-from feasibn_ros.cli.result import Result, columns
+from feasibn_ros.cli.result import Result, columns, printable
 from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.preview import Preview, preview
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.simulation.shift import longest_shift
 
 
 def run(arguments: Namespace) -> Result:
@@ -48,6 +49,8 @@ def run(arguments: Namespace) -> Result:
             for it in found.timetable
         ],
     }
+    orders = _orders(mission)
+    data, lines = data | orders.data, lines + orders.lines
     if arguments.tasks or (arguments.json and found.is_short):
         tasks = barrier_tasks.describe(mission)
         data, lines = data | tasks.data, [*lines, "", *tasks.lines]
@@ -55,9 +58,22 @@ def run(arguments: Namespace) -> Result:
 
 
 def _site(site: Mission, robot: str) -> Result:
-    rules = " ".join(str(site.document["rules"]).split())
-    lines = [f"{site.name}: a site for {robot}", f"regions: {', '.join(site.regions) or 'none'}", f"rules: {rules}"]
-    return Result(True, {"name": site.name, "regions": list(site.regions), "rules": rules}, lines)
+    rules, orders = " ".join(str(site.document.get("rules", "")).split()), _orders(site)
+    lines = [
+        f"{site.name}: a site for {robot}",
+        f"regions: {', '.join(site.regions) or 'none'}",
+        f"rules: {rules or 'none'}",
+    ]
+    return Result(
+        True, {"name": site.name, "regions": list(site.regions), "rules": rules} | orders.data, lines + orders.lines
+    )
+
+
+def _orders(site: Mission) -> Result:
+    longest_shift(site)  # It reads the orders that are to be rehearsed.
+    rows = [[f"  {printable(name)}", str(it.priority), it.spec] for name, it in site.orders.items()]
+    lines = ["", *columns([["orders:", "priority", "formula"], *rows])] if rows else []
+    return Result(True, {"orders": {name: it.spec for name, it in site.orders.items()}}, lines)
 
 
 def _timetable(found: Preview) -> list[str]:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from feasibn_ros.cli import shifts
 from feasibn_ros.cli.result import Result, columns
 from feasibn_ros.errors import ImpossibleMission, InputError
 from feasibn_ros.evaluation import outcomes
@@ -11,6 +12,7 @@ from feasibn_ros.evaluation.rehearsals import rehearse_many
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import check_writable, write_atomically
+from feasibn_ros.simulation.shift import longest_shift
 
 _BATCH_RUNS, _SINGLE_RUNS = 1000, 100
 _MOST_TICKS = 100_000  # A run is judged whole, between its ticks too.
@@ -19,13 +21,16 @@ _MOST_TICKS = 100_000  # A run is judged whole, between its ticks too.
 def run(arguments: Namespace) -> Result:
     subject = Subject.load(arguments.policy, arguments.weights)
     mission, policy = subject.mission, subject.policy
-    if mission.ticks > _MOST_TICKS:
-        raise InputError(f"{mission.ticks} ticks are more than the limit of {_MOST_TICKS} that can be evaluated")
+    ticks = longest_shift(mission).ticks if mission.rehearsal.orders else mission.ticks
+    if ticks > _MOST_TICKS:
+        raise InputError(f"{ticks} ticks are more than the limit of {_MOST_TICKS} that can be evaluated")
     if arguments.report:
         check_writable(arguments.report, (".html", ".htm"))
         from feasibn_ros.evaluation.rehearsal_report import rehearsal_page
         from feasibn_ros.evaluation.report import evaluation_page
     workers, causes = Workers(arguments.jobs, arguments.cluster, arguments.imports), list[str]()
+    if mission.rehearsal.orders and not policy:
+        return shifts.evaluate(subject, arguments, workers)
     in_batches = policy and not (mission.robot.laser or mission.rehearsal)
     runs = arguments.runs or (_BATCH_RUNS if in_batches else _SINGLE_RUNS)
     if policy and in_batches:

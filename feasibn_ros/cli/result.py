@@ -13,3 +13,8 @@ class Result(NamedTuple):
 def columns(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+
+
+def printable(text: str) -> str:
+    """A user's text, in which nothing can command the terminal."""
+    return "".join(it if it.isprintable() else repr(it)[1:-1] for it in text)

@@ -16,9 +16,13 @@ _log = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> Result:
-    mission = load_mission(arguments.mission)
     if arguments.report:
         check_writable(arguments.report, (".html", ".htm"))
+    if arguments.orders:
+        from feasibn_ros.cli.shifts import score_orders
+
+        return score_orders(arguments)
+    mission = load_mission(arguments.mission)
     trace = read_trace(arguments.trace, mission, arguments.topic, arguments.frame, arguments.clock)
     times, signals, source, count = trace.times, trace.signals(mission), trace.source, int(trace.known.sum())
     for warning in source.warnings:

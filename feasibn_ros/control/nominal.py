@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -34,10 +34,13 @@ class TimetableEntry(NamedTuple):
     begins: float  # once its window is open
     leaves: float
     slack: float
+    conjunct: Formula | None = None  # of the plan's formula, that it serves
 
 
 class Progress(ABC):
     """Where the robot is along one plan."""
+
+    is_paused = False
 
     @abstractmethod
     def update(self, now: Situation, constraints: Sequence[Constraint]) -> None:
@@ -51,13 +54,18 @@ class Progress(ABC):
         """Why a robot that is safe and on time stands or crawls."""
 
     @abstractmethod
-    def timetable(self, now: float) -> list[TimetableEntry]:
-        """Of the stops that are still to come."""
+    def timetable(self, now: float, stretch: float = 1.0) -> list[TimetableEntry]:
+        """Of the stops that are still to come, if travel takes `stretch` times what was planned."""
 
     @property
     @abstractmethod
     def route(self) -> np.ndarray:
         """(dimension, n): the way that it means to go."""
+
+    @property
+    def regions(self) -> Collection[str]:
+        """Those of the run's that it still asks for by name."""
+        return ()
 
 
 class NominalController(ABC, Generic[P]):

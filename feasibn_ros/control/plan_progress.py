@@ -1,7 +1,7 @@
 """Progress along a plan of paths: how far and how fast the robot may go now, and why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from feasibn_ros.safety.margins import Margins
 from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.safety.surroundings import in_the_way
-from feasibn_ros.stl.formula import conjuncts
+from feasibn_ros.stl.formula import InRegion, conjuncts, literals
 
 _STANDOFF = 0.45  # m short of a blockage at which the robot waits, with a view of it
 _AT_A_MANOEUVRE = 0.08  # m short of its beginning
@@ -39,6 +39,7 @@ class PlanProgress(Progress):
         self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
         self.slack = math.inf
         self._x = plan.mission.middle[:, None]
+        self._regions = {it.name for it in literals(plan.mission.formula) if isinstance(it, InRegion)}
         self._keep_out = cache(partial(KeepOut, predicates))
 
     @property
@@ -56,11 +57,21 @@ class PlanProgress(Progress):
     @property
     def is_waiting(self) -> bool:
         """Whether the robot is meant to stand."""
-        return not self.path or self.visits.settled or self.path.is_held
+        return self.is_paused or not self.path or self.visits.settled or self.path.is_held
 
     @property
     def has_arrived(self) -> bool:
         return not self.visits.visit and self.visits.settled
+
+    @property
+    def is_at_its_stop(self) -> bool:
+        """Whether it is in the region of the next visit, however shallowly."""
+        visit = self.visits.visit
+        return visit is not None and self.mission.predicates.value(visit.obligation.formula, self._x, 0.0)[0] > 0
+
+    @property
+    def regions(self) -> Collection[str]:
+        return self._regions
 
     @property
     def headway(self) -> float:
@@ -93,8 +104,8 @@ class PlanProgress(Progress):
     def outlook(self, now: Situation) -> Outlook:
         return Outlook(self.slack, self._concern(), self.goal, not self.has_arrived or self.final_heading is not None)
 
-    def timetable(self, now: float) -> list[TimetableEntry]:
-        return self.visits.timetable(self._x, now)
+    def timetable(self, now: float, stretch: float = 1.0) -> list[TimetableEntry]:
+        return self.visits.timetable(self._x, now, stretch)
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         path, x = self.path, now.belief.x

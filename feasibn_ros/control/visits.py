@@ -79,7 +79,7 @@ class Visits:
     def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
         """`x` is the state now, and `ahead` the one on which the next input acts."""
         while visit := self.visit:
-            if self.current < len(self.arrivals) < len(self.paths) and now >= self.earliest(visit.after):
+            if self.current < len(self.arrivals) < len(self.paths) and now >= self._departure(len(self.arrivals)):
                 self.current, self.settled, self._entered = len(self.arrivals), False, math.inf
             if self.current < len(self.arrivals) or not self._arrives(visit, x, now):
                 break
@@ -100,9 +100,9 @@ class Visits:
         if visit and len(made) == len(self.paths):
             return f"waiting for a route to '{visit.obligation.formula}'"
         if made:
-            leaves = self.earliest(visit.after if visit else made[-1].obligation.end)
+            leaves = self._departure(len(made)) if visit else self.earliest(made[-1].obligation.end)
             return f"staying in '{made[-1].obligation.formula}' until {leaves:.1f} s"
-        return f"waiting until {self.earliest(visit.after):.1f} s to set off" if visit else "staying where it is"
+        return f"waiting until {self._departure(0):.1f} s to set off" if visit else "staying where it is"
 
     def kept(self, now: float) -> list[Formula]:
         """What the plan counts on holding along this path."""
@@ -123,29 +123,32 @@ class Visits:
         hurried = max(haste - self.plan.haste, 0.0) * sum(durations[index + 1 :])
         return latest - arrival - hurried
 
-    def timetable(self, x: np.ndarray, now: float) -> list[TimetableEntry]:
+    def timetable(self, x: np.ndarray, now: float, stretch: float) -> list[TimetableEntry]:
         """Without regard to the deadlines, so a stop that will be late has a slack below 0."""
         first, entries = len(self.arrivals), list[TimetableEntry]()
         delay = 0.0  # behind the network's earliest times
         for index, visit in enumerate(self.plan.visits[first:], first):
-            start, end = visit.obligation.start, visit.obligation.end
-            arrives = max(self.earliest(visit.after) + delay, now) + self.plan.durations[index]
-            arrives = self._arrival(x, now, 1.0) if index == first else arrives
-            begins = max(arrives, self.earliest(start))
-            delay = begins - self.earliest(start)
-            leaves = self.earliest(end) + delay * (end.variable == start.variable != 0)
-            slack = self.began + self.network.latest(start) - arrives
-            entries.append(
-                TimetableEntry(
-                    visit.obligation.formula, visit.waypoint.point, arrives, begins, max(leaves, begins), slack
-                )
-            )
+            asked = visit.obligation
+            arrives = max(self.earliest(visit.after) + delay, now) + stretch * self.plan.durations[index]
+            arrives = self._arrival(x, now, stretch) if index == first else arrives
+            begins = max(arrives, self.earliest(asked.start))
+            delay = begins - self.earliest(asked.start)
+            leaves = max(self.earliest(asked.end) + delay * (asked.end.variable == asked.start.variable != 0), begins)
+            slack = self.began + self.network.latest(asked.start) - arrives
+            point = visit.waypoint.point
+            entries.append(TimetableEntry(asked.formula, point, arrives, begins, leaves, slack, visit.conjunct))
         return entries
 
     def _extend_paths(self) -> None:
         for visit in self.plan.visits[len(self.paths) : min(len(self.arrivals) + _PATHS_AHEAD, self._routed)]:
             self.paths.append(ReferencePath(visit.leg, self.plan.target_robustness, self._margins))
             self._entries.append(self._entry(visit, self.paths[-1]))
+
+    def _departure(self, index: int) -> float:
+        """As soon as may be; but to wait in a trigger would use up the time for its response."""
+        visit = self.plan.visits[index]
+        just_in_time = self.earliest(visit.obligation.start) - self.plan.durations[index]
+        return max(self.earliest(visit.after), just_in_time if visit.obligation.is_a_trigger else -math.inf)
 
     def _pass_what_was_met_at_the_start(self) -> None:
         """The robot has driven on while the plan was made, and is not to turn back for these."""
@@ -159,7 +162,7 @@ class Visits:
     def _arrival(self, x: np.ndarray, now: float, haste: float) -> float:
         """When the next visit's region will be entered."""
         index = len(self.arrivals)
-        leaves = max(now, self.earliest(self.plan.visits[index].after))
+        leaves = max(now, self._departure(index))
         if index >= len(self.paths):
             return leaves + haste * self.plan.durations[index]
         path = self.paths[index]

@@ -9,6 +9,7 @@ from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.order import OrderState
 from feasibn_ros.executive.step import Status, Step
 
 _ON_THE_TICK = 0.3  # of dt: the timer's jitter, which must not move a deadline to the next tick
@@ -24,6 +25,7 @@ class ActiveGoal:
         self.goal, self.controller, self.episode = goal, controller, episode
         self.senses, self.drive, self.began = senses, drive, began
         self.mission = episode.mission
+        self.order = None if goal.stands_by else next(iter(episode.book.orders), None)  # that the goal is
         self.step: Step | None = None
         self.solve_time = 0.0
         self._measured = episode.start[:, 0]
@@ -61,11 +63,23 @@ class ActiveGoal:
         """It ends at rest: at the horizon, or `early`, once standing still keeps all that is left."""
         step, episode = self.step, self.episode
         assert step
+        if episode.dispatcher:  # A shift goes on until it is stopped or replaced.
+            if self.order and not self.order.is_open:
+                met = self.order.state == OrderState.MET
+                self.goal.end(Outcome(met, "" if met else self.order.reason or f"it was {self.order.state}"))
+            return False
         if self.elapsed > self.mission.horizon + _LONGEST_STOP:
             return True
         may_rest = early and step.finished and not any(it.flight for it in episode.keep_outs(self.elapsed))
         done = step.status == Status.DONE or episode.cancelled or may_rest
         return done and self.drive.can_halt
+
+    def end(self, outcome: Outcome) -> None:
+        """The goal's own order ends with it. The others are kept, for when the shift is taken up again."""
+        self.goal.end(outcome)
+        book = self.episode.book
+        for booking in [it for it in book.bookings if it.order is self.order]:
+            book.end(booking, OrderState.MET if outcome.met else OrderState.CANCELLED, outcome.reason)
 
     def outcome(self) -> Outcome:
         if self.episode.cancelled:

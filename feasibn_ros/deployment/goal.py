@@ -26,6 +26,7 @@ class Goal:
     regions: Any = None
     pose: Pose | None = None
     began: bool = False
+    stands_by: bool = False  # for orders
     outcome: Outcome | None = None  # None while it is planned or under way
 
     @classmethod

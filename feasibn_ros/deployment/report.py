@@ -59,10 +59,11 @@ class Report(NamedTuple):
 
 
 def announcement(active: ActiveGoal) -> str:
-    """Which mission began when. A null spec is the file's own."""
+    """Which mission began when. A null spec is the file's own, and an empty one a shift."""
     regions = active.goal.regions
     regions = regions.plain() if isinstance(regions, Field) else regions
-    return json.dumps({"began": active.began, "spec": active.goal.spec, "regions": regions})
+    spec = "" if active.goal.stands_by else active.goal.spec
+    return json.dumps({"began": active.began, "spec": spec, "regions": regions})
 
 
 def _brief(points: np.ndarray) -> PointList:

@@ -25,6 +25,7 @@ class Settings:
     scan_stamp: str = AUTO
     scan_order: str = AUTO
     scan_inverted: bool = False
+    state_file: str = ""
 
     def __post_init__(self) -> None:
         if {len(self.start_pose), len(self.scan_pose)} - {0, 3}:

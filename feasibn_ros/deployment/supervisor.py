@@ -10,11 +10,13 @@ from feasibn_ros.deployment.drive import Command, Drive, check_drivable
 from feasibn_ros.deployment.goal import Goal, Outcome
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.state_keeper import StateKeeper
 from feasibn_ros.errors import FeasibnError, UnsafeStart
-from feasibn_ros.executive.controller import Continuity
+from feasibn_ros.executive.controller import Continuity, Controller
 from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.order import Order
 from feasibn_ros.executive.subject import Subject
-from feasibn_ros.planning.work import BackgroundWork, Work
+from feasibn_ros.planning.work import BackgroundWork, Work, finish
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
 _START_TOLERANCE = 0.02  # beyond the start set, in each state's own unit, on top of the noise
@@ -36,6 +38,11 @@ class Supervisor:
         self.controller = subject.controller()
         self.senses = Senses(self.site.robot, settings, lenient=bool(subject.policy))
         self.active: ActiveGoal | None = None
+        self.keeper = (
+            StateKeeper(settings.state_file, self.site) if settings.state_file and not subject.policy else None
+        )
+        found = self.keeper and self.keeper.found
+        self.began = found.written - found.time if found else 0.0  # when the last run's clock read 0
         self.fault: str | None = None  # what ended the last run
         self._pending: _Pending | None = None
         self._drive: Drive | None = None
@@ -48,6 +55,20 @@ class Supervisor:
     @property
     def silent(self) -> bool:
         return not self.active and not self._zeros
+
+    @property
+    def has_orders(self) -> bool:
+        """Open ones, though the robot may be stopped."""
+        return any(it.is_open for it in self.orders)
+
+    @property
+    def orders(self) -> list[Order]:
+        found = self.keeper.found if self.keeper and not self.controller.executive.episode else None
+        return found.orders if found else self.controller.orders
+
+    @property
+    def is_paused(self) -> bool:
+        return self.active.episode.is_paused if self.active else self.has_orders
 
     @property
     def _continuity(self) -> Continuity:
@@ -77,10 +98,40 @@ class Supervisor:
         self.check_senses(now)
         locator = self.senses.locator
         moved = locator.pose.gap(self._last_origin.inverse().then(self.senses.odometer.latest.pose))
-        if self._drive and not self.active and max(moved) > self.settings.max_correction:
+        if self._drive and not self.active and not self.has_orders and max(moved) > self.settings.max_correction:
             self.controller = self.subject.controller()  # It has been placed anew, so what it remembers is misplaced.
         self._drop_pending("a newer goal replaced it")
         self._pending = _Pending(goal, BackgroundWork(self._prepare(goal, self._state())))
+
+    def stand_by(self, now: float) -> Controller:
+        """One that is ticked, and takes orders. Those that a stop or a restart interrupted are taken up, paused."""
+        if self.active:
+            return self.controller
+        self.check_senses(now)
+        controller, x, keeper = self.controller, self._state(), self.keeper
+        episode = controller.executive.episode
+        if episode and self.has_orders:
+            controller.executive.take_up(episode, x[:, None], max(now - self.began, controller.executive.clock.time))
+        elif keeper and keeper.found and not episode:
+            controller.restore(keeper.path, x, max(now - keeper.found.written, 0.0))
+            controller.pause() if self.has_orders else controller.resume()
+        else:
+            controller.begin(
+                finish(controller.prepare(x, None, None, Continuity.NOTHING, stands_by=True)), Continuity.NOTHING
+            )
+        episode, self.began = controller.executive.episode, now - controller.executive.clock.time
+        assert episode
+        self._drive = Drive(self.site.robot, x, self.settings.speed_lag)
+        self.active = ActiveGoal(
+            Goal(began=True, stands_by=True), controller, episode, self.senses, self._drive, self.began
+        )
+        self.fault, self._zeros, self._ticked = None, 0, now
+        return controller
+
+    def save(self) -> None:
+        executive = self.controller.executive
+        if self.keeper and executive.episode:
+            self.keeper.keep(executive.episode, executive.clock.time, self.began + executive.clock.time)
 
     def plan(self, budget: float = math.inf) -> None:
         """For so many ms, by the planner's own estimates."""
@@ -97,7 +148,10 @@ class Supervisor:
         if self._pending and self._pending.goal is goal:
             self._drop_pending("it was cancelled")
         if self.active and self.active.goal is goal:
-            self.active.episode.cancelled = True
+            if not self.active.episode.dispatcher:
+                self.active.episode.cancelled = True
+            elif self.active.order:
+                self.controller.cancel(self.active.order)
 
     def stop(self, fault: str | None = None) -> None:
         self._drop_pending(fault or "stop was called")
@@ -124,7 +178,9 @@ class Supervisor:
         elif ready:
             self._begin(ready, now)
         self._ticked = now
-        if self.active and (command := self._steer(self.active, now)):
+        command = self._steer(self.active, now) if self.active else None
+        self.save()
+        if command:
             return command
         if not self._zeros or self._drive is None:
             self._anchor()
@@ -159,14 +215,14 @@ class Supervisor:
     def _begin(self, ready: _Pending, now: float) -> None:
         episode, self._pending = ready.job.result, None
         if self.active:
-            self.active.goal.end(Outcome(False, "a newer goal replaced it"))
+            self.active.end(Outcome(False, "a newer goal replaced it"))
         else:
             self._anchor()
             self._drive = Drive(self.site.robot, self._state(), self.settings.speed_lag)
         assert self._drive
         self.controller.begin(episode, self._continuity)
         self.active = ActiveGoal(ready.goal, self.controller, episode, self.senses, self._drive, now)
-        self.fault, self._zeros, ready.goal.began = None, 0, True
+        self.fault, self._zeros, self.began, ready.goal.began = None, 0, now, True
 
     def _steer(self, active: ActiveGoal, now: float) -> Command | None:
         self._yaw = self.senses.locator.pose.yaw
@@ -183,7 +239,7 @@ class Supervisor:
 
     def _end(self, outcome: Outcome) -> None:
         assert self.active
-        self.active.goal.end(outcome)
+        self.active.end(outcome)
         self.active, self._zeros = None, _ZERO_COMMANDS
         self._last_origin = self.senses.locator.origin
 

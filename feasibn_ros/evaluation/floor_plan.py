@@ -17,6 +17,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning import paths as polylines
 from feasibn_ros.planning.timed_plan import TimedPlan
 from feasibn_ros.stl.formula import Always, InRegion, conjuncts, disjuncts, literals
+from feasibn_ros.stl.parser import NAME
 
 _MOST_NAMES = 25
 _MOST_TIMES = 30  # stops that are labelled with their time, and not only their number
@@ -39,12 +40,13 @@ UNUSED = Kind("not in the formula", "#c3c7cf")
 def kind_of(mission: Mission, name: str) -> Kind:
     outside = InRegion(name, False)
     lasting = [it for it in conjuncts(mission.formula) if isinstance(it, Always)]
+    ruled = {it.name for rule in mission.endless_rules for it in literals(rule) if isinstance(it, InRegion)}
     held = [(it, part) for it in lasting for part in conjuncts(it.operand)]
-    if any(part == outside and it.start == 0 and it.end >= mission.horizon for it, part in held):
+    if any(part == outside and it.start == 0 and (it.end >= mission.horizon or name in ruled) for it, part in held):
         return KEEP_OUT
     if any(outside in disjuncts(part) and part != outside for _, part in held) and not mission.is_goal(name):
         return SLOW_ZONE
-    if mission.is_goal(name):
+    if mission.is_goal(name) or any(name in NAME.findall(it.spec) for it in mission.orders.values()):
         return GOAL
     return TIMED_KEEP_OUT if outside in literals(mission.formula) else UNUSED
 

@@ -5,10 +5,10 @@ _INSTANT = 1e-9  # s
 
 
 class Clock:
-    def __init__(self, dt: float, last_tick: float | None = None) -> None:
+    def __init__(self, dt: float, last_tick: float | None = None, start: float = 0.0) -> None:
         """`last_tick` is when the robot had its last command, if that was before this run began."""
         self.dt = dt
-        self.time = 0.0  # the latest that was believable
+        self.time = start  # the latest that was believable
         self.elapsed = 0.0  # between the last two ticks
         self.doubt = ""  # what was wrong with the last reading
         self.is_broken = False  # whether that leaves nothing to do but stop
@@ -20,7 +20,7 @@ class Clock:
 
     def advance(self, t: float) -> None:
         if self._last is None:
-            self.time = self._last = self.elapsed = t
+            self.elapsed, self.time, self._last = max(t - self.time, 0.0), t, t
             return
         gap = t - self._last
         if gap > _INSTANT:

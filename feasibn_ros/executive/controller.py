@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
@@ -17,12 +18,16 @@ from feasibn_ros.control.learned.weights import Choice, RobotWeights, weights_fo
 from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.errors import InputError, UnsafeStart, brief
+from feasibn_ros.executive import state_file
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.executive import LARGEST_STATE, Executive
+from feasibn_ros.executive.order import Order, OrderState
+from feasibn_ros.executive.order_book import Booking, OrderBook
 from feasibn_ros.executive.step import Step
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
 from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
+from feasibn_ros.mission.request import read_request
 from feasibn_ros.perception.observer import Observer
 from feasibn_ros.perception.scan import Scan
 from feasibn_ros.planning.timed_plan import EPSILON
@@ -88,8 +93,13 @@ class Controller:
 
     @property
     def horizon(self) -> float:
-        """Of the mission that is running, or else of the file's."""
-        return (self.executive.episode.mission if self.executive.episode else self._site).horizon
+        """Of the mission that is running, or else of the file's. It is infinite in a shift."""
+        return (self.executive.episode or self._site).horizon
+
+    @property
+    def orders(self) -> list[Order]:
+        """The latest that have ended, and then those that are open."""
+        return self.executive.episode.book.orders if self.executive.episode else []
 
     def add_constraint(self, constraint: Constraint) -> None:
         """Also keep clear of this, from the next tick on, and after any reset."""
@@ -109,6 +119,8 @@ class Controller:
     ) -> None:
         """Begin a run from `x0`: of the file's mission, or of another `spec`, with more `regions`, at the same site.
 
+        It ends all earlier orders. With no spec at all the robot stands by for new ones.
+
         Raises UnsafeStart if the guarantee cannot hold from there, and ImpossibleMission if no plan is found.
         A refused `spec` leaves the running mission as it was. If `x0` follows from the last step, the new run takes
         over the commands in flight, the estimate and what the rules are owed.
@@ -119,6 +131,7 @@ class Controller:
             self.begin(finish(self.prepare(x0, spec, regions, continuity, turn_rate)), continuity, turn_rate)
         except Exception:
             if is_repeat:
+                self._end_orders()
                 self.executive.episode = None
             raise
 
@@ -127,8 +140,7 @@ class Controller:
 
         `obstacles` are (n, 2) points in the mission's frame to avoid in this tick. `scan` is a new one, if any.
         """
-        if self.executive.episode is None:
-            raise InputError("call reset(x0) before step(x, t)")
+        self._running("step(x, t)")
         state = self._state(x)
         if not isinstance(t, (int, float, np.number)) or not -EPSILON <= t < math.inf:
             raise InputError(f"t counts seconds from the reset, so it cannot be {t!r}")
@@ -140,6 +152,53 @@ class Controller:
         with np.errstate(all="ignore"):
             return self.executive.step(state, max(float(t), 0.0), scan, points)
 
+    def submit(
+        self, spec: str, regions: Mapping[str, Any] | None = None, priority: int | None = None, name: str | None = None
+    ) -> Order:
+        """Ask for a formula, or one of the site's named orders, to be run beside the others.
+
+        It returns at once, and the answer comes over the next steps. Its times count from the last step.
+        """
+        return self._ask(spec, regions, priority, name, is_quote=False)
+
+    def quote(
+        self, spec: str, regions: Mapping[str, Any] | None = None, priority: int | None = None, name: str | None = None
+    ) -> Order:
+        """As `submit`, but it only answers: nothing is run, and nothing is displaced."""
+        return self._ask(spec, regions, priority, name, is_quote=True)
+
+    def cancel(self, order: Order) -> None:
+        """One that has ended stays as it is."""
+        if not isinstance(order, Order):
+            raise InputError(f"cancel takes an order that submit returned, not {brief(order)}")
+        episode = self._running("cancel(order)")
+        for booking in [it for it in episode.book.bookings if it.order is order]:
+            self._shift("cancel(order)").end(booking, OrderState.CANCELLED)
+
+    def pause(self) -> None:
+        """The robot comes to rest within its limits, and stays. Deadlines run on."""
+        self._running("pause()").is_paused = True
+
+    def resume(self) -> None:
+        self._running("resume()").is_paused = False
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the orders and their progress. The file is replaced whole, or not at all."""
+        self._check_takes_orders()
+        state_file.save(path, self._site, self._running("save(path)"), self.executive.clock.time, time.time())
+
+    def restore(self, path: str | os.PathLike[str], x: ArrayLike, downtime: float = 0.0) -> float:
+        """In place of `reset`. Returns the `t` to go on from: the saved one, plus `downtime`. It is then paused."""
+        self._check_takes_orders()
+        if not isinstance(downtime, (int, float, np.number)) or not 0 <= downtime < math.inf:
+            raise InputError(f"downtime is a number of seconds from 0 up, not {brief(downtime)}")
+        saved = state_file.load(path, self._site)
+        episode = finish(self.prepare(x, None, None, Continuity.NOTHING, stands_by=True))
+        saved.apply(self._site, episode)
+        self._end_orders()
+        self.executive.take_up(episode, self._state(x), saved.time + float(downtime))
+        return self.executive.clock.time
+
     def prepare(
         self,
         x0: ArrayLike,
@@ -148,9 +207,14 @@ class Controller:
         continuity: Continuity,
         turn_rate: float | None = None,
         final_heading: float | None = None,
+        stands_by: bool = False,
     ) -> Work[Episode]:
-        """All of a reset that takes time. It leaves the running mission alone."""
+        """All of a reset that takes time. It leaves the running mission alone.
+
+        If it `stands_by`, the file's own spec is not run.
+        """
         mission, x, executive = self._mission(spec, regions), self._state(x0), self.executive
+        mission = mission.as_a_shift() if stands_by else mission
         if not np.abs(x).max() < LARGEST_STATE:
             raise UnsafeStart(f"cannot start from a state that is not finite: {x[:, 0].tolist()}")
         x = mission.model.unwrapped(x, self._site.middle[:, None])  # as a verdict counts the heading
@@ -166,9 +230,12 @@ class Controller:
             reason = route.objection()
         if reason := reason or self._objection(episode, observer, continuity):
             raise UnsafeStart(f"cannot start from {mission.model.describe(x[:, 0])}: {reason}")
-        if not self._policy:
+        if not mission.spec:
+            episode.become_a_shift()
+        elif not self._policy:
             from feasibn_ros.executive.replanner import Replanner  # A policy does without SciPy.
 
+            episode.book.open_with(mission, self._site)
             on_the_map = executive.scene.corrected(observer.belief._replace(x=x)).x if continuity else x
             planner = self._planner(mission, final_heading)
             progress = yield from planner.first(mission.resumed(mission.formula, on_the_map[:, 0], 0.0))
@@ -179,6 +246,7 @@ class Controller:
     def begin(self, episode: Episode, continuity: Continuity, turn_rate: float | None = None) -> None:
         """The last run may have gone on, or have ended, while this one was prepared."""
         episode.monitor.take_on(self._owed() if continuity else [])
+        self._end_orders()
         self.executive.begin(episode, self._observer(episode, continuity, turn_rate), continuity == Continuity.MOTION)
 
     def route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
@@ -189,6 +257,34 @@ class Controller:
         if plan := (yield from planner.paths(planner.search(mission.resumed(mission.formula, x[:, 0], 0.0)))):
             return sum(plan.durations)
         return max(-mission.predicates.value(InRegion(name), x, 0.0)[0], 0.0) / StopLibrary(mission.robot).top_speed
+
+    def _running(self, call: str) -> Episode:
+        if self.executive.episode is None:
+            raise InputError(f"call reset(x0) before {call}")
+        return self.executive.episode
+
+    def _check_takes_orders(self) -> None:
+        if self._policy:
+            raise InputError("a policy runs the mission that it was trained for; Controller.for_mission takes others")
+
+    def _shift(self, call: str) -> OrderBook:
+        self._check_takes_orders()
+        return self._running(call).become_a_shift()
+
+    def _ask(self, spec: object, regions: object, priority: object, name: object, is_quote: bool) -> Order:
+        call = "quote(spec)" if is_quote else "submit(spec)"
+        request = read_request(self._site, spec, regions, priority, name)
+        book = self._shift(call)
+        order = Order(
+            request.name or f"order {book.count + 1}", request.spec, request.priority, self.executive.clock.time
+        )
+        order.regions = request.own_regions
+        book.add(Booking(order, [], is_quote), request.formula, request.regions)
+        return order
+
+    def _end_orders(self) -> None:
+        if self.executive.episode:
+            self.executive.episode.book.cancel_all("a reset ended it")
 
     def _planner(self, mission: Mission, final_heading: float | None = None) -> Planner:
         from feasibn_ros.executive.planner import Planner
@@ -230,10 +326,9 @@ class Controller:
         return shield.stop_check.objection(now, episode.keep_outs(0.0)) if shield.enforcing else None
 
     def _mission(self, spec: object, regions: object) -> Mission:
-        if spec is None and regions is None and self._site.spec:
+        if spec is None and regions is None:
             return self._site
-        if self._policy:
-            raise InputError("a policy runs the mission that it was trained for; Controller.for_mission takes others")
+        self._check_takes_orders()
         return at_same_site(self._site, spec, regions)
 
     def _state(self, x: ArrayLike) -> np.ndarray:

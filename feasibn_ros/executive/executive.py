@@ -21,7 +21,7 @@ from feasibn_ros.planning.timed_plan import EPSILON
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.shield import Nominal, Shield
-from feasibn_ros.safety.stop_check import Finding, Situation
+from feasibn_ros.safety.stop_check import Finding, Situation, StopCheck
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
@@ -53,8 +53,8 @@ class Executive:
         now = self._situation()
         constraints = episode.constraints(now)
 
-        over, blind = now.time >= episode.mission.horizon - EPSILON, self.scene.is_blind(now.time)
-        resting = over or blind or episode.is_abandoned
+        over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
+        resting = over or blind or episode.is_abandoned or episode.is_paused
         ruling = None
         if not fault:
             progress = episode.advance(now, constraints, resting)
@@ -66,28 +66,38 @@ class Executive:
 
         u = np.clip(np.nan_to_num(ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
-        episode.monitor.record(ruling.tick, now.time)
-        verdict = episode.verdicts.after(t, measured[:, 0])
+        episode.record(ruling.tick, now, self.shield.stop_check.stops.top_speed)
+        verdict = episode.verdict(t, measured[:, 0])
         if fault:
             return Step(u[:, 0].copy(), Status.FAULT, False, False, episode.slack(math.inf, now.time), fault, verdict)
 
         status, reason = self._status(*status_of(episode, ruling, outlook, now, self.observer.belief), over)
         if self._crawls(now, u) and not (reason or resting) and episode.monitor.open:
             reason = episode.explain(now, constraints)
+        if episode.is_paused:
+            reason = "; ".join(filter(None, ("paused", reason)))
         safe = not blind and ruling.finding == Finding.CLEAR and ruling.yielded < Rank.SAFETY
         finished, slack = episode.is_finished(outlook, now, u), episode.slack(outlook.slack, now.time)
         return Step(u[:, 0].copy(), status, safe, finished, slack, reason, verdict)
 
-    def begin(self, episode: Episode, observer: Observer, moving_on: bool) -> None:
+    def begin(self, episode: Episode, observer: Observer, moving_on: bool, time: float = 0.0) -> None:
         """From the next tick on. A robot that is `moving_on` keeps the stop that was last shown to be clear."""
         dt, check, mission = self.robot.dt, self.shield.stop_check, episode.mission
-        elapsed = self.clock.time + dt if self.episode else 0.0
+        elapsed = self.clock.time + dt - time if self.episode else 0.0
         self.scene.begin(mission.walls, [it.shape for it in mission.regions.values()], elapsed)
         check.stop = check.stop._replace(until=check.stop.until - elapsed) if moving_on else check.stops.plain
-        self.clock = Clock(dt, last_tick=-dt if moving_on and self.clock.has_run else None)
-        self.episode, self.observer, self.measured, self._moved_at = episode, observer, episode.start, 0.0
+        self.clock = Clock(dt, last_tick=-dt if moving_on and self.clock.has_run else None, start=time)
+        self.episode, self.observer, self.measured, self._moved_at = episode, observer, episode.start, time
         for controller in filter(None, (self.nominal, self.tracker)):
             controller.reset()
+
+    def take_up(self, shift: Episode, x: np.ndarray, time: float) -> None:
+        """A shift that has had no tick for a while, with the robot at `x`. It is paused."""
+        shift.start, shift.progress, shift.is_paused, shift.book.withdrawn = x, None, True, True
+        self.begin(shift, Observer(self.robot, x, shift.mission.ticks), moving_on=False, time=time)
+        standing = StopCheck(self.robot).fall_back(self._situation(), []).tick
+        shift.monitor.skip(standing, time)
+        shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
 
     def _observe(self, measured: np.ndarray, scan: Scan | None, points: np.ndarray) -> str:
         """Returns why this tick can only brake, if so."""

@@ -1,80 +1,116 @@
 """Formula progression: what is left of the mission, both as far as it is certain and as it was measured."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
+from feasibn_ros.executive.part import Part
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.mission.predicates import Predicates
-from feasibn_ros.safety.keep_out import Span, is_keep_out, keep_outs, kept_at_rest
+from feasibn_ros.safety.keep_out import Span, is_keep_out, keep_outs
 from feasibn_ros.safety.tube import Tube
 from feasibn_ros.stl import progression
 from feasibn_ros.stl.formula import (
     Always,
     And,
-    Constant,
-    Eventually,
     Formula,
-    InRegion,
-    Junction,
     Literal,
-    Or,
-    Release,
     Window,
     all_of,
     conjuncts,
     horizon,
-    is_temporal,
+    operands,
 )
 from feasibn_ros.stl.progression import LOST, MET, Sample
 from feasibn_ros.stl.windows import always, is_open
 
+_LEAST_HORIZON = 60.0  # s for which the rules of a shift are planned
 _JITTER = 0.5  # of a tick, by which a call may be late and still be covered by the last one's forecast
-
-
-@dataclass(eq=False)
-class Part:
-    """One conjunct of the mission."""
-
-    formula: Formula
-    sure: Formula  # what is left if the estimate was as wrong as it can be
-    measured: Formula  # what is left if it was right
-    guards: tuple[Span, ...] = ()  # what it kept the robot out of; a door stays shut if its key is missed
-    missed_at: float = math.inf
-    asks_more: tuple[Formula | None, bool] = (None, True)  # of what was left when that was last worked out
-
-    @property
-    def left(self) -> Formula:
-        return self.measured if self.sure == LOST else self.sure
-
-    def rebased(self, now: float) -> Formula:
-        return progression.rebased(self.left, now)
 
 
 class Monitor:
     """The keep-outs that stand in the formula itself are the stop check's business, and are not tracked here."""
 
     def __init__(self, mission: Mission) -> None:
-        self.mission = mission
+        self.mission, self.horizon = mission, mission.horizon
         self.standing: list[Window] = []
         self.parts: list[Part] = []
-        for part in conjuncts(mission.formula):
+        self.watched: list[Part] = []  # that are advanced, though nothing is yet done for them
+        self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
+        self.broken_rule: Formula | None = None  # one of those that was not certainly kept, even past the formula's end
+        self.broken_at = -math.inf
+        self.triggers = 0  # times that a response has been called for
+        self._until: float | None = None  # the end of the last sample
+        self._last: tuple[Tube, float] | None = None  # the last tick's motion, and its time
+        self._take(conjuncts(mission.formula))
+
+    def _take(self, formulas: Iterable[Formula]) -> None:
+        for part in formulas:
             if isinstance(part, Always):
                 held = conjuncts(part.operand)
-                kept = [it for it in held if is_keep_out(mission.predicates, it, part.start)]
+                kept = [it for it in held if is_keep_out(self.mission.predicates, it, part.start)]
                 self.standing += [Always(part.start, part.end, it) for it in kept]
                 if len(kept) == len(held):
                     continue
                 part = Always(part.start, part.end, all_of(it for it in held if it not in kept))
-            self.parts.append(Part(part, part, part, self._keep_outs(part)))
+            self.parts.append(self.part(part))
         self._standing_spans = list(self._keep_outs(And(tuple(self.standing))))
-        self._responses: list[Formula] = [*map(always, mission.responses)]  # what is left of them, with no end
-        self.broken_rule: Formula | None = None  # one of those that was not certainly kept, even past the formula's end
-        self.triggers = 0  # times that a response has been called for
-        self._until: float | None = None  # the end of the last sample
+
+    def part(self, formula: Formula, sure: Formula | None = None, measured: Formula | None = None) -> Part:
+        """Of which so much is left; by default, all."""
+        part = Part(formula, sure or formula, measured or sure or formula)
+        part.guards = self._keep_outs(part.left)
+        return part
+
+    def is_a_rule(self, formula: Formula) -> bool:
+        """Whether this only spells out, up to the mission's end, a rule that has none."""
+        ruled = {it for rule in self.mission.endless_rules for it in conjuncts(operands(rule)[0])}
+        return isinstance(formula, Always) and formula.start == 0 and ruled.issuperset(conjuncts(formula.operand))
+
+    def lift_horizon(self, shift: Mission) -> list[Part]:
+        """The rules hold for good from now on. Returns the mission's other keep-outs, which are now parts."""
+        self.mission, self.horizon = shift, math.inf
+        others = [self.part(it) for it in self.standing if not self.is_a_rule(it)]
+        self.standing, self.parts = [], [it for it in self.parts if not self.is_a_rule(it.formula)] + others
+        self._take(shift.endless_rules)
+        left: dict[Formula, Formula] = dict(zip(map(always, shift.responses), self._responses, strict=True))
+        for part in self.parts:
+            part.sure, part.measured = left.get(part.formula, part.sure), left.get(part.formula, part.measured)
+            part.guards = self._keep_outs(part.left)
+        return others
+
+    def watch(self, formula: Formula) -> list[Part]:
+        """Its conjuncts, with times that count from the last tick."""
+        parts = [Part(it, it, it) for it in conjuncts(formula)]
+        if self._last:
+            tube, now = self._last
+            self._begin(parts, tube, now)
+            self._advance(parts, tube, now, now)
+        for part in parts:
+            part.guards = self._keep_outs(part.left)
+        self.watched += parts
+        return parts
+
+    def pursue(self, parts: Collection[Part]) -> None:
+        self.forget(parts)
+        self.parts += parts
+
+    def forget(self, parts: Collection[Part]) -> None:
+        self.parts, self.watched = ([it for it in some if it not in parts] for some in (self.parts, self.watched))
+
+    def skip(self, tube: Tube, now: float) -> None:
+        """Up to `now`, the robot stood where it is, unwatched. It kept out of things, but made no visit."""
+        predicates, since = self.mission.predicates, self.until
+
+        def held(literal: Literal, _: bool) -> bool:
+            return not predicates.attracts(literal) and tube.room(predicates, literal)[1][0, 0] > 0
+
+        for part in (*self.parts, *self.watched) if now > since else ():
+            part.sure, part.measured = (
+                progression.advance(it, Sample(since, now, held)) for it in (part.sure, part.measured)
+            )
+            self._note(part, now)
+        self._until, self._last = max(now, since), (tube, now)
 
     @property
     def keep_outs(self) -> list[Span]:
@@ -85,9 +121,18 @@ class Monitor:
         )
 
     @property
+    def until(self) -> float:
+        """The time up to which the parts have been advanced."""
+        return self._until or 0.0
+
+    @until.setter
+    def until(self, time: float) -> None:
+        self._until = time
+
+    @property
     def open(self) -> list[Part]:
         """Those that still ask for more than staying out of things."""
-        return [it for it in self.parts if self._asks_more(it)]
+        return [it for it in self.parts if it.asks_more(self.mission.predicates)]
 
     @property
     def missed(self) -> list[Part]:
@@ -100,16 +145,20 @@ class Monitor:
 
     def is_complete(self, now: float) -> bool:
         """A stay from the outset has to be sat out, unless it is a fence round other goals."""
-        fence = self.mission.horizon if self.parts else math.inf
+        fence = self.horizon if self.parts else math.inf
         stays = (it for it in self.standing if now < it.end < fence and self.mission.predicates.attracts(it.operand))
         return not self.open and not any(stays)
 
-    def remaining(self, now: float, without: Collection[Part] = ()) -> Formula:
-        """As a formula for a run that begins at `now`."""
-        parts = [it.rebased(now) for it in self.parts if it not in without and it.left not in (MET, LOST)]
-        last = max([self.mission.horizon - now, *map(horizon, parts)])
-        given_up = [span for it in self.parts if it in without or it.left == LOST for span in it.guards]
-        for held, start, end in self._standing_spans + given_up:
+    def remaining(self, now: float, without: Collection[Part] = (), more: Collection[Part] = ()) -> Formula:
+        """As a formula for a run that begins at `now`. What has no end is given that of the rest."""
+        lefts = (it for it in (*self.parts, *more) if it not in without and it.left not in (MET, LOST))
+        parts = [piece for it in lefts for piece in conjuncts(it.rebased(now))]
+        last = max(filter(math.isfinite, [self.horizon - now, *map(horizon, parts)]), default=0.0)
+        last = max(last, _LEAST_HORIZON) if self.horizon == math.inf else last
+        parts = [replace(it, end=last) if isinstance(it, Always) and is_open(it) else it for it in parts]
+        # In a shift, what an order kept the robot out of ends with that order.
+        given_up = [it for it in self.parts if (it in without or it.left == LOST) and self.horizon < math.inf]
+        for held, start, end in self._standing_spans + [span for it in given_up for span in it.guards]:
             if end > now:
                 parts.append(Always(max(start - now, 0.0), min(end - now, last), held))
         return all_of(parts)
@@ -122,7 +171,7 @@ class Monitor:
     def take_on(self, owed: list[Formula]) -> None:
         """Before the first tick: what the last mission still owed the rules."""
         known = [it.formula for it in self.parts] + self.standing
-        self.parts += [Part(it, it, it, self._keep_outs(it)) for it in owed if it not in known]
+        self.parts += [self.part(it) for it in owed if it not in known]
         self._responses = [all_of([*self._responses[:1], *owed]), *self._responses[1:]] if owed else self._responses
 
     def concede(self) -> None:
@@ -137,96 +186,71 @@ class Monitor:
 
     def record(self, tube: Tube, now: float) -> None:
         """`tube` is the motion from `now` until the next tick."""
-        end, room = now + self.mission.dt, partial(tube.room, self.mission.predicates)
         if self._until is None:
-            self._begin(room)
-        assert self._until is not None
-        if end <= self._until:
+            self._until = 0.0
+            self._begin([*self.parts, *self.watched], tube, 0.0)
+        if now + self.mission.dt <= self._until:
             return
-        start, self._until = self._until, end
-        unbroken = now - start < _JITTER * self.mission.dt
+        start, self._until, self._last = self._until, now + self.mission.dt, (tube, now)
+        sample = Sample(start, self._until, self._judge(tube, now, start, certainly=True))
+        for index, rule in enumerate(self.mission.responses):
+            self._responses[index] = progression.advance(self._responses[index], sample)
+            if self._responses[index] == LOST:
+                self.broken_rule, self.broken_at, self._responses[index] = rule, now, Always(sample.end, math.inf, rule)
+        self._advance([*self.parts, *self.watched], tube, now, start)
+
+    def _judge(self, tube: Tube, now: float, start: float, certainly: bool) -> Callable[[Literal, bool], bool]:
+        """Whether a literal holds from `start` to the end of the tick, or only at that end."""
+        is_unbroken = now - start < _JITTER * self.mission.dt or not certainly
+
+        def holds(literal: Literal, throughout: bool) -> bool:
+            values = tube.room(self.mission.predicates, literal)[certainly][0]
+            return bool(is_unbroken and values.min() > 0 if throughout else values[-1] > 0)
+
+        return holds
+
+    def _advance(self, parts: Iterable[Part], tube: Tube, now: float, start: float) -> None:
+        assert self._until is not None
+        end, agreed = self._until, True
         position, travel = tube.x[list(self.mission.model.place), 0, 0].tolist(), float(tube.stride.sum())
-        agreed = True
+        certainly, as_measured = (self._judge(tube, now, start, it) for it in (True, False))
 
         def surely(literal: Literal, throughout: bool) -> bool:
             nonlocal agreed
-            sure = _holds(room(literal), throughout, certainly=True) and (unbroken or not throughout)
+            sure = certainly(literal, throughout)
             agreed &= sure or not as_measured(literal, throughout)
             return sure
 
-        def as_measured(literal: Literal, throughout: bool) -> bool:
-            return _holds(room(literal), throughout, certainly=False)
-
-        for index, rule in enumerate(self.mission.responses):
-            self._responses[index] = progression.advance(self._responses[index], Sample(start, end, surely))
-            if self._responses[index] == LOST:
-                self.broken_rule, self._responses[index] = rule, Always(end, math.inf, rule)
-        for part in self.parts:
-            if self._is_dormant(part, position, travel, end):
-                continue
+        for part in (it for it in parts if not it.is_dormant(self.mission.predicates, position, travel, end)):
             before, alike, agreed = part.left, part.sure is part.measured, True
             part.sure = progression.advance(part.sure, Sample(start, end, surely))
             if alike and agreed:
                 part.measured = part.sure
             else:
                 part.measured = progression.advance(part.measured, Sample(start, end, as_measured))
-            if part.left == LOST:
-                part.missed_at = min(part.missed_at, now)
-            elif part.left is not before:
-                self.triggers += _is_a_response(part.formula) and len(conjuncts(part.left)) > len(conjuncts(before))
-                part.guards = self._keep_outs(part.left)
+            if part.left is not before:
+                self.triggers += part.is_a_response and len(conjuncts(part.left)) > len(conjuncts(before))
+                self._note(part, now)
 
-    def _begin(self, room: Callable[[Literal], tuple[np.ndarray, np.ndarray]]) -> None:
-        self._until = 0.0
-        surely = Sample(0.0, 0.0, lambda literal, _: room(literal)[1][0, 0] > 0)
-        as_measured = Sample(0.0, 0.0, lambda literal, _: room(literal)[0][0, 0] > 0)
-        for part in self.parts:
+    def _note(self, part: Part, now: float) -> None:
+        """What is left of it has changed. One that has no end begins again when it is broken."""
+        if part.sure == LOST and isinstance(part.formula, Always) and is_open(part.formula):
+            part.lapses += part.measured == LOST
+            self.broken_rule, self.broken_at = part.formula.operand, now
+            part.sure = part.measured = replace(part.formula, start=now + self.mission.dt)
+        if part.left == LOST:
+            part.missed_at = min(part.missed_at, now)
+        else:
+            part.guards = self._keep_outs(part.left)
+
+    def _begin(self, parts: Iterable[Part], tube: Tube, now: float) -> None:
+        room = partial(tube.room, self.mission.predicates)
+        surely = Sample(now, now, lambda literal, _: room(literal)[1][0, 0] > 0)
+        as_measured = Sample(now, now, lambda literal, _: room(literal)[0][0, 0] > 0)
+        for part in parts:
             part.sure = progression.begin(part.formula, surely)
             measured = progression.begin(part.formula, as_measured)
             part.measured = part.sure if measured == part.sure else measured
 
-    def _asks_more(self, part: Part) -> bool:
-        if part.asks_more[0] is not (left := part.left):
-            part.asks_more = left, left != LOST and not _asks_nothing(self.mission.predicates, left)
-        return part.asks_more[1]
-
-    def _is_dormant(self, part: Part, position: list[float], travel: float, end: float) -> bool:
-        """Whether this tick plainly leaves it as it is: it is decided, or it waits for a region that is far off."""
-        left, predicates = part.sure, self.mission.predicates
-        if left is not part.measured or not isinstance(left, Eventually) or left.end <= end + self.mission.dt:
-            return left is part.measured and isinstance(left, Constant)
-        first = conjuncts(left.operand)[0]
-        first = first.operand if isinstance(first, Always) and first.start == 0 else first
-        if (
-            not (isinstance(first, InRegion) and first.inside)
-            or (region := predicates.regions[first.name]).path is not None
-        ):
-            return False
-        centre, radius = region.enclosing_circle
-        return math.dist(position, centre) > radius + travel
-
     def _keep_outs(self, left: Formula) -> tuple[Span, ...]:
-        return tuple(keep_outs(self.mission.predicates, left, self.mission.horizon))
-
-
-def _is_a_response(formula: Formula) -> bool:
-    return isinstance(formula, Always) and any(
-        isinstance(it, Or) and is_temporal(it) for it in conjuncts(formula.operand)
-    )
-
-
-def _holds(room: tuple[np.ndarray, np.ndarray], throughout: bool, certainly: bool) -> bool:
-    values = room[certainly][0]
-    return bool((values.min() if throughout else values[-1]) > 0)
-
-
-def _asks_nothing(predicates: Predicates, left: Formula) -> bool:
-    """Whether a robot can meet what is left by resting somewhere out of the way."""
-    match left:
-        case _ if not is_temporal(left):
-            return left == MET or (kept_at_rest(predicates, left) and not predicates.attracts(left))
-        case Junction(parts):
-            return (all if left.every else any)(_asks_nothing(predicates, part) for part in parts)
-        case Always(_, _, held) | Release(_, _, _, held):
-            return _asks_nothing(predicates, held)
-    return False
+        return tuple(keep_outs(self.mission.predicates, left, self.horizon))

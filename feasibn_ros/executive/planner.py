@@ -1,5 +1,6 @@
 """From a mission and a state to a plan: paths for the local planner if time allows, and else a timed route."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -79,12 +80,12 @@ class Planner:
             return self._progress(plan, time)
         return (yield from self._timed_route(search, mission, time)) if plan or not mission.model.velocities else None
 
-    def search(self, mission: Mission, hint: Hint = ()) -> Search:
+    def search(self, mission: Mission, hint: Hint = (), stretches: Sequence[float] = STRETCHES) -> Search:
         """For the local planner, which drives a disc as wide as the robot."""
         robot = mission.robot.as_disc(mission.robot.half_width).gentler(mission.tuning.smoothness)
         costmap = self.costmap(replace(mission, robot=robot))
         costmap.zone_usage = _ZONE_USAGE
-        return Search(costmap, STRETCHES, rolling=True, hint=hint)
+        return Search(costmap, stretches, rolling=True, hint=hint)
 
     def paths(self, search: Search) -> Work[Plan | None]:
         if (

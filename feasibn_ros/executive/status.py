@@ -9,6 +9,7 @@ from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.stop_check import Finding, Ruling, Situation
 
+_LAPSE_SHOWN = 5.0  # s, in a shift
 _IN_THE_WAY = 0.8  # m, within which a constraint that the planner cannot see is named
 
 
@@ -36,7 +37,7 @@ def status_of(
         return Status.RELAXED, outlook.concern + (f", and {near[0].name} is close by" if near else "")
     if doubtful := monitor.doubtful:
         return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
-    if monitor.broken_rule:
+    if monitor.broken_rule and (not episode.dispatcher or now.time < monitor.broken_at + _LAPSE_SHOWN):
         return Status.RELAXED, f"the rule '{monitor.broken_rule}' was not certainly kept"
     if wall := surroundings.wall_at(localised, now.time):
         return Status.RELAXED, f"the localiser places the robot at {wall.name}, though the laser shows it clear"

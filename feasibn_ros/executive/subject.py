@@ -24,7 +24,8 @@ class Subject:
     @classmethod
     def load(cls, name: str, weights: str | None = None) -> "Subject":
         if is_mission(name, weights):
-            return cls.of_mission(load_mission(name), weights)
+            site = load_mission(name, site_allowed=True)
+            return cls.of_mission(site if site.spec or site.rehearsal.orders else load_mission(name), weights)
         policy = Policy.load(name)
         if weights:
             raise InputError(f"{name}: a policy has its own networks; weights go with a mission")

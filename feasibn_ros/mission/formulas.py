@@ -26,7 +26,7 @@ from feasibn_ros.stl.formula import (
     walk,
 )
 from feasibn_ros.stl.parser import parse_open
-from feasibn_ros.stl.windows import always, close_windows, is_open
+from feasibn_ros.stl.windows import always, close_windows, distributed, is_open
 
 MAX_TICKS = 1_000_000
 _SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission sets the horizon
@@ -37,6 +37,7 @@ _log = logging.getLogger(__name__)
 class MissionFormulas(NamedTuple):
     whole: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # the rules that hold at every moment and look ahead, without their G
+    endless_rules: tuple[Formula, ...]  # those that hold at every moment, each under a G with no end
 
 
 def parsed(field: Field, regions: Mapping[str, Region], robot: Robot) -> Formula:
@@ -53,12 +54,12 @@ def read_formulas(
     """`extends` is as for `close_windows`."""
     spec, rules = (parsed(keys[key], regions, robot) if key in keys else Constant(True) for key in ("spec", "rules"))
     rules = all_of(map(_lasting, conjuncts(rules))) if "rules" in keys else rules
-    field = keys.get("spec") or keys["rules"]
+    field = keys.get("spec") or keys.get("rules") or keys["orders"]
     try:
         if "spec" in keys:
             formula = close_windows(spec, rules, extends=extends)
         else:
-            formula = close_windows(rules, least=_SITE_TICKS * dt)
+            formula = close_windows(rules if "rules" in keys else always(rules), least=_SITE_TICKS * dt)
     except InputError as error:
         raise field.error(str(error)) from None
     seconds = horizon(formula)
@@ -70,7 +71,18 @@ def read_formulas(
         _log.warning(field.describe(warning))
     for warning in (*_misreadings(rules), *_errands(rules)):
         _log.warning(keys["rules"].describe(warning))
-    return MissionFormulas(formula, tuple(_responses(rules)))
+    return MissionFormulas(
+        formula,
+        tuple(_responses(rules)),
+        tuple(it for it in distributed(rules) if isinstance(it, Always) and is_open(it)),
+    )
+
+
+def read_order(field: Field, regions: Mapping[str, Region], robot: Robot) -> Formula:
+    """Its own formula. The maps are the business of the site's rules."""
+    spec = parsed(field, regions, robot)
+    named = {it.name: regions[it.name] for it in literals(spec) if isinstance(it, InRegion)}
+    return read_formulas({"spec": field}, named, robot, robot.dt).whole
 
 
 def _lasting(rule: Formula) -> Formula:

@@ -13,10 +13,13 @@ from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.predicates import Predicates, Region
 from feasibn_ros.mission.rehearsal import Rehearsal
+from feasibn_ros.mission.usual_orders import UsualOrder
 from feasibn_ros.models.dynamics import Dynamics
 from feasibn_ros.models.robot import Robot
-from feasibn_ros.stl.formula import Formula, InRegion, Literal, horizon, literals
+from feasibn_ros.stl.formula import Constant, Formula, InRegion, Literal, all_of, horizon, literals
+from feasibn_ros.stl.windows import always, close_windows
 
+SHIFT = 8 * 3600.0  # s
 _BRIDGED_TICKS = 2.5
 
 
@@ -29,6 +32,8 @@ class Mission:
     spec: str  # empty for a site, whose missions come later
     formula: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # of the rules, those that hold at every moment and look ahead
+    endless_rules: tuple[Formula, ...]
+    orders: dict[str, UsualOrder]
     people: PersonalSpace
     tuning: Tuning
     carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
@@ -79,6 +84,11 @@ class Mission:
         """The mission of meeting `formula` from the state `x`, on a clock that reads 0 at `now`."""
         regions = {name: region.from_time(now) for name, region in self.regions.items()}
         return replace(self, formula=formula, start=np.array([x, x]), regions=regions)
+
+    def as_a_shift(self, seconds: float = SHIFT) -> Mission:
+        """The rules alone, with regions of its own to add to. Bounds on errors are set for a run of that length."""
+        formula = close_windows(all_of([always(Constant(True)), *self.endless_rules]), least=seconds, extends=False)
+        return replace(self, formula=formula, spec="", regions=dict(self.regions), carries_on=True)
 
     def as_disc(self, radius: float) -> Mission:
         return replace(self, robot=self.robot.as_disc(radius))

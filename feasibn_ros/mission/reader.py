@@ -20,6 +20,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.rehearsal import Rehearsal
+from feasibn_ros.mission.usual_orders import read_usual_orders
 from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.robot import Robot, read_robot
 from feasibn_ros.stl.formula import InRegion, literals
@@ -33,6 +34,7 @@ KEYS = (
     "regions",
     "rules",
     "spec",
+    "orders",
     "disturbance",
     "people",
     "tuning",
@@ -70,14 +72,14 @@ def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
         raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
     mission = read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
     if not (mission.spec or site_allowed):
-        raise root.error("this is a site: it has rules, but the key 'spec' is missing")
+        raise root.error("this is a site: it has rules or orders, but the key 'spec' is missing")
     return mission
 
 
 def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = True) -> Mission:
     """`grids` finds the map of a region, given its name and its `file` key. `extends` is as for `close_windows`."""
     absent = Field(None, root.place)
-    keys = root.mapping(KEYS, required=("robot",) if "rules" in root.mapping() else ("robot", "spec"))
+    keys = root.mapping(KEYS, required=("robot",) if {"rules", "orders"} & root.mapping().keys() else ("robot", "spec"))
     name = keys["name"].text() if "name" in keys else default_name
     robot = read_robot(keys["robot"])
     dt = keys["dt"].number(1e-3, 10) if "dt" in keys else Robot.dt
@@ -85,13 +87,16 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
     start = _read_start(keys.get("start", Field(None, root.place, "start")), robot)
     formulas = read_formulas(keys, regions, robot, dt, extends)
     disturbance = Disturbance.read(keys.get("disturbance", absent), dt)
+    robot = replace(robot, dt=dt, disturbance=disturbance, operating_point=start.mean(axis=0))
     return Mission(
         name=name,
-        robot=replace(robot, dt=dt, disturbance=disturbance, operating_point=start.mean(axis=0)),
+        robot=robot,
         start=start,
         regions=regions,
         formula=formulas.whole,
         responses=formulas.responses,
+        endless_rules=formulas.endless_rules,
+        orders=read_usual_orders(keys.get("orders", absent), regions, robot),
         spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
         people=PersonalSpace.read(keys.get("people", absent)),
         tuning=Tuning.read(keys.get("tuning", absent)),
@@ -104,28 +109,35 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
 
 def at_same_site(site: Mission, spec: object, more_regions: object) -> Mission:
     """Another mission under the same rules. Its regions join the site's, and replace those of the same name."""
-    from feasibn_ros.geometry.nav2_map import beside, read_map
-
-    def grids(_: str, file: Field) -> OccupancyGrid:
-        return read_map(beside(Path("mission"), file))
-
     place = "the new mission"
-    added = more_regions if isinstance(more_regions, Field) else Field.of(more_regions, place, "regions")
-    regions = _read_regions(added, site.robot, grids, site.regions)
+    added = as_field(more_regions, place, "regions")
+    regions = with_regions(site, added)
     document = site.document | {"regions": (site.document.get("regions") or {}) | (added.plain() or {})}
     if spec is not None:
-        document["spec"] = spec
+        document["spec"] = site.orders[spec].spec if isinstance(spec, str) and spec in site.orders else spec
     keys: dict[str, Field] = {key: Field.of(document[key], place, key) for key in ("spec", "rules") if key in document}
     if "spec" not in keys:
         raise InputError(f"'{site.name}' is a site, with rules alone: give a spec")
-    if "rules" in keys:
-        ruled = {it.name for it in literals(parsed(keys["rules"], regions, site.robot)) if isinstance(it, InRegion)}
-        for name in ruled & added.mapping().keys():
-            raise added.mapping()[name].error("the site's rules speak of this region, so a mission cannot replace it")
     formula = read_formulas(keys, regions, site.robot, site.dt).whole
     return replace(
         site, regions=regions, formula=formula, spec=" ".join(keys["spec"].text().split()), document=document
     )
+
+
+def as_field(value: object, place: str, key: str) -> Field:
+    return value if isinstance(value, Field) else Field.of(value, place, key)
+
+
+def with_regions(site: Mission, added: Field) -> dict[str, Region]:
+    """The site's and the `added` ones."""
+    from feasibn_ros.geometry.nav2_map import beside, read_map
+
+    regions = _read_regions(added, site.robot, lambda _, file: read_map(beside(Path("mission"), file)), site.regions)
+    if added.mapping() and "rules" in site.document:
+        rules = parsed(Field.of(site.document["rules"], site.name, "rules"), regions, site.robot)
+        for name in {it.name for it in literals(rules) if isinstance(it, InRegion)} & added.mapping().keys():
+            raise added.mapping()[name].error("the site's rules speak of this region, so a mission cannot replace it")
+    return regions
 
 
 def _read_regions(field: Field, robot: Robot, grids: Grids, known: dict[str, Region]) -> dict[str, Region]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.geometry.shapes import SHAPES, Map, Shape
+from feasibn_ros.mission.usual_orders import MAX_PRIORITY, duration
 
 MAX_THINGS = 100  # of each kind
 _MAX_WAYPOINTS = 100
@@ -51,19 +52,54 @@ class Walker:
 
 
 @dataclass(frozen=True)
+class ScriptedOrder:
+    name: str
+    at: float
+    spec: str  # a formula, or the name of one of the site's orders
+    priority: int | None
+    cancel_at: float
+
+    @classmethod
+    def read(cls, name: str, field: Field) -> ScriptedOrder:
+        keys = field.mapping(("at", "spec", "priority", "cancel_at"), required=("at",))
+        return cls(
+            name=name,
+            at=duration(keys["at"]),
+            spec=keys["spec"].text() if "spec" in keys else name,
+            priority=keys["priority"].integer(-MAX_PRIORITY, MAX_PRIORITY) if "priority" in keys else None,
+            cancel_at=duration(keys["cancel_at"]) if "cancel_at" in keys else math.inf,
+        )
+
+
+@dataclass(frozen=True)
 class Rehearsal:
     obstacles: tuple[Obstacle, ...] = ()
     walkers: tuple[Walker, ...] = ()
+    orders: tuple[ScriptedOrder, ...] = ()
+    pauses: tuple[tuple[float, float], ...] = ()
+    power_cuts: tuple[tuple[float, float], ...] = ()
 
     def __bool__(self) -> bool:
+        """Whether there is anything for a laser to see."""
         return bool(self.obstacles or self.walkers)
 
     @classmethod
     def read(cls, field: Field, dimension: int) -> Rehearsal:
-        keys = field.mapping(("obstacles", "walkers"))
-        obstacles, walkers = (keys[key].mapping() if key in keys else {} for key in ("obstacles", "walkers"))
+        keys = field.mapping(("obstacles", "walkers", "orders", "pauses", "power_cuts"))
+        obstacles, walkers, orders = (
+            keys[key].mapping() if key in keys else {} for key in ("obstacles", "walkers", "orders")
+        )
+        pauses, power_cuts = (keys[key].items() if key in keys else [] for key in ("pauses", "power_cuts"))
         if max(len(obstacles), len(walkers)) > MAX_THINGS:
             raise field.error(f"more than the limit of {MAX_THINGS} obstacles or walkers")
         if (obstacles or walkers) and dimension != 2:
             raise field.error("a rehearsal is seen through a flat laser, and this robot moves in 3 dimensions")
-        return cls(tuple(map(Obstacle.read, obstacles.values())), tuple(map(Walker.read, walkers.values())))
+        if (pauses or power_cuts) and not orders:
+            raise field.error("pauses and power cuts are rehearsed together with orders")
+        return cls(
+            obstacles=tuple(map(Obstacle.read, obstacles.values())),
+            walkers=tuple(map(Walker.read, walkers.values())),
+            orders=tuple(sorted((ScriptedOrder.read(*it) for it in orders.items()), key=lambda it: it.at)),
+            pauses=tuple(it.span() for it in pauses),
+            power_cuts=tuple(it.span() for it in power_cuts),
+        )

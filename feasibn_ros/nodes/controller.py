@@ -21,6 +21,7 @@ from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.sites import assumptions
 from feasibn_ros.deployment.supervisor import Supervisor
 from feasibn_ros.errors import FeasibnError
+from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.snapshot import telemetry_of
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.health import Health
@@ -40,7 +41,9 @@ class ControllerNode(Shell):
             it.name: self.setting(it.name, it.default) for it in fields(Settings) if it.name != "global_frame"
         }
         self.supervisor = Supervisor(subject, Settings(global_frame=self.read_global_frame(subject), **given))
-        self.autostart = self.setting("autostart", False) and bool(subject.mission.spec)
+        self.autostart = (
+            self.setting("autostart", False) and bool(subject.mission.spec) and not self.supervisor.has_orders
+        )
         self.monitor_wait = self.setting("monitor_wait", 3.0)
         self.refusal: str | None = None  # of the last automatic start
         self._retry_at = 0.0
@@ -56,11 +59,17 @@ class ControllerNode(Shell):
         self._listen()
         self._sensors = list(self.subscriptions)  # The clock's is among them.
         self.health = Health(self, self.supervisor)
-        self.goals = None
+        self.goals = self.orders = None
         if not subject.policy:
             from feasibn_ros.nodes.goals import Goals  # It needs SciPy and PyYAML, which a policy does without.
 
             self.goals = Goals(self)
+        if not subject.policy and messages.optional("feasibn_msgs.action.RunOrder"):
+            from feasibn_ros.nodes.orders import Orders
+
+            self.orders = Orders(self)
+        self.create_service(Trigger, "pause", partial(self.on_pause, True))
+        self.create_service(Trigger, "resume", partial(self.on_pause, False))
         self.create_service(Trigger, "start", self.on_start)
         self.create_service(Trigger, "stop", self.on_stop)
         self.timer = self.create_timer(subject.mission.dt, self.on_tick)
@@ -117,6 +126,26 @@ class ControllerNode(Shell):
         response.success, response.message = True, "stopped"
         return response
 
+    def on_pause(self, pausing: bool, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """A robot that is idle stands by, so that a pause also holds the orders that are yet to come."""
+        try:
+            if self.subject.policy and not self.supervisor.active:
+                raise FeasibnError("no run is under way")
+            if self.supervisor.active or pausing != self.supervisor.has_orders:
+                controller = self.stand_by()
+                controller.pause() if pausing else controller.resume()
+            response.success, response.message = True, "paused" if pausing else "resumed"
+        except FeasibnError as error:
+            response.message = str(error)
+        return response
+
+    def stand_by(self) -> Controller:
+        """Raises FeasibnError if the robot may not go."""
+        if not self.supervisor.active:
+            self._check_ready()
+        self.autostart = False
+        return self.supervisor.stand_by(self.now())
+
     def request(self, make: Callable[[], Goal]) -> Goal:
         """Raises FeasibnError if the robot may not go."""
         self._check_ready()
@@ -156,6 +185,8 @@ class ControllerNode(Shell):
         self._command()
         if active := self.supervisor.active:
             self._announce(active)
+        if self.orders:
+            self.orders.update()
         if self.goals:
             self.goals.update()
             self.supervisor.plan(1e3 * self.subject.mission.dt * (_PLANNING_SHARE if active else 1.0))
@@ -174,8 +205,8 @@ class ControllerNode(Shell):
         senses = self.supervisor.senses
         if active is not self._announced[0]:
             self.running_mission.publish(String(data=announcement(active)))
-            name = active.goal.spec or active.mission.name
-            self.get_logger().info(f"started '{name}' at {active.mission.model.describe(senses.state())}")
+            name = "a shift" if active.goal.stands_by else f"'{active.goal.spec or active.mission.name}'"
+            self.get_logger().info(f"started {name} at {active.mission.model.describe(senses.state())}")
         if (active, senses.locator.origin) != self._announced:
             self._announced = active, senses.locator.origin
             stamp = messages.header(active.began, senses.odometer.frame)
@@ -208,7 +239,8 @@ class ControllerNode(Shell):
             # A paused simulator may resume. Odometry that runs on means that the robot does too.
             self._halt(complaint) if complaint else self._send(Command())
         waiting = None if supervisor.active or supervisor.fault else self.refusal or complaint
-        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting])
+        unsaved = supervisor.keeper.complaint if supervisor.keeper else None
+        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting, unsaved])
         if self.reports.get_subscription_count():
             self.reports.publish(String(data=Report.of(supervisor, supervisor.fault or waiting or "").dump()))
 

@@ -60,7 +60,7 @@ class Goals:
 
     async def _navigate(self, handle: Any) -> Any:
         outcome = await self._submit(lambda: self._to_pose(handle.request.pose), handle, self._navigation_feedback)
-        _conclude(handle, outcome)
+        conclude(handle, outcome.met)
         result = self._navigation.Result()
         if hasattr(result, "error_msg"):  # Humble's result is empty.
             result.error_msg = outcome.reason
@@ -72,7 +72,7 @@ class Goals:
             return Goal(handle.request.spec, parse_yaml(text, "regions") if text.strip() else None)
 
         outcome = await self._submit(goal, handle, self._mission_feedback)
-        _conclude(handle, outcome)
+        conclude(handle, outcome.met)
         return self._mission.Result(met=outcome.met, robustness=float(outcome.robustness), reason=outcome.reason)
 
     def _submit(self, make: Callable[[], Goal], handle: Any, feedback: Callable[[ActiveGoal], Any]) -> Future:
@@ -110,8 +110,8 @@ class Goals:
         return feedback
 
 
-def _conclude(handle: Any, outcome: Outcome) -> None:
-    if outcome.met:
+def conclude(handle: Any, met: bool) -> None:
+    if met:
         handle.succeed()
     elif handle.is_cancel_requested:
         handle.canceled()

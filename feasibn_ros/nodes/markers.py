@@ -92,7 +92,7 @@ class Drawing:
         return marker
 
     def _place(self, group: str, kind: int, points: np.ndarray, colour: Colour, scale: tuple[float, ...]) -> None:
-        """PointList count from the first, since RViz keeps them in single precision."""
+        """Points count from the first, since RViz keeps them in single precision."""
         marker = self._add(group, kind, Pose(*points[:, 0]), colour, scale)
         marker.points = [messages.point(x, y) for x, y in (points.T - points[:, 0]).tolist()]
 

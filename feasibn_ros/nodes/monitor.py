@@ -55,7 +55,11 @@ class MonitorNode(Shell):
         self.markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self.path = self.create_publisher(Path, "path", LATCHED)
         self.map = self.create_publisher(OccupancyGrid, "mission_map", LATCHED)
-        self.has_heard = False
+        self.has_heard, self.orders = False, None
+        if not subject.policy and messages.optional("feasibn_msgs.msg.Orders"):
+            from feasibn_ros.nodes.order_monitor import OrderMonitor
+
+            self.orders = OrderMonitor(self, self.site)
         self.begin(None)
         self.create_subscription(Odometry, "odom", self.on_odometry, STREAM)
         messages.listen_to_tf(self, self.fusion.transforms.take)
@@ -78,7 +82,8 @@ class MonitorNode(Shell):
     def on_mission(self, message: String) -> None:
         try:
             told = json.loads(message.data)
-            mission = self.site if told["spec"] is None else at_same_site(self.site, told["spec"], told["regions"])
+            mission = self.site if told["spec"] is None else self.site.as_a_shift()
+            mission = at_same_site(self.site, told["spec"], told["regions"]) if told["spec"] else mission
             self.announced = float(told["began"]), mission
         except (FeasibnError, ValueError, KeyError, TypeError) as error:
             self.get_logger().error(f"cannot judge the running mission; do both nodes have the same site? {error}")
@@ -117,11 +122,16 @@ class MonitorNode(Shell):
                 self.feasibility.publish(Float64(data=self.least_feasibility))
 
     def observe(self, stamp: float, in_odom: Pose, message: Odometry) -> None:
-        if self.began is None or not self.mission.spec:
+        if self.began is None:
             return
         t, running = stamp - self.began, self.running
         pose = self.origin.inverse().then(in_odom)
-        running.observe(t, state_from_odometry(self.mission.model, message, pose))
+        x = state_from_odometry(self.mission.model, message, pose)
+        if self.orders:
+            self.orders.observe(stamp, x)
+        if not self.mission.spec:
+            return
+        running.observe(t, x)
         if running.robustness is not None:
             self.stl.publish(Float64(data=running.robustness))
         if len(self.trail) <= min(t / self.mission.horizon, 1) * _PATH_POINTS:
@@ -174,6 +184,8 @@ class MonitorNode(Shell):
         state = (f"{report.status}: {report.reason}", NOTABLE) if report.reason else (report.status, PLAIN)
         if self.began is None:
             return [(self.site.spec or "no mission yet: set a goal, or send one", PLAIN), state]
+        if not self.mission.spec:
+            return [state, *(self.orders.caption() if self.orders else ())]
         facts = [f"{running.verdict} at {min(max(running.time, 0.0), self.mission.horizon):.0f} s"]
         if deadline := running.next_deadline:
             facts.append(f"next deadline at {deadline:g} s")

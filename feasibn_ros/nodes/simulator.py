@@ -50,6 +50,10 @@ class SimulatorNode(Shell):
         self.create_service(Trigger, "reset", self.on_reset)
         self.create_timer(min(_ODOMETRY_PERIOD, mission.dt), self.publish_odometry)
         self._mount_laser()
+        if mission.rehearsal.orders and messages.optional("feasibn_msgs.action.RunOrder"):
+            from feasibn_ros.nodes.order_script import OrderScript
+
+            self.script = OrderScript(self, mission.rehearsal.orders)
 
     def _mount_laser(self) -> None:
         mission, promised = self.mission, self.mission.robot.laser or Laser(noise=0.0)

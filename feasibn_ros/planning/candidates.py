@@ -1,10 +1,11 @@
 """Itineraries worth driving: for each way to meet the formula, with ample clearance or, if time is short, less."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,26 @@ from feasibn_ros.planning.travel import ROUTED_AHEAD, RoutedTimes, hint_from
 from feasibn_ros.planning.work import Meter, Work
 from feasibn_ros.stl.formula import Formula
 
-_CLEARANCE_SHARES = (0.97, 0.8, 0.45, 0.15)  # of the best robustness that the stops allow
 _DEEP_ENOUGH = 0.9  # of that, at which a waypoint serves as well as the deepest
 _COMFORTABLE_STRETCH = 1.15
 _DEEPEST = 0.25  # of the workspace's size: more robustness than this is not sought
 _WITHOUT_STOPS = 0.1  # of that size: the robustness that is sought where there is nowhere to go
 _PAST_A_TIGHT_START = 0.05  # of that size: the least that is still sought
-_FEW_CHOICES = 16
 _USUAL_TURN = 1.0  # rad, before a leg
-_EFFORT = 1500.0  # ms of scheduling at a stretch of 1
-_OTHER_EFFORT = 0.1  # of that, at any other
-_ENOUGH_EFFORT = 1500.0  # ms of scheduling in all, after which only insertion is tried
+_OTHER_EFFORT = 0.1  # of the effort, at any stretch but the one nearest to 1
 _AMPLE = 1.25  # times the best robustness
+
+
+class Effort(NamedTuple):
+    ms: float  # of scheduling, after which only insertion is tried
+    clearance_shares: tuple[float, ...]  # of the best robustness that the stops allow, that are tried in turn
+    choices: int  # up to so many ways to meet the formula are each planned by themselves
+    least_stretch_to_wait: float  # at which it still counts on something in the way to go
+
+
+THOROUGH = Effort(1500.0, (0.97, 0.8, 0.45, 0.15), 16, 0.0)
+WHILE_DRIVING = THOROUGH._replace(ms=250.0, choices=4)
+QUICK = Effort(60.0, (0.6,), 1, 1.0)  # for an answer within a few ticks
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,8 @@ class Search:
 
     def __init__(self, costmap: Costmap, stretches: Sequence[float], rolling: bool = False, hint: Hint = ()) -> None:
         self.costmap, self.stretches, self.rolling, self.hint = costmap, stretches, rolling, hint
+        self.effort = THOROUGH
+        self.ranks: Mapping[Formula, int] = {}  # of conjuncts, for when not all fit; the others outrank these
         self.expansion = expand(costmap.mission.formula, rolling)
         self.size = costmap.lattice.cell * max(costmap.lattice.shape)
         self.overhead = settling_time(costmap.mission.robot) + _USUAL_TURN / costmap.envelope.turn_rate  # s a leg
@@ -57,6 +68,11 @@ class Search:
         self.left_out: list[Formula] = []  # the conjuncts that did not fit, in the attempt that came nearest
         self.is_exhaustive = True  # whether every order of the stops was tried
 
+    def on(self, costmap: Costmap) -> "Search":
+        twin = Search(costmap, self.stretches, self.rolling, self.hint)
+        twin.effort, twin.ranks = self.effort, self.ranks
+        return twin
+
     def candidates(self, hopeful: bool = False) -> Work[list[Candidate]]:
         """If `hopeful`, they may lead through what was sensed.
 
@@ -64,10 +80,10 @@ class Search:
         """
         jobs, found = self.expansion.jobs, list[Candidate]()
         choices: Iterable[Sequence[Job]] = [jobs]
-        if len(jobs) <= FEW_STOPS and math.prod(len(it.disjuncts) for it in jobs) <= _FEW_CHOICES:
+        if len(jobs) <= FEW_STOPS and math.prod(len(it.disjuncts) for it in jobs) <= self.effort.choices:
             choices = product(*([job._replace(disjuncts=[it]) for it in job.disjuncts] for job in jobs))
         for chosen in choices:
-            if found and self.meter.spent > _ENOUGH_EFFORT:
+            if found and self.meter.spent > self.effort.ms:
                 break
             found += yield from self._of(self.expansion._replace(jobs=list(chosen)), hopeful)
         return found
@@ -113,14 +129,14 @@ class Search:
         for problem in problems:
             if self.rolling and self.costmap.lattice.size > LARGE:  # Better now than in a later tick.
                 yield from self.roadmaps.overview(problem.kept)
-            for share in _CLEARANCE_SHARES if problem.stop_count <= FEW_STOPS else _CLEARANCE_SHARES[:1]:
+            for share in self.effort.clearance_shares[: None if problem.stop_count <= FEW_STOPS else 1]:
                 table = yield from self.table(problem, best, ample, share, hopeful)
                 schedule, stretch = yield from self._schedule(expansion, table)
                 if schedule:
                     itinerary = Itinerary.of(schedule, table)
                     room = [min(it.waypoint.value, it.leg.clearance) for it in itinerary.visits]
                     found.append(Candidate(itinerary, stretch, max(min([best, *room]), 0.02 * best), ample))
-                    if stretch > _COMFORTABLE_STRETCH or self.meter.spent > _ENOUGH_EFFORT:
+                    if stretch > _COMFORTABLE_STRETCH or self.meter.spent > self.effort.ms:
                         break
         return found
 
@@ -131,9 +147,12 @@ class Search:
         hint = self.hint
         # A long order that is under way is not given up for comfort.
         is_mending = bool(hint) and stops > FEW_STOPS and all(len(it) == 1 for it in table.problem.jobs)
-        for stretch in (it for it in self.stretches if it <= 1 or not is_mending):
-            effort = _EFFORT * (1.0 if stretch == 1 else _OTHER_EFFORT) * (self.meter.spent < _ENOUGH_EFFORT)
-            work = table.schedule(table.problem.jobs, partial(self.timing, table, stretch), effort, hint, routed)
+        usual = min(self.stretches, key=lambda it: abs(it - 1))
+        least = self.effort.least_stretch_to_wait * table.router.prices.hopeful
+        ranks = [self.ranks.get(it, len(self.ranks)) for it in table.problem.conjuncts]
+        for stretch in (it for it in self.stretches if (it <= usual or not is_mending) and it >= min(least, usual)):
+            effort = self.effort.ms * (1.0 if stretch == usual else _OTHER_EFFORT) * (self.meter.spent < self.effort.ms)
+            work = table.schedule(table.problem.jobs, partial(self.timing, table, stretch), effort, hint, routed, ranks)
             tour = yield from self.meter.measure(work)
             if not tour.left_out:
                 return tour.schedule, stretch

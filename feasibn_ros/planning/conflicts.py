@@ -20,17 +20,20 @@ _LONGEST_EXTENSION = 2**17  # s
 _CLEARANCE_SHARE = 0.45
 
 
-def explain(search: Search, stretch: float) -> Work[str | None]:
+def explain(search: Search, stretch: float, name: Callable[[Formula], str] = lambda it: f"'{it}'") -> Work[str | None]:
     """With travel at that stretch. None if no small set of jobs is to blame."""
     jobs = search.expansion.jobs
     problem, best, ample = yield from search.problem(search.expansion, hopeful=False)
     if empty := [job.conjunct for job, options in zip(jobs, problem.jobs, strict=True) if not options]:
-        return f"no place or time was found at which '{empty[0]}' can hold, with the margins that the robot needs"
-    table = yield from search.table(problem, best, ample, _CLEARANCE_SHARE, hopeful=False)
+        return f"no place or time was found at which {name(empty[0])} can hold, with the margins that the robot needs"
+    share = max(_CLEARANCE_SHARE, min(search.effort.clearance_shares))
+    table = yield from search.table(problem, best, ample, share, hopeful=False)
 
     def fits(options: Sequence[Sequence[Option]], stretch: float) -> Work[bool]:
         timing = partial(Timing, table, problem.variables, stretch, stretch * search.overhead)
-        return not (yield from table.schedule(options, timing, _EFFORT, (), FEW_STOPS)).left_out
+        return not (
+            yield from table.schedule(options, timing, min(_EFFORT, search.effort.ms / _SUSPECTS), (), FEW_STOPS)
+        ).left_out
 
     conflict = _suspects(problem, [index for index, job in enumerate(jobs) if job.conjunct in search.left_out])
     if (yield from fits([problem.jobs[it] for it in conflict], stretch)):
@@ -50,7 +53,7 @@ def explain(search: Search, stretch: float) -> Work[str | None]:
 
         if seconds := (yield from _least(would_do)):
             remedies.append((seconds, _remedy(jobs[job].conjunct, problem.jobs[job][0], seconds, is_relative)))
-    names = list(dict.fromkeys(f"'{jobs[it].conjunct}'" for it in conflict))
+    names = list(dict.fromkeys(name(jobs[it].conjunct) for it in conflict))
     if len(names) == 1 and not remedies:
         return None
     cause = f"{', '.join(names[:-1])} and {names[-1]} do not fit together" if names[1:] else f"{names[0]} does not fit"
@@ -96,4 +99,4 @@ def _remedy(conjunct: Formula, option: Option, seconds: int, is_relative: bool) 
     if is_relative or not isinstance(conjunct, (Eventually, Until)) or not option.stops:
         return f"it would do to give each window of '{conjunct}' {seconds} s more"
     stop = option.stops[0].obligation.formula
-    return f"it would do to have '{stop}' by {conjunct.end + seconds:g} s, not {conjunct.end:g}"
+    return f"it would do to have '{stop}' by {math.ceil(conjunct.end + seconds)} s, not {conjunct.end:g}"

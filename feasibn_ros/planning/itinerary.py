@@ -9,6 +9,7 @@ from feasibn_ros.planning.schedule import Schedule, gates
 from feasibn_ros.planning.temporal_network import TemporalNetwork, edge
 from feasibn_ros.planning.travel import RoutedTimes
 from feasibn_ros.planning.waypoints import Waypoint
+from feasibn_ros.stl.formula import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Visit:
     after: Time  # when the leg may begin
     gates: tuple[tuple[Time, float], ...]  # times before which a share of the leg may not be passed
     kept: tuple[Obligation, ...]  # what is in force along the leg
+    conjunct: Formula  # of the mission, that it serves
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +32,15 @@ class Itinerary:
     @classmethod
     def of(cls, schedule: Schedule, table: RoutedTimes) -> "Itinerary":
         problem, visits, origin = table.problem, [], 0
-        for (_, stop, place), hop in zip(schedule.calls, schedule.hops, strict=True):
+        for (job, stop, place), hop in zip(schedule.calls, schedule.hops, strict=True):
             waypoint, kept = problem.places[place], [it.obligation for it in hop.guards]
             leg = table.leg(origin, place, hop)
             leg = leg or Leg.estimated(problem.places[origin].point, waypoint.point, table.seconds[origin, place])
             leg = replace(leg, trespasses=dict(hop.passage.crossed) if hop.passage else {})
             after = max(reversed(hop.after), key=schedule.network.earliest)
             waits = [(it, 0.0) for it in hop.after[1:] if it != after]
-            visits.append(
-                Visit(stop.obligation, waypoint, leg, after, (*gates(hop), *waits), (*problem.permanent, *kept))
-            )
+            held, in_force = (*gates(hop), *waits), (*problem.permanent, *kept)
+            visits.append(Visit(stop.obligation, waypoint, leg, after, held, in_force, problem.conjuncts[job]))
             origin = place
         chosen = [schedule.options[job].disjunct for job in sorted(schedule.options)]
         obligations = tuple(it for disjunct in chosen for it in disjunct.obligations)

@@ -72,6 +72,7 @@ class Obligation:
     end: Time
     window: tuple[float, float] | None = None  # for a plain F: any time in here would do as well
     excused: bool = False  # whether it may be broken at stops, which are then followed by the response
+    is_a_trigger: bool = False  # whether a response is due from the moment that the robot gets there
 
 
 class Disjunct(NamedTuple):
@@ -227,7 +228,7 @@ class _Expander:
         entry = obligation.start.later(-_ENTRY)
         owed = [self.respond(response, entry, obligation.end) for trigger, response in known if trigger in asked]
         self.responses = known
-        return _all_of([Disjunct((obligation,))], *owed)
+        return _all_of([Disjunct((replace(obligation, is_a_trigger=bool(owed)),))], *owed)
 
     def respond(self, response: Formula, first: Time, last: Time) -> list[Disjunct]:
         """One visit answers a whole stay, if it comes after the stay's end and soon enough for its beginning."""
@@ -283,7 +284,7 @@ class _Expander:
         return _all_of(
             _between(begins, start, ends),
             _between(ends, begins, end),
-            _between(middle, begins, ends),
+            _between(middle, begins.later(_ENTRY), ends),
             self.expand(usual, start, begins),
             self.expand(negate(usual), middle, middle),
             self.expand(response, begins, ends),

@@ -70,7 +70,7 @@ def make_plan(search: Search, footprint: Footprint | None, stalled: int | None) 
         if not plan or not plan.impasse or plan.impasse.is_at_the_start:
             break
         costmap = costmap.with_points(plan.impasse.place)
-        plan = yield from _for_a_disc(Search(costmap, STRETCHES, True, search.hint), may_wait=False)
+        plan = yield from _for_a_disc(search.on(costmap), may_wait=False)
         plan = plan and (yield from _for_the_outline(costmap, footprint, plan, stalled))
     return plan if plan and not plan.impasse else first
 

@@ -26,7 +26,7 @@ _POLISH_SHARE = 0.3  # of the effort
 _SMALL_EFFORT = 20.0  # ms of repair, before the exhaustive search
 _NEAR_THE_GAP = 0.7  # of the ruins, that fall within the window of a job that is left out
 _LEFT_OUT_FIRST = 0.6  # of the recreations; the others go by deadline
-_MOST_NODES = 40_000  # of the exhaustive search
+_NODES_A_MS = 15  # of effort, that the exhaustive search may visit
 _MS_A_TIMING = (0.08, 0.004)  # and more for each call
 _WITH_GUARDS = 5  # times as much for each call
 
@@ -40,8 +40,10 @@ class Tour(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, jobs: Sequence[Sequence[Option]], timing: Timing) -> None:
+    def __init__(self, jobs: Sequence[Sequence[Option]], timing: Timing, ranks: Sequence[int] = ()) -> None:
+        """If not all fit, it leaves out any number of jobs of a lower rank before one of a higher."""
         self.jobs, self.timing, self.table = jobs, timing, timing.table
+        self.ranks = ranks or [0] * len(jobs)
         self.is_small = sum(min((len(it.stops) for it in job), default=0) for job in jobs) <= FEW_STOPS
         self._random = random.Random(0)
 
@@ -52,10 +54,13 @@ class Scheduler:
         assert schedule
         missing = [it for it in range(len(self.jobs)) if it not in schedule.options]
         found = yield from self._recreated(schedule, sorted(missing, key=self._deadline))
+        if found.left_out and len(set(self.ranks)) > 1 and (empty := self.timing({}, [])):
+            by_rank = sorted(range(len(self.jobs)), key=lambda it: (-self.ranks[it], self._deadline(it)))
+            found = min(found, (yield from self._recreated(empty, by_rank)), key=self._loss)
         if found.left_out and all(self.jobs):
             found = yield from self._repaired(found, min(effort, _SMALL_EFFORT) if self.is_small else effort)
         if found.left_out:
-            return (yield from self._exhausted(found)) if self.is_small else found
+            return (yield from self._exhausted(found, effort)) if self.is_small else found
         meter = Meter()
         for _ in range(0 if kept and kept.calls else min(_POLISH, 3 * (len(found.schedule.calls) - 1))):
             if meter.spent > max(_POLISH_SHARE * effort, _SMALL_EFFORT):
@@ -72,6 +77,9 @@ class Scheduler:
     def _deadline(self, job: int) -> float:
         """A job with no stop comes first, so that its guards are known."""
         return min((min((it.latest for it in option.stops), default=-1.0) for option in self.jobs[job]), default=0.0)
+
+    def _loss(self, tour: Tour) -> list[int]:
+        return sorted((self.ranks[it] for it in tour.left_out), reverse=True)
 
     def _as_hinted(self, hint: Hint) -> tuple[dict[int, Option], list[Call]]:
         """The jobs that leave no choice, in the order that they had."""
@@ -142,8 +150,8 @@ class Scheduler:
             soonest = np.maximum(arrivals + there, opens)
             fits = (soonest <= min(closes, network.latest(obligation.start)) + 1e-6) & (soonest + back <= due + 1e-6)
             arrival = np.maximum(departures + there, opens)
-            overrun = np.maximum(arrival - closes, 0.0) + np.maximum(arrival + dwell + back - due, 0.0)
             with np.errstate(invalid="ignore"):
+                overrun = np.maximum(arrival - closes, 0.0) + np.maximum(arrival + dwell + back - due, 0.0)
                 delay = np.maximum(arrival + dwell + back - np.append(arrivals[1:], departures[-1]), 0.0)
                 cost = there + back - direct + delay / 2 + arrival / len(route) + 1e3 * np.nan_to_num(overrun)
             ranked += [(cost[it], it, place) for it in first + np.flatnonzero(fits[first:] & np.isfinite(cost[first:]))]
@@ -160,7 +168,7 @@ class Scheduler:
             if len(other.left_out) < len(found.left_out) or badness(other) < badness(found):
                 found = other
             absences.update(found.left_out)
-            best = found if len(found.left_out) < len(best.left_out) else best
+            best = min(best, other, key=self._loss)
         return best
 
     def _ruined_and_recreated(self, found: Tour) -> Work[Tour]:
@@ -186,7 +194,7 @@ class Scheduler:
         again = yield from self._recreated(rest, jobs)
         return again._replace(left_out=again.left_out + [it for it in found.left_out if it not in wanted])
 
-    def _exhausted(self, found: Tour) -> Work[Tour]:
-        search = ExhaustiveSearch(self.jobs, self.timing, _MOST_NODES)
+    def _exhausted(self, found: Tour, effort: float) -> Work[Tour]:
+        search = ExhaustiveSearch(self.jobs, self.timing, round(_NODES_A_MS * max(effort, _SMALL_EFFORT)))
         schedule = yield from search.run()
         return Tour(schedule, []) if schedule else found._replace(is_proved=search.nodes_left > 0)

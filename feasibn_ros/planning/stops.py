@@ -27,6 +27,7 @@ class TourProblem:
         self.here = costmap.mission.middle[costmap.place]
         self.places = [Waypoint(self.here, math.inf)]
         self.jobs: list[list[Option]] = []
+        self.conjuncts: list[Formula] = []  # of the mission, that each job stands for
         self.permanent: list[Obligation] = []  # in force throughout, whatever is chosen
         self._found: dict[object, list[int]] = {}
 
@@ -47,6 +48,7 @@ class TourProblem:
                 yield _MS_AN_OPTION * len(disjunct.obligations)
                 options.append((yield from problem._option(disjunct, spans, ample, hopeful, plain)))
             problem.jobs.append([it for it in options if it])
+            problem.conjuncts.append(job.conjunct)
         return problem
 
     @property

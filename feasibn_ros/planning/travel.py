@@ -74,11 +74,17 @@ class RoutedTimes(TravelTimes):
         return self.legs.get((origin, goal, hop.passage.avoided if hop.passage else frozenset()))
 
     def schedule(
-        self, jobs: Sequence[Sequence[Option]], timing: Callable[[], Timing], effort: float, hint: Hint, routed: int
+        self,
+        jobs: Sequence[Sequence[Option]],
+        timing: Callable[[], Timing],
+        effort: float,
+        hint: Hint,
+        routed: int,
+        ranks: Sequence[int] = (),
     ) -> Work[Tour]:
         """One whose first `routed` legs are real, as are all those that a guard may bar."""
         meter = Meter()
-        tour = yield from meter.measure(Scheduler(jobs, timing()).search(effort, hint))
+        tour = yield from meter.measure(Scheduler(jobs, timing(), ranks).search(effort, hint))
         for _ in range(_MOST_ROUNDS):
             if tour.left_out or not (yield from self._route(tour.schedule, routed)):
                 return tour
@@ -86,7 +92,9 @@ class RoutedTimes(TravelTimes):
             if not few and (still := timing()(tour.schedule.options, tour.schedule.calls)):
                 tour = Tour(still, [])
             else:
-                again = Scheduler(jobs, timing()).search(effort - meter.spent, () if few else hint_from(tour.schedule))
+                again = Scheduler(jobs, timing(), ranks).search(
+                    effort - meter.spent, () if few else hint_from(tour.schedule)
+                )
                 tour = yield from meter.measure(again)
         return Tour(tour.schedule, list(range(len(jobs))))
 

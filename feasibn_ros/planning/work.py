@@ -19,6 +19,17 @@ def finish(work: Work[Value]) -> Value:
             return done.value
 
 
+def bounded(work: Work[Value], budget: float) -> Work[Value | None]:
+    """None if it takes more than so many ms."""
+    try:
+        while (budget := budget - (estimate := next(work))) > 0:
+            yield estimate
+    except StopIteration as done:
+        result: Value = done.value
+        return result
+    return None
+
+
 class BackgroundWork(Generic[Value]):
     def __init__(self, work: Work[Value]) -> None:
         self._work = work

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -157,6 +157,20 @@ def walk(formula: Formula) -> Iterator[Formula]:
     yield formula
     for operand in operands(formula):
         yield from walk(operand)
+
+
+def renamed(formula: Formula, names: Mapping[str, str]) -> Formula:
+    """With other names for some of its regions."""
+    match formula:
+        case InRegion(name):
+            return replace(formula, name=names.get(name, name))
+        case Junction(parts):
+            return replace(formula, parts=tuple(renamed(it, names) for it in parts))
+        case Window():
+            return replace(formula, operand=renamed(formula.operand, names))
+        case BinaryWindow():
+            return replace(formula, left=renamed(formula.left, names), right=renamed(formula.right, names))
+    return formula
 
 
 def literals(formula: Formula) -> list[Literal]:

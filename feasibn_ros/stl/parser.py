@@ -51,7 +51,7 @@ _BORROWED = {
     "xor": ("xor",),
     "false": ("false",),
 }
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _AT_T = r"(?: *\[ *t *\])?"  # Breach writes a signal as x[t].
 _ABSOLUTE = re.compile(rf"abs *\( *(\w+){_AT_T} *(?:([-+]) *({_NUMBER}) *)?\)")
@@ -218,9 +218,9 @@ class _Parser:
 
     def unit(self) -> float | None:
         token = self.accept("name")
-        if token and token.text not in _SECONDS:
-            raise self.error(token, unknown("unit of time", token.text, _SECONDS))
-        return _SECONDS[token.text] if token else None
+        if token and token.text not in SECONDS:
+            raise self.error(token, unknown("unit of time", token.text, SECONDS))
+        return SECONDS[token.text] if token else None
 
     def number(self) -> float:
         token = self.expect("number", "a number")

@@ -25,6 +25,7 @@ from feasibn_ros.stl.formula import (
     Window,
     conjuncts,
     disjuncts,
+    horizon,
 )
 
 MET, LOST = Constant(True), Constant(False)
@@ -121,9 +122,16 @@ def combine(every: bool, parts: Iterable[Formula], now: float) -> Formula:
             kept = _added(every, kept, part, now)
     if len(kept) < 2:
         return kept[0] if kept else Constant(every)
-    if not every and len(kept) > _MAX_BRANCHES:  # The oldest is the nearest to being met, so it stays.
-        kept = kept[: -_MAX_BRANCHES // 2 : 2] + kept[-_MAX_BRANCHES // 2 :]
+    while not every and len(kept) > _MAX_BRANCHES:
+        kept.remove(_most_alike(kept))
     return (And if every else Or)(tuple(kept))
+
+
+def _most_alike(branches: list[Formula]) -> Formula:
+    """The one whose neighbours in time are nearest. So a long stay keeps branches from all along it."""
+    ends = sorted((horizon(it), index) for index, it in enumerate(branches))
+    tightest = min(range(1, len(ends) - 1), key=lambda it: ends[it + 1][0] - ends[it - 1][0])
+    return branches[ends[tightest][1]]
 
 
 def _added(every: bool, kept: list[Formula], part: Formula, now: float) -> list[Formula]:

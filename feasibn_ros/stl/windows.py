@@ -40,8 +40,8 @@ def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, ext
     show by then. Either lengthens the mission by the time that its last response may take, unless `extends` is false.
     What an open G asks of each instant by itself holds to the very end.
     """
-    own_parts = _distributed(spec)
-    rule_parts = _distributed(rules) if rules != _TRUE else []
+    own_parts = distributed(spec)
+    rule_parts = distributed(rules) if rules != _TRUE else []
     lasting = [it for it in rule_parts if is_open(it)] if extends else []
     end = max(least, *(_stated_horizon(it) for it in own_parts + rule_parts if it not in lasting), 0.0)
     end = end or max(map(_stated_horizon, lasting), default=0.0)
@@ -66,7 +66,7 @@ def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, ext
     return all_of(_ended_at(it, last) for it in parts)
 
 
-def _distributed(formula: Formula) -> list[Formula]:
+def distributed(formula: Formula) -> list[Formula]:
     """Its conjuncts. An open G is split, so that no part of it is cut short by another's window."""
     found: list[Formula] = []
     for part in conjuncts(formula):

@@ -65,7 +65,7 @@ class RouteProgress(Progress):
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
         return f"the timed route to {self.outlook(now).goal} waits or goes slowly here"
 
-    def timetable(self, now: float) -> list[TimetableEntry]:
+    def timetable(self, now: float, stretch: float = 1.0) -> list[TimetableEntry]:
         start, entries = self.began + self.lag, []
         for task, arrival in sorted(self._goals, key=lambda it: it[0].due):
             leaves, deadline = (task.end, task.start) if task.group == HOLD else (task.due, task.end)

@@ -1,0 +1,99 @@
+"""What was promised in a shift, and what happened."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from feasibn_ros.evaluation.outcomes import EVALUATION
+from feasibn_ros.executive.order import DISPLACED, Order, OrderState
+from feasibn_ros.executive.order_verdict import judged, order_mission
+from feasibn_ros.executive.subject import Subject
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.motion import dense_times
+from feasibn_ros.simulation.closed_loop import SimulatedScanner
+from feasibn_ros.simulation.scenery import Scenery
+from feasibn_ros.simulation.shift import longest_shift, work_a_shift
+from feasibn_ros.simulation.simulate import Draw, between_ticks
+from feasibn_ros.stl.formula import all_of
+from feasibn_ros.stl.robustness import Bounds, score
+
+COLUMNS = ("order", "priority", "sent", "promised by", "outcome", "met at", "by the motion", "reason")
+_SUBSTEPS = 4
+
+
+class Promise(NamedTuple):
+    order: Order
+    verdict: str  # of its formula, on the motion alone
+
+    @property
+    def is_kept(self) -> bool:
+        """An order that was refused, cancelled or displaced is no broken promise, so long as it was said."""
+        state = self.order.state
+        if state == OrderState.MET:
+            return self.verdict == "satisfied"
+        return state in (OrderState.REFUSED, OrderState.CANCELLED) or self.order.reason.startswith(DISPLACED)
+
+    def row(self) -> list[str]:
+        order = self.order
+        met_at = order.eta if order.state == OrderState.MET else math.inf
+        sent, promised, met = (
+            f"{it:.1f} s" if math.isfinite(it) else "" for it in (order.submitted, order.promised, met_at)
+        )
+        return [order.name, str(order.priority), sent, promised, str(order.state), met, self.verdict, order.reason]
+
+    def record(self) -> dict[str, Any]:
+        plain = {key: None if value == math.inf else value for key, value in asdict(self.order).items()}
+        return plain | {"state": str(self.order.state), "verdict": self.verdict}
+
+
+class Shift(NamedTuple):
+    """One that was rehearsed."""
+
+    promises: list[Promise]
+    rules: Bounds  # of the robustness of the site's rules
+    collided: bool
+    at_fault: bool
+    path: np.ndarray  # (2, n)
+
+    @property
+    def is_a_success(self) -> bool:
+        is_safe = self.rules.verdict != "violated" and not (self.collided or self.at_fault)
+        return is_safe and all(it.is_kept for it in self.promises)
+
+
+def rehearse_a_shift(subject: Subject, seed: int, run: int) -> Shift:
+    site, rng = subject.mission, np.random.default_rng([EVALUATION, seed, run])
+    whole = longest_shift(site)
+    draw, place = Draw.random(whole, 1, rng), list(site.model.place[:2])
+    scenery = Scenery(whole, rng, complex(*draw.starts[place, 0]))
+    log = work_a_shift(subject, draw, SimulatedScanner(scenery, rng) if site.robot.laser or site.rehearsal else None)
+    worked = site.as_a_shift(log.u.shape[1] * site.dt)
+    x, times = (
+        between_ticks(worked, log.x[:, None], log.u[:, None], draw.gains, _SUBSTEPS)[:, 0],
+        dense_times(worked, _SUBSTEPS),
+    )
+    return Shift(
+        promises=[Promise(it, judged(site, it, times, x).verdict) for it in log.orders],
+        rules=score(worked.formula, times, worked.signals(x, times), worked.bridge),
+        collided=bool(site.rehearsal and scenery.least_gap(x, times) <= 0),
+        at_fault=bool(site.rehearsal and scenery.touches(x, times)[1]),
+        path=log.x[place],
+    )
+
+
+def promises_page(site: Mission, promises: Sequence[Promise], path: np.ndarray, summary: str, met: bool) -> bytes:
+    from feasibn_ros.evaluation import floor_plan, html  # These need Matplotlib.
+
+    page = html.Page(site.name, str(site.document.get("rules", "")))
+    page.verdict(summary, met)
+    page.heading("Orders", "What was promised and what happened. Each is also judged from the motion alone.")
+    page.table(COLUMNS, [it.row() for it in promises])
+    page.numbers("orders", "the orders", COLUMNS, [it.row() for it in promises])
+    goals = all_of(
+        [site.formula, *(order_mission(site, it.order.spec, None).formula for it in promises if not it.order.regions)]
+    )
+    page.figure("layout", floor_plan.layout(replace(site, formula=goals), None, {"driven": path[:, None]}))
+    return page.encode()

@@ -1,0 +1,187 @@
+"""The orders of one run, and how each stands."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from feasibn_ros.control.nominal import TimetableEntry
+from feasibn_ros.executive.monitor import Monitor
+from feasibn_ros.executive.order import Order, OrderState
+from feasibn_ros.executive.part import Part
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.predicates import Region
+from feasibn_ros.stl.formula import Always, Formula, InRegion, Junction, Until, Window, deadlines, literals, renamed
+from feasibn_ros.stl.progression import LOST, MET
+
+MAX_OPEN = 200  # orders and quotes
+HISTORY = 100  # orders that have ended
+_IMMINENT = 10.0  # s before a deadline, from when each tick asks whether the robot can still get there
+
+
+@dataclass(eq=False)
+class Booking:
+    """An open order, with what the executive needs of it."""
+
+    order: Order
+    parts: list[Part]
+    is_quote: bool = False
+    aliases: dict[str, str] = field(default_factory=dict)  # the names that its own regions have in the run
+    lasts_until: float = 0.0  # the end of keep-outs that are not among its parts
+
+
+class OrderBook:
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor = monitor
+        self.bookings: list[Booking] = []  # oldest first
+        self.ended: deque[Order] = deque(maxlen=HISTORY)
+        self.count = 0  # of the orders so far
+        self.revision = 0  # rises whenever an order changes its state
+        self.withdrawn = False  # whether one has ended early since the last plan
+        self.hindrance = (-math.inf, "")  # the last thing that held the robot up, and when
+        self._unused: list[str] = []  # regions of ended orders, which the plan may still name
+
+    @property
+    def orders(self) -> list[Order]:
+        return [*self.ended, *(it.order for it in self.bookings if not it.is_quote)]
+
+    @property
+    def accepted(self) -> list[Booking]:
+        return [it for it in self.bookings if it.order.state == OrderState.ACCEPTED]
+
+    @property
+    def pending(self) -> list[Booking]:
+        return [it for it in self.bookings if it.order.state == OrderState.PENDING]
+
+    def open_with(self, mission: Mission, site: Mission) -> None:
+        """The mission that the run began with is an order too."""
+        monitor = self.monitor
+        parts = [it for it in monitor.parts if not monitor.is_a_rule(it.formula)]
+        ends = [it.end for it in monitor.standing if not monitor.is_a_rule(it)]
+        own = {name: name for name, region in mission.regions.items() if site.regions.get(name) is not region}
+        regions = {name: mission.document["regions"][name] for name in own} or None
+        order = Order(mission.name, mission.spec, 0, 0.0, OrderState.ACCEPTED, regions=regions)
+        self.bookings.append(Booking(order, parts, aliases=own, lasts_until=max(ends, default=0.0)))
+
+    def add(self, booking: Booking, formula: Formula, regions: Mapping[str, Region]) -> None:
+        """`regions` are those that the formula was read with."""
+        self.count += not booking.is_quote
+        booking.order.number, self.revision = self.count, self.revision + 1
+        if len(self.bookings) >= MAX_OPEN:
+            self._close(booking, OrderState.REFUSED, f"the limit of {MAX_OPEN} open orders is reached")
+            return
+        named = {it.name: regions[it.name] for it in literals(formula) if isinstance(it, InRegion)}
+        booking.aliases = self.place(named, booking.order.submitted)
+        booking.parts = self.monitor.watch(renamed(formula, booking.aliases))
+        self.bookings.append(booking)
+
+    def place(self, regions: Mapping[str, Region], since: float) -> dict[str, str]:
+        """Add to the run's regions those that it lacks, each under a name that is free. Their paths begin `since`."""
+        known, aliases = self.monitor.mission.regions, {}
+        for name, region in regions.items():
+            if known.get(name) is not region:
+                aliases[name] = next(
+                    it for it in (f"{name}#{k}" if k > 1 else name for k in count(1)) if it not in known
+                )
+                known[aliases[name]] = region.from_time(-since)
+        return aliases
+
+    def accept(self, booking: Booking) -> None:
+        order = booking.order
+        order.promised = order.eta
+        if booking.is_quote:
+            self.end(booking, OrderState.ACCEPTED)
+            return
+        order.state, self.revision = OrderState.ACCEPTED, self.revision + 1
+        self.monitor.pursue(booking.parts)
+
+    def end(self, booking: Booking, state: OrderState, reason: str = "") -> None:
+        was_planned = booking.order.state == OrderState.ACCEPTED
+        self.withdrawn |= was_planned and state != OrderState.MET
+        self.bookings.remove(booking)
+        self._close(booking, state, reason)
+        self._unused += booking.aliases.values()
+        if self.monitor.horizon == math.inf:
+            self.monitor.forget(booking.parts)
+
+    def drop(self, booking: Booking, cause: str) -> None:
+        """One that can no longer be met."""
+        time, hindrance = self.hindrance
+        causes = [hindrance] * (time >= booking.order.submitted) + [cause]
+        self.end(booking, OrderState.DROPPED, f"it can no longer be met: {', and '.join(causes)}")
+
+    def cancel_all(self, reason: str) -> None:
+        for booking in list(self.bookings):
+            self.end(booking, OrderState.CANCELLED, reason)
+
+    def release_regions(self, in_use: Collection[str] = ()) -> None:
+        """Of the orders that have ended."""
+        for name in (it for it in self._unused if it not in in_use):
+            del self.monitor.mission.regions[name]
+        self._unused = [it for it in self._unused if it in in_use]
+
+    def settle(self, x: np.ndarray, now: float, top_speed: float) -> None:
+        """End the orders that are decided, with the robot in the (states, 1) state `x`."""
+        is_a_shift = self.monitor.horizon == math.inf
+        for booking in list(self.bookings):
+            order, lost = booking.order, [it for it in booking.parts if it.left == LOST]
+            order.lapses = sum(it.lapses for it in booking.parts)
+            if order.state == OrderState.PENDING:
+                if lost:
+                    self.end(booking, OrderState.REFUSED, f"'{lost[0].formula}' is broken already")
+            elif lost:
+                self.end(booking, OrderState.MISSED, f"'{lost[0].formula}' was not met")
+            elif all(it.left == MET for it in booking.parts) and self.monitor.until >= booking.lasts_until:
+                self._settle_as_met(booking, now)
+            elif is_a_shift and (stop := self._out_of_reach(booking, x, now, top_speed)):
+                self.drop(booking, f"'{stop}' is too far for the time left")
+
+    def forecast(self, booking: Booking, entries: Sequence[TimetableEntry], now: float) -> None:
+        """From the lines of a timetable that serve it."""
+        order = booking.order
+        unavoidable = max((_soonest_end(it.left) for it in booking.parts), default=0.0)
+        order.eta = float(max(now, booking.lasts_until, unavoidable, *(it.leaves for it in entries)))
+        order.next_stop = str(entries[0].stop) if entries else ""
+        late = min(entries, key=lambda it: it.slack, default=None)
+        order.reason = f"'{late.stop}' may be {-late.slack:.1f} s late" if late and late.slack < 0 else ""
+
+    def _settle_as_met(self, booking: Booking, now: float) -> None:
+        """One that holds only as measured is not certain, and is never called met."""
+        if doubtful := [it for it in booking.parts if it.sure != MET]:
+            self.end(booking, OrderState.MISSED, f"'{doubtful[0].formula}' held by less than the estimate's error")
+        else:
+            self.end(booking, OrderState.MET)
+            booking.order.eta = now
+
+    def _close(self, booking: Booking, state: OrderState, reason: str) -> None:
+        order, self.revision = booking.order, self.revision + 1
+        order.state, order.reason = state, reason
+        if state != OrderState.ACCEPTED:
+            order.eta, order.next_stop = math.inf, ""
+        if not booking.is_quote:
+            self.ended.append(order)
+
+    def _out_of_reach(self, booking: Booking, x: np.ndarray, now: float, top_speed: float) -> Formula | None:
+        """A place that not even a straight line at full speed gets to in time."""
+        predicates = self.monitor.mission.predicates
+        for part in (it for it in booking.parts if it.is_due_by(now + _IMMINENT)):
+            for place, seconds in deadlines(part.rebased(now)):
+                is_fixed = predicates.is_about_position(place) and not predicates.moves(place)
+                if is_fixed and -predicates.value(place, x, now)[0] > top_speed * max(seconds - predicates.robot.dt, 0):
+                    return place
+        return None
+
+
+def _soonest_end(left: Formula) -> float:
+    """What is left cannot be certain before this time."""
+    match left:
+        case Junction(parts):
+            return (max if left.every else min)(map(_soonest_end, parts))
+        case Always(_, end, operand):
+            return end + _soonest_end(operand)
+        case Window(start, _, operand) | Until(start, _, _, operand):
+            return start + _soonest_end(operand)
+    return 0.0

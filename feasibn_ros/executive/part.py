@@ -1,0 +1,85 @@
+"""One conjunct of a formula, with what is left of it."""
+
+import math
+from dataclasses import dataclass
+
+from feasibn_ros.mission.predicates import Predicates
+from feasibn_ros.safety.keep_out import Span, kept_at_rest
+from feasibn_ros.stl import progression
+from feasibn_ros.stl.formula import (
+    Always,
+    Constant,
+    Eventually,
+    Formula,
+    InRegion,
+    Junction,
+    Or,
+    Release,
+    Temporal,
+    conjuncts,
+    is_temporal,
+)
+from feasibn_ros.stl.progression import LOST, MET
+
+
+@dataclass(eq=False)
+class Part:
+    """One conjunct of the mission."""
+
+    formula: Formula
+    sure: Formula  # what is left if the estimate was as wrong as it can be
+    measured: Formula  # what is left if it was right
+    guards: tuple[Span, ...] = ()  # what it kept the robot out of; a door stays shut if its key is missed
+    missed_at: float = math.inf
+    lapses: int = 0  # of one that has no end
+    _asks_more: tuple[Formula | None, bool] = (None, True)  # of what was left when that was last worked out
+
+    @property
+    def left(self) -> Formula:
+        return self.measured if self.sure == LOST else self.sure
+
+    def rebased(self, now: float) -> Formula:
+        return progression.rebased(self.left, now)
+
+    def is_due_by(self, time: float) -> bool:
+        """Whether a window that it cannot do without closes by then, or opens for good."""
+        windows = (it for it in conjuncts(self.left) if isinstance(it, Temporal))
+        return any((it.start if it.every else it.end) <= time for it in windows)
+
+    @property
+    def is_a_response(self) -> bool:
+        held = conjuncts(self.formula.operand) if isinstance(self.formula, Always) else ()
+        return any(isinstance(it, Or) and is_temporal(it) for it in held)
+
+    def asks_more(self, predicates: Predicates) -> bool:
+        """Than to stay out of things."""
+        if self._asks_more[0] is not (left := self.left):
+            self._asks_more = left, left != LOST and not _asks_nothing(predicates, left)
+        return self._asks_more[1]
+
+    def is_dormant(self, predicates: Predicates, position: list[float], travel: float, end: float) -> bool:
+        """Whether this tick plainly leaves it as it is: it is decided, or it waits for a region that is far off."""
+        left = self.sure
+        if left is not self.measured or not isinstance(left, Eventually) or left.end <= end + predicates.robot.dt:
+            return left is self.measured and isinstance(left, Constant)
+        first = conjuncts(left.operand)[0]
+        first = first.operand if isinstance(first, Always) and first.start == 0 else first
+        if (
+            not (isinstance(first, InRegion) and first.inside)
+            or (region := predicates.regions[first.name]).path is not None
+        ):
+            return False
+        centre, radius = region.enclosing_circle
+        return math.dist(position, centre) > radius + travel
+
+
+def _asks_nothing(predicates: Predicates, left: Formula) -> bool:
+    """Whether a robot can meet what is left by resting somewhere out of the way."""
+    match left:
+        case _ if not is_temporal(left):
+            return left == MET or (kept_at_rest(predicates, left) and not predicates.attracts(left))
+        case Junction(parts):
+            return (all if left.every else any)(_asks_nothing(predicates, part) for part in parts)
+        case Always(_, _, held) | Release(_, _, _, held):
+            return _asks_nothing(predicates, held)
+    return False

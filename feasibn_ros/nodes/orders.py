@@ -1,0 +1,128 @@
+"""The controller's orders in ROS: the action `run_order`, the topic `orders`, and the service `cancel_order`."""
+
+import json
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.task import Future
+
+from feasibn_msgs.action import RunOrder
+from feasibn_msgs.msg import Order as OrderMessage
+from feasibn_msgs.msg import Orders as OrdersMessage
+from feasibn_msgs.srv import CancelOrder
+from feasibn_ros.documents.yaml_file import parse_yaml
+from feasibn_ros.errors import FeasibnError, InputError, unknown
+from feasibn_ros.executive.order import Order, OrderState
+from feasibn_ros.mission.request import read_request
+from feasibn_ros.nodes import messages
+from feasibn_ros.nodes.goals import conclude
+from feasibn_ros.nodes.messages import LATCHED
+
+if TYPE_CHECKING:
+    from feasibn_ros.nodes.controller import ControllerNode
+
+_PERIOD = 1.0  # s between words on an order whose state has not changed
+
+
+class _Ticket(NamedTuple):
+    order: Order
+    handle: Any
+    ended: Future
+
+
+class Orders:
+    """An action's goal is always accepted, and aborted if the order is refused: a rejection cannot carry a reason."""
+
+    def __init__(self, node: "ControllerNode") -> None:
+        self.node, self.supervisor = node, node.supervisor
+        self._tickets: list[_Ticket] = []
+        self._told: object = None
+        self._told_at = -math.inf
+        self._list = node.create_publisher(OrdersMessage, "orders", LATCHED)
+        ActionServer(node, RunOrder, "run_order", self._run, cancel_callback=lambda _: CancelResponse.ACCEPT)
+        node.create_service(CancelOrder, "cancel_order", self._on_cancel)
+
+    def update(self) -> None:
+        """Once a tick. Nothing is acknowledged before it is saved."""
+        supervisor, now = self.supervisor, self.node.now()
+        for ticket in (it for it in self._tickets if it.handle.is_cancel_requested):
+            supervisor.controller.cancel(ticket.order)
+        supervisor.save()
+        self._refuse_what_was_not_saved()
+        orders = supervisor.orders
+        news = supervisor.is_paused, [(it.number, it.state) for it in orders], len(self._tickets)
+        if news == self._told and not (supervisor.has_orders and abs(now - self._told_at) >= _PERIOD):
+            return
+        self._told, self._told_at = news, now
+        listed = [self._message(it, now) for it in orders]
+        self._list.publish(
+            OrdersMessage(stamp=messages.header(now, "").stamp, paused=supervisor.is_paused, orders=listed)
+        )
+        for ticket in self._tickets:
+            self._tell(ticket, now)
+        self._tickets = [it for it in self._tickets if it.order.is_open]
+
+    def _refuse_what_was_not_saved(self) -> None:
+        keeper, episode = self.supervisor.keeper, self.supervisor.controller.executive.episode
+        if keeper and keeper.complaint and episode:
+            for booking in episode.book.pending:
+                episode.book.end(booking, OrderState.REFUSED, keeper.complaint)
+
+    def _tell(self, ticket: _Ticket, now: float) -> None:
+        order = ticket.order
+        if not order.is_open:
+            ticket.ended.set_result(None)
+            return
+        told = self._message(order, now)
+        ticket.handle.publish_feedback(
+            RunOrder.Feedback(state=told.state, eta=told.eta, next_stop=told.next_stop, reason=told.reason)
+        )
+
+    def _message(self, order: Order, now: float) -> Any:
+        supervisor = self.supervisor
+        is_stopped = order.is_open and not supervisor.active
+        return OrderMessage(
+            number=order.number,
+            name=order.name,
+            spec=order.spec,
+            regions=json.dumps(order.regions) if order.regions else "",
+            priority=order.priority,
+            state=str(order.state),
+            reason=f"{supervisor.fault or 'the robot is stopped'}; call resume" if is_stopped else order.reason,
+            next_stop=order.next_stop,
+            submitted=messages.header(max(supervisor.began + order.submitted, 0.0), "").stamp,
+            eta=math.inf if is_stopped else float(supervisor.began + order.eta - now),
+        )
+
+    async def _run(self, handle: Any) -> Any:
+        asked = handle.request
+        try:
+            regions: Any = parse_yaml(asked.regions, "regions") if asked.regions.strip() else None
+            given = asked.spec, regions, asked.priority or None, asked.name
+            read_request(self.supervisor.site, *given)  # A bad order must not set the robot standing by.
+            order = self.node.stand_by().submit(*given)
+        except FeasibnError as error:
+            order = Order(asked.name, asked.spec, asked.priority, 0.0, OrderState.REFUSED, str(error))
+        if order.is_open:
+            self._tickets.append(ticket := _Ticket(order, handle, Future(executor=self.node.executor)))
+            await ticket.ended
+        met = order.state == OrderState.MET
+        self.node.get_logger().info(f"{order.state}: {order.name!r}" + f": {order.reason}" * bool(order.reason))
+        conclude(handle, met)
+        return RunOrder.Result(met=met, state=str(order.state), reason=order.reason)
+
+    def _on_cancel(self, request: Any, response: Any) -> Any:
+        try:
+            if not any(it.is_open and it.name == request.name for it in self.supervisor.orders):
+                raise InputError(
+                    unknown("open order", request.name, [it.name for it in self.supervisor.orders if it.is_open])
+                )
+            controller = self.supervisor.controller if self.supervisor.controller.orders else self.node.stand_by()
+            for order in (it for it in controller.orders if it.name == request.name):
+                controller.cancel(order)
+            self.supervisor.save()
+            response.success, response.message = True, "cancelled"
+        except FeasibnError as error:
+            response.message = str(error)
+        return response

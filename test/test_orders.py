@@ -1,0 +1,315 @@
+"""Orders on one controller. What the robot did is judged from its true motion."""
+
+import gc
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from feasibn_ros import Controller, InputError, Scan
+
+import plant
+from support import ROOT, box, circle, feasibn
+
+ROBOT = {"model": "unicycle", "radius": 0.2, "limits": {"omega": 2, "a": 1, "v": [0, 1]}}
+STATIONS = {"a": circle(4, 0, 0.4), "b": circle(8, 0, 0.4), "c": circle(-6, 0, 0.4), "d": circle(4, 4, 0.4)}
+SITE = {"robot": ROBOT, "regions": STATIONS | {"wet": box(1, 3, 1, 3)}, "rules": "G not wet"}
+PEN = [box(3, 5, 0.9, 1), box(3, 5, -1, -0.9), box(3, 3.1, -1, 1), box(4.9, 5, -1, 1)]  # round `a`
+DT = 0.1
+
+
+class Robot:
+    def __init__(self, site=SITE, spec=None):
+        self.site, self.x, self.tick, self.solid = site, np.zeros(4), 0, []
+        self.track, self.steps, self.controller = [self.x], [], Controller.for_mission(site)
+        self.controller.reset(self.x, spec)
+
+    @property
+    def t(self):
+        return self.tick * DT
+
+    def run(self, seconds, until=lambda: False):
+        for _ in range(round(seconds / DT)):
+            angles = self.x[2] + plant.BEAMS
+            scan = Scan(self.x[:2], angles, plant.ranges(self.solid, self.x[:2], angles), 6.0)
+            step = self.controller.step(self.x, self.t, scan=scan if "laser" in self.site["robot"] else None)
+            self.x = self.x + DT * plant.RATES["unicycle"](
+                self.x + DT / 2 * plant.RATES["unicycle"](self.x, step.u), step.u
+            )
+            self.tick, self.steps, self.track = self.tick + 1, [*self.steps, step], [*self.track, self.x]
+            if until():
+                break
+        return self
+
+    def ask(self, spec, how="submit", **options):
+        order = getattr(self.controller, how)(spec, **options)
+        assert order.state == "pending"
+        self.run(2, until=lambda: order.state != "pending")
+        return order
+
+    def finish(self):
+        return self.run(120, until=lambda: not any(it.is_open for it in self.controller.orders))
+
+    def lose_power(self, path, downtime):
+        self.controller.save(path)
+        self.x, self.controller = np.array([*self.x[:3], 0]), Controller.for_mission(self.site)
+        assert self.controller.restore(path, self.x, downtime) == pytest.approx(self.t - DT + downtime)
+        self.tick, self.track = self.tick + round(downtime / DT), self.track + [self.x] * round(downtime / DT)
+        return {it.name: it for it in self.controller.orders}
+
+    def stays(self, region):
+        """The beginning and the end of each."""
+        inside = plant.depth(STATIONS.get(region) if isinstance(region, str) else region, np.array(self.track).T) > 0
+        return np.flatnonzero(np.diff(np.r_[False, inside, False])).reshape(-1, 2) * DT
+
+
+def test_the_stops_of_two_orders_are_interleaved_and_the_etas_hold():
+    robot = Robot().run(1)
+    assert robot.steps[-1].finished
+    there_and_back = robot.ask("F[0,15] (a and F[10,30] G[0,1] d)")
+    between = robot.ask("F[0,20] G[0,2] b")
+    assert (there_and_back.state, between.state, there_and_back.next_stop) == ("accepted", "accepted", "a")
+    robot.finish()
+    assert (there_and_back.state, between.state) == ("met", "met")
+    assert robot.stays("a")[0, 0] < robot.stays("b")[0, 0] < robot.stays("d")[0, 0]
+    assert between.eta == pytest.approx(robot.stays("b")[0, 0] + 2, abs=0.3), "it is met as soon as that is certain"
+    assert between.promised == pytest.approx(between.eta, abs=3)
+    assert {str(it.status) for it in robot.steps} == {"ok"}
+
+
+def test_a_refusal_names_what_is_in_the_way_and_changes_nothing():
+    robot = Robot()
+    first, second = robot.ask("F[0,14] b", name="meds"), robot.ask("F[0,14] c", name="linen")
+    assert second.state == "refused"
+    assert "'meds' and 'linen' do not fit together" in second.reason
+    robot.finish()
+    assert first.state == "met"
+    assert not len(robot.stays("c"))
+
+
+def test_an_urgent_order_displaces_as_few_as_it_must_and_a_quote_none():
+    robot = Robot()
+    tight, loose = robot.ask("F[0,14] b", name="tight"), robot.ask("F[0,90] d")
+    quote = robot.ask("F[0,14] c", "quote", priority=1)
+    assert (quote.state, quote.reason, tight.state) == ("accepted", "it would displace 'tight'", "accepted")
+    assert quote not in robot.controller.orders
+    urgent = robot.ask("F[0,14] c", priority=1, name="blood")
+    assert (tight.state, loose.state, urgent.state) == ("dropped", "accepted", "accepted")
+    assert "'blood'" in tight.reason
+    robot.finish()
+    assert (loose.state, urgent.state) == ("met", "met")
+
+
+def test_a_cancelled_order_is_not_driven_to_and_its_keep_out_ends():
+    robot = Robot()
+    order = robot.ask("F[0,60] b and G not d")
+    assert robot.ask("F[0,30] d").state == "refused"
+    robot.run(1).controller.cancel(order)
+    assert robot.run(4).steps[-1].finished
+    again = robot.ask("F[0,30] d")
+    robot.finish()
+    assert (order.state, again.state, len(robot.stays("b"))) == ("cancelled", "met", 0)
+
+
+def test_a_pause_in_a_dwell_and_on_the_way_drops_only_what_it_must():
+    robot = Robot(SITE | {"disturbance": {"speed_noise": 0.005}})
+    dwell, tight, loose = (robot.ask(it) for it in ("F[0,10] G[0,3] a", "F[0,20] b", "F[0,120] d"))
+    robot.run(20, until=lambda: len(robot.stays("a"))).run(1).controller.pause()
+    robot.run(25, until=lambda: tight.state != "accepted")
+    assert (dwell.state, tight.state, loose.state) == ("met", "dropped", "accepted")
+    assert robot.t < 20
+    assert "paused" in tight.reason
+    robot.controller.resume()
+    robot.run(3).controller.pause()
+    assert robot.x[3] > 0.5
+    place = robot.run(1.5).x
+    assert np.abs(robot.run(10).x - place).max() < 0.01
+    assert (robot.steps[-1].status, robot.steps[-1].reason, robot.steps[-1].finished) == ("ok", "paused", False)
+    robot.controller.resume()
+    assert robot.finish().controller.orders[-1].state == "met"
+    assert max(abs(it.u[1]) for it in robot.steps) <= 1
+
+
+@pytest.mark.parametrize("shuts_at", [1.5, 3.0])
+def test_with_a_way_closed_each_order_is_met_or_dropped_in_time(shuts_at):
+    robot = Robot(SITE | {"robot": ROBOT | {"laser": {"range": 6}}})
+    shut_in, *others = (robot.ask(it) for it in ("F[0,25] G[0,2] a", "F[0,40] b", "F[20,50] G[0,2] d"))
+    robot.run(shuts_at - robot.t).solid = PEN
+    robot.run(30, until=lambda: not shut_in.is_open)
+    assert shut_in.state == "dropped"
+    assert robot.t < 25
+    assert "blocked" in shut_in.reason
+    robot.finish()
+    assert [it.state for it in others] == ["met", "met"]
+
+
+def test_a_long_wait_in_the_first_stop_of_a_sequence_counts_from_its_end():
+    robot = Robot()
+    held = robot.ask("F[0,8] G[0,25] a")
+    sequence = robot.ask("F[0,30] (G[0,4] a and F[0,14] b)")
+    robot.finish()
+    assert (held.state, sequence.state) == ("met", "met")
+
+
+def test_orders_with_regions_of_the_same_name_each_get_their_own():
+    robot, places = Robot(), [circle(2, -2, 0.4), circle(-2, -2, 0.4)]
+    orders = [robot.ask("F[0,40] a", regions={"a": it}) for it in places] + [robot.ask("F[0,40] a")]
+    robot.finish()
+    assert [it.state for it in orders] == ["met"] * 3
+    assert all(len(robot.stays(it)) for it in [*places, "a"])
+
+
+def test_the_spec_of_a_reset_is_an_order_and_the_rules_outlive_it():
+    robot = Robot(spec="F[0,8] a").run(1)
+    (first,), later = robot.controller.orders, robot.ask("F[15,40] goal", regions={"goal": circle(0, 4, 0.4)})
+    robot.run(20, until=lambda: not first.is_open)
+    assert first.state == "met"
+    robot.finish()
+    assert later.state == "met"
+    assert plant.depth(SITE["regions"]["wet"], np.array(robot.track).T).max() < -ROBOT["radius"]
+    open_one = robot.ask("F[0,60] b")
+    robot.controller.reset(robot.x)
+    assert (open_one.state, robot.controller.orders) == ("cancelled", [])
+
+
+def test_a_rule_is_answered_while_it_stands_by():
+    robot = Robot(SITE | {"regions": STATIONS | {"door": circle(4, 0, 0.8)}, "rules": "G (door -> F[0,8] not door)"})
+    robot.run(12).ask("F[0,20] a")
+    (stay,) = robot.run(25).stays(circle(4, 0, 1.0))
+    assert stay[1] - stay[0] < 8
+
+
+def test_a_power_cut_repeats_no_stop_and_deadlines_count_the_downtime(tmp_path):
+    robot, own = Robot(), {"shelf": circle(6, 3, 0.4)}
+    robot.ask("F[0,20] (G[0,1] a and F[0,70] shelf)", regions=own, name="sequence")
+    robot.ask("F[20,28] d", name="soon")
+    robot.ask("F[0,10] G[0,1] a", name="done")
+    robot.run(20, until=lambda: len(robot.stays("a")) and robot.stays("a")[0, 1] < robot.t)
+    orders = robot.lose_power(tmp_path / "state.json", 30)
+    assert {name: it.state for name, it in orders.items()} == {"sequence": "accepted", "soon": "missed", "done": "met"}
+    place = robot.x
+    assert np.abs(robot.run(3).x - place).max() < 0.01, "it is paused"
+    robot.controller.resume()
+    robot.finish()
+    assert orders["sequence"].state == "met"
+    assert (len(robot.stays("a")), len(robot.stays(own["shelf"]))) == (1, 1)
+
+
+def test_a_dwell_does_not_count_the_downtime(tmp_path):
+    robot = Robot()
+    robot.ask("F[0,60] G[0,5] a", name="dwell")
+    robot.run(20, until=lambda: len(robot.stays("a"))).run(2)
+    dwell = robot.lose_power(tmp_path / "state.json", 20)["dwell"]
+    back = robot.t
+    assert robot.finish().t == pytest.approx(back + 5, abs=0.3)
+    assert dwell.state == "met"
+
+
+def test_a_state_file_of_format_1_opens_whole():
+    controller = Controller.for_mission(SITE)
+    controller.restore(ROOT / "test/fixtures/state_format_1.json", [5, 0, 0, 0], 1.0)
+    assert [(it.name, it.state) for it in controller.orders] == [
+        ("done", "met"),
+        ("sequence", "accepted"),
+        ("soon", "accepted"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "site", "cause"),
+    [
+        (lambda text: text[: len(text) // 2], SITE, "torn"),
+        (lambda text: text.replace('"accepted"', '"met"'), SITE, "checksum"),
+        (lambda text: text.replace('"format": 1', '"format": 9'), SITE, "format 9"),
+        (lambda _: "[1, 2]", SITE, "not a state file"),
+        (str, SITE | {"regions": SITE["regions"] | {"a": circle(5, 0, 0.4)}}, "another site"),
+    ],
+)
+def test_a_bad_state_file_is_named_and_nothing_is_lost(tmp_path, spoil, site, cause):
+    robot, other, path = Robot(), Robot(site), tmp_path / "state.json"
+    robot.ask("F[0,60] a")
+    robot.controller.save(path)
+    path.write_text(spoilt := spoil(path.read_text()))
+    running = other.ask("F[0,60] b")
+    with pytest.raises(InputError, match=cause):
+        other.controller.restore(path, other.x, 0)
+    assert (path.read_text(), running.state) == (spoilt, "accepted")
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"spec": "F[0,10] nowhere"}, "nowhere"),
+        ({"spec": "F[0,10] e", "regions": {"e": {"shape": "circle"}}}, "center"),
+        ({"spec": "F[0,10] wet", "regions": {"wet": circle(0, 0, 1)}}, "the site's rules"),
+        ({"spec": "F[0,10] a", "priority": "high"}, "priority"),
+        ({"spec": None}, "a formula"),
+    ],
+)
+def test_a_bad_order_raises_and_changes_nothing(given, cause):
+    robot = Robot(spec="F[0,9] a")
+    with pytest.raises(InputError, match=cause):
+        robot.controller.submit(**given)
+    assert (len(robot.controller.orders), robot.controller.horizon) == (1, 9)
+
+
+def test_a_flood_is_refused_at_once_past_the_limit():
+    controller = Robot().controller
+    orders = [controller.submit("F[0,600] a") for _ in range(250)]
+    assert [it.state for it in orders] == ["pending"] * 200 + ["refused"] * 50
+    assert "limit of 200" in orders[-1].reason
+
+
+def test_memory_stays_flat_over_many_orders():
+    robot, sizes = Robot(), []
+    tracemalloc.start()
+    for batch in range(12):
+        here = {"here": circle(0, 0, 0.5 + batch / 1000)}
+        orders = [robot.controller.submit("F[0,60] G[0,0.5] here", here) for _ in range(20)]
+        robot.finish().steps, robot.track = [], []
+        assert {str(it.state) for it in orders} == {"met"}
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[6] < 300_000
+    assert len(robot.controller.executive.episode.mission.regions) < 50
+
+
+@pytest.mark.parametrize(
+    ("keys", "formula"),
+    [
+        ({"visit": "a", "within": "2 min"}, "F[0,120] a"),
+        ({"visit": ["a", "b"], "stay": 10, "within": "5min"}, "F[0,140] (G[0,10] a and F[0,150] G[0,10] b)"),
+        ({"visit": ["a", "b"], "any_order": True, "after": 5, "within": 60}, "F[5,60] a and F[5,60] b"),
+    ],
+)
+def test_plain_keys_become_formulas_that_check_prints(tmp_path, keys, formula):
+    (path := tmp_path / "site.yaml").write_text(json.dumps(SITE | {"orders": {"job": keys | {"priority": 2}}}))
+    assert formula in feasibn("check", path).stdout
+    controller = Controller.for_mission(path)
+    controller.reset([0, 0, 0, 0])
+    order = controller.submit("job")
+    assert (order.name, order.spec, order.priority) == ("job", formula, 2)
+
+
+def test_the_bundled_shift_from_one_command():
+    result = feasibn("evaluate", "courier", "--json")
+    orders = {it["name"]: it for it in json.loads(result.stdout)["orders"]}
+    assert result.returncode == 0
+    assert {it["state"] for it in orders.values()} == {"met", "refused", "dropped", "cancelled"}
+    assert all(it["verdict"] == "satisfied" for it in orders.values() if it["state"] == "met")
+
+
+def test_score_judges_each_order_from_the_motion_alone_and_a_name_stays_text(tmp_path):
+    robot = Robot().run(1)
+    robot.ask("F[0,20] G[0,1] a", name="<script>\x1b[2J")
+    robot.finish().run(1).controller.save(tmp_path / "state.json")
+    (tmp_path / "site.yaml").write_text(json.dumps(SITE))
+    for name, shift, status in (("true", 0, 0), ("elsewhere", -1, 1)):
+        rows = [f"{tick * DT},{x[0]},{x[1] + shift}" for tick, x in enumerate(robot.track)]
+        (tmp_path / f"{name}.csv").write_text("\n".join(["t,x,y", *rows]))
+        flags = ("--orders", "state.json", "--report", "page.html")
+        result = feasibn("score", "site.yaml", f"{name}.csv", *flags, cwd=tmp_path)
+        assert (result.returncode, "\x1b" in result.stdout) == (status, False), result.stderr
+    assert "<script>" not in (tmp_path / "page.html").read_text()

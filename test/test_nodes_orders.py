@@ -5,12 +5,15 @@ import math
 import signal
 import subprocess
 import sys
+from itertools import count
 
 import numpy as np
 import pytest
 
 pytest.importorskip("feasibn_msgs.action._run_order", reason="feasibn_msgs is not built")
 
+from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from feasibn_msgs.action import RunOrder
@@ -117,28 +120,48 @@ def test_the_command_sends_lists_cancels_pauses_and_resumes(bench):
 
 def test_no_acknowledged_order_is_lost_or_doubled_by_twenty_kills(bench):
     base, parameters = at_the_site(bench, state_file=bench.folder / "state.json")
-    rng, acknowledged = np.random.default_rng(0), set()
-    bench.listen(Orders, "orders", 1000)
+    resume, client = bench.node.create_client(Trigger, "resume"), ActionClient(bench.node, RunOrder, "run_order")
+    bench.stack.callback(client.destroy)
+    rng, names, acknowledged = np.random.default_rng(0), (f"job {it}" for it in count()), set()
+
+    def insist(act, is_done):
+        """A killed node seems to listen for some seconds more, so a request may be lost."""
+        for attempt in count():
+            if is_done():
+                return
+            assert attempt < 200
+            act()
+            again = bench.time + 2
+            bench.until(lambda again=again: is_done() or bench.time > again)
 
     def restart():
-        process = bench.launch_process("controller", **parameters)
-        heard = len(bench.heard["orders"])
-        bench.until(lambda: len(bench.heard["orders"]) > heard)
-        bench.until(lambda: bench.call("resume").success)
-        names = [it.name for it in bench.heard["orders"][-1].orders]
-        assert len(names) == len(set(names))
-        assert acknowledged <= set(names)
+        process, answers = bench.launch_process("controller", **parameters), []
+        bench.heard["orders"].clear()
+        bench.until(lambda: bench.heard["orders"])
+        insist(
+            lambda: answers.append(resume.call_async(Trigger.Request())),
+            lambda: any(it.done() and it.result().success for it in answers),
+        )
+        listed = [it.name for it in bench.heard["orders"][-1].orders]
+        assert len(listed) == len(set(listed))
+        assert acknowledged <= set(listed)
         return process
 
-    for life in range(20):
-        process, client = restart(), Client(bench, RunOrder, "run_order")
-        client.send(spec=f"F[0,600] G[0,0.5] {rng.choice(list(STATIONS))}", name=f"job {life}")
-        bench.run_for(0.05 * rng.integers(1, 30))
+    for _ in range(20):
+        process, spec = restart(), f"F[0,5000] G[0,0.5] {rng.choice(list(STATIONS))}"
+        known = len(states(bench))
+        insist(
+            lambda spec=spec: client.send_goal_async(RunOrder.Goal(spec=spec, name=next(names))),
+            lambda known=known: len(states(bench)) > known,
+        )
+        bench.run_for(0.05 * rng.integers(0, 25))
         process.send_signal(signal.SIGKILL)
         process.wait()
         base.velocity = np.zeros(3)
         bench.run_for(0.2)
-        acknowledged |= {it.name for told in bench.heard["orders"] for it in told.orders if it.state != "pending"}
+        acknowledged |= set(states(bench))
     restart()
-    bench.until(lambda: set(states(bench).values()) == {"met"})
-    assert len(acknowledged) > 12
+    insist(
+        lambda: resume.call_async(Trigger.Request()), lambda: not {"pending", "accepted"} & {*states(bench).values()}
+    )
+    assert (len(acknowledged) >= 20, set(states(bench).values())) == (True, {"met"})

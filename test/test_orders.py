@@ -131,7 +131,7 @@ def test_a_pause_in_a_dwell_and_on_the_way_drops_only_what_it_must():
     assert max(abs(it.u[1]) for it in robot.steps) <= 1
 
 
-@pytest.mark.parametrize("shuts_at", [1.5, 3.0])
+@pytest.mark.parametrize("shuts_at", [0.5, 2.0])
 def test_with_a_way_closed_each_order_is_met_or_dropped_in_time(shuts_at):
     robot = Robot(SITE | {"robot": ROBOT | {"laser": {"range": 6}}})
     shut_in, *others = (robot.ask(it) for it in ("F[0,25] G[0,2] a", "F[0,40] b", "F[20,50] G[0,2] d"))

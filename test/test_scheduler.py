@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+
 from tours import scheduled
 
 LONG = 100_000  # s, which never binds

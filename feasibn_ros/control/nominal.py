@@ -67,6 +67,11 @@ class Progress(ABC):
         """Those of the run's that it still asks for by name."""
         return ()
 
+    @property
+    def hindrance(self) -> str:
+        """What is in the way, as it would be told afterwards."""
+        return ""
+
 
 class NominalController(ABC, Generic[P]):
     """Proposes an input. It may propose anything: the guarantee rests on the shield."""

@@ -74,6 +74,11 @@ class PlanProgress(Progress):
         return self._regions
 
     @property
+    def hindrance(self) -> str:
+        place = self.blockage.place
+        return "" if place is None else f"the way was blocked at ({place.real:.1f}, {place.imag:.1f})"
+
+    @property
     def headway(self) -> float:
         """Metres that it has come along its path, with a manoeuvre counted by its time."""
         path, tracker = self.path, self.manoeuvre

@@ -12,6 +12,7 @@ from feasibn_ros.models.delay import LAGS_REMEMBERED, step_integral
 from feasibn_ros.models.robot import Robot
 
 _RECENT_SAMPLES = 12  # of the commanded speed, over the time by which a base may report it late
+_STANDSTILL = 1e-6  # m/s
 _SLIP = 0.2  # of its speed, by which a base may fall short without being held back
 
 
@@ -120,7 +121,8 @@ class Drive:
         wanted = wanted.clip(np.minimum(reported - leeway, 0), np.maximum(reported + leeway, 0)).clip(*self.speeds)
         if robot.track:
             wanted = wanted.clip(-robot.top_speed(u[0]), robot.top_speed(u[0]))
-        return wanted.clip(*(before + self.accelerations * dt))
+        wanted = wanted.clip(*(before + self.accelerations * dt))
+        return np.where(np.abs(wanted) < _STANDSTILL, 0.0, wanted)
 
     def _turn_rate(self, wanted: np.ndarray) -> np.ndarray:
         robot, change = self.robot, self.robot.alpha * self.robot.dt

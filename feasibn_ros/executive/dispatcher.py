@@ -71,8 +71,6 @@ class Dispatcher(Replanner):
     ) -> Progress | None:
         if isinstance(progress, PlanProgress):
             self.pace.observe(progress)
-            if (place := progress.blockage.place) is not None:
-                self.book.hindrance = now.time, f"the way was blocked at ({place.real:.1f}, {place.imag:.1f})"
         if self.book.withdrawn:
             self.job, self._is_due, self.book.withdrawn = None, True, False
             progress = progress if self.monitor.open else None
@@ -97,7 +95,7 @@ class Dispatcher(Replanner):
         return self._is_due or bool(self.book.pending)
 
     def _is_out_of_step(self, progress: Progress | None) -> bool:
-        """Whether the plan leads to a stop of an order that was met on the way, or away from one that is not yet met."""
+        """Whether the plan leads to a stop of an order that was met on the way, or away from one that is unmet."""
         if not isinstance(progress, PlanProgress) or not (visit := progress.visits.visit) or progress.is_at_its_stop:
             return False
         visits, owners = progress.visits, self.draft.owners
@@ -115,7 +113,7 @@ class Dispatcher(Replanner):
         return _WORK_FOR_AN_ANSWER if self.book.pending else WORK_A_TICK
 
     def _has_done_its_best(self, visits: Visits) -> bool:
-        """An order is tried again, unless its region is too small for the robot ever to be certain that it is inside."""
+        """An order is tried again, unless its region is too small ever to be certain of."""
         return visits.plan.visits[len(visits.arrivals) - 1].waypoint.value < _TOO_SMALL * visits.margin
 
     def _is_overtaken(self, progress: Progress | None) -> bool:

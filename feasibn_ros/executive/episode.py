@@ -66,8 +66,8 @@ class Episode:
     def record(self, tube: Tube, now: Situation, top_speed: float) -> None:
         """The tick's motion, and what follows from it for the orders."""
         self.monitor.record(tube, now.time)
-        if self.is_paused:
-            self.book.hindrance = now.time, "the robot was paused"
+        if hindrance := "the robot was paused" if self.is_paused else self.progress and self.progress.hindrance:
+            self.book.hindrance = now.time, hindrance
         self.book.settle(now.belief.x, now.time, top_speed)
         if now.time < self._forecast_at + _FORECAST_PERIOD:
             return

@@ -9,6 +9,7 @@ from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.stop_check import Finding, Ruling, Situation
 
+_LATELY = 30.0  # s for which a hindrance is named as the cause of lateness
 _LAPSE_SHOWN = 5.0  # s, in a shift
 _IN_THE_WAY = 0.8  # m, within which a constraint that the planner cannot see is named
 
@@ -34,7 +35,9 @@ def status_of(
         return Status.RELAXED, f"'{missed[0].formula}' can no longer be met"
     if outlook.concern:
         near = [it for it in surroundings.added if it.gaps(x, np.array([now.time])) < _IN_THE_WAY]
-        return Status.RELAXED, outlook.concern + (f", and {near[0].name} is close by" if near else "")
+        time, hindrance = episode.book.hindrance
+        cause = f", after {hindrance}" if now.time - _LATELY < time < now.time and outlook.slack < 0 else ""
+        return Status.RELAXED, outlook.concern + cause + (f", and {near[0].name} is close by" if near else "")
     if doubtful := monitor.doubtful:
         return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"
     if monitor.broken_rule and (not episode.dispatcher or now.time < monitor.broken_at + _LAPSE_SHOWN):

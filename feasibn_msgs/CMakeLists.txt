@@ -11,6 +11,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   action/RunOrder.action
   msg/Order.msg
   msg/Orders.msg
+  msg/StopEvent.msg
   srv/CancelOrder.srv
   DEPENDENCIES action_msgs builtin_interfaces
 )

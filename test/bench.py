@@ -5,9 +5,12 @@ test slower, and changes nothing in it.
 """
 
 import itertools
+import json
 import math
 import os
 import runpy
+import subprocess
+import sys
 import time
 from collections import defaultdict, deque
 from contextlib import suppress
@@ -62,6 +65,16 @@ class Bench:
     def launch_process(self, name, **parameters):
         log = self.stack.enter_context((self.folder / f"{name}.log").open("w"))
         self.process = self.stack.enter_context(node_process(name, self.namespace, _plain(parameters), os.environ, log))
+        return self.process
+
+    def launch_apart(self, namespace, shared, **parameters):
+        """A controller process in another namespace, with only the `shared` topics in the bench's."""
+        remaps = [f"__ns:={namespace}", *(f"{it}:=/{self.namespace}/{it}" for it in shared)]
+        values = [f"{key}:={json.dumps(it)}" for key, it in _plain(parameters).items()]
+        flags = [word for flag, some in (("-r", remaps), ("-p", values)) for it in some for word in (flag, it)]
+        command = [sys.executable, "-m", "feasibn_ros.nodes.controller", "--ros-args", *flags]
+        self.process = self.stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        self.stack.callback(self.process.kill)
         return self.process
 
     def listen_with_the_wrong_type(self):

@@ -157,4 +157,4 @@ def test_the_schema_has_the_loaders_keys():
 @pytest.mark.parametrize("path", sorted(BUNDLED.glob("*.yaml")), ids=lambda path: path.stem)
 def test_bundled_missions_load_and_fit_the_schema(path):
     jsonschema.validate(yaml.safe_load(path.read_text()), SCHEMA)
-    assert load_mission(path.stem).name == path.stem
+    assert load_mission(path.stem, site_allowed=True).name == path.stem

@@ -54,8 +54,8 @@ def test_the_verdict_and_the_spare_time_follow_the_run():
 
 def test_a_site_takes_missions_and_a_refused_one_leaves_the_running_one():
     controller, x = Controller.for_mission(SITE), [5, 0, 3.1, 0]
-    with pytest.raises(InputError, match="give a spec"):
-        controller.reset(x)
+    controller.reset(x)
+    assert controller.step(x, 0).finished, "with no spec, it stands by"
     controller.reset(x, "F[0,20] bay", {"bay": circle(5, 3, 0.3)})
     with pytest.raises(ImpossibleMission, match="'dock' is too far"):
         controller.reset(x, "F[0,1] dock")

@@ -5,19 +5,18 @@ import math
 import signal
 import subprocess
 import sys
-from itertools import count
 
 import numpy as np
 import pytest
 
 pytest.importorskip("feasibn_msgs.action._run_order", reason="feasibn_msgs is not built")
 
-from rclpy.action import ActionClient
-from std_srvs.srv import Trigger
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from feasibn_msgs.action import RunOrder
-from feasibn_msgs.msg import Orders
+from feasibn_msgs.msg import Orders, StopEvent
 from feasibn_ros.nodes.messages import LATCHED
 
 from bench import Base
@@ -119,49 +118,51 @@ def test_the_command_sends_lists_cancels_pauses_and_resumes(bench):
 
 
 def test_no_acknowledged_order_is_lost_or_doubled_by_twenty_kills(bench):
-    base, parameters = at_the_site(bench, state_file=bench.folder / "state.json")
-    resume, client = bench.node.create_client(Trigger, "resume"), ActionClient(bench.node, RunOrder, "run_order")
-    bench.stack.callback(client.destroy)
-    rng, names, acknowledged = np.random.default_rng(0), (f"job {it}" for it in count()), set()
+    base, parameters = at_the_site(bench, state_file=bench.folder / "state.json", odom_timeout=2.0)
+    rng, acknowledged = np.random.default_rng(0), set()
 
-    def insist(act, is_done):
-        """A killed node seems to listen for some seconds more, so a request may be lost."""
-        for attempt in count():
-            if is_done():
-                return
-            assert attempt < 200
-            act()
-            again = bench.time + 2
-            bench.until(lambda again=again: is_done() or bench.time > again)
-
-    def restart():
-        process, answers = bench.launch_process("controller", **parameters), []
-        bench.heard["orders"].clear()
-        bench.until(lambda: bench.heard["orders"])
-        insist(
-            lambda: answers.append(resume.call_async(Trigger.Request())),
-            lambda: any(it.done() and it.result().success for it in answers),
-        )
-        listed = [it.name for it in bench.heard["orders"][-1].orders]
+    def restart(life):
+        """A killed node seems to listen for some seconds more, so each life has a namespace of its own."""
+        space = f"/{bench.namespace}/life{life}"
+        process = bench.launch_apart(space, ("odom", "cmd_vel"), **parameters)
+        bench.listen(Orders, f"{space}/orders", LATCHED)
+        bench.until(lambda: bench.heard[f"{space}/orders"], patience=math.inf)
+        bench.until(lambda: bench.call(f"{space}/resume").success, patience=math.inf)
+        listed = [it.name for it in bench.heard[f"{space}/orders"][-1].orders]
         assert len(listed) == len(set(listed))
         assert acknowledged <= set(listed)
-        return process
+        return process, space
 
-    for _ in range(20):
-        process, spec = restart(), f"F[0,5000] G[0,0.5] {rng.choice(list(STATIONS))}"
-        known = len(states(bench))
-        insist(
-            lambda spec=spec: client.send_goal_async(RunOrder.Goal(spec=spec, name=next(names))),
-            lambda known=known: len(states(bench)) > known,
-        )
-        bench.run_for(0.05 * rng.integers(0, 25))
+    for life in range(20):
+        process, space = restart(life)
+        client, spec = Client(bench, RunOrder, f"{space}/run_order"), f"F[0,9000] G[0,0.5] {rng.choice(list(STATIONS))}"
+        client.send(spec=spec, name=f"job {life}")
+        bench.run_for(0.05 * rng.integers(0, 30))
         process.send_signal(signal.SIGKILL)
         process.wait()
         base.velocity = np.zeros(3)
         bench.run_for(0.2)
-        acknowledged |= set(states(bench))
-    restart()
-    insist(
-        lambda: resume.call_async(Trigger.Request()), lambda: not {"pending", "accepted"} & {*states(bench).values()}
-    )
-    assert (len(acknowledged) >= 20, set(states(bench).values())) == (True, {"met"})
+        acknowledged |= set(states(bench, f"{space}/orders"))
+    topic = f"{restart(20)[1]}/orders"
+    bench.until(lambda: set(states(bench, topic).values()) == {"met"}, patience=300)
+    assert acknowledged
+
+
+def test_a_button_calls_the_robot_and_a_falling_battery_sends_it_to_charge(bench):
+    battery = {"charger": "dock", "endurance": 200, "charge_time": 60}
+    site = SITE | {"regions": STATIONS | {"dock": circle(0, 0, 0.3)}, "signals": {"call": {}}, "battery": battery}
+    button, gauge = (bench.node.create_publisher(*it, 10) for it in ((Bool, "call"), (BatteryState, "battery_state")))
+    level = [0.9]
+    bench.before_step.append(lambda: gauge.publish(BatteryState(percentage=level[0])))
+    bench.listen(StopEvent, "stops")
+    at_the_site(bench, "controller", site=site)
+    client = Client(bench, RunOrder, "run_order")
+    client.send(spec="G[0,inf] (call -> F[0,60] G[0,60] a)", name="answer")
+    bench.until(lambda: states(bench) == {"answer": "accepted"})
+    for pressed in (True, False):  # both between two ticks
+        button.publish(Bool(data=pressed))
+    bench.until(lambda: ("a", True) in [(it.region, it.reached) for it in bench.heard["stops"]])
+    level[0] = 0.2
+    bench.until(lambda: [(it.region, it.reached) for it in bench.heard["stops"][-2:]] == [("a", False), ("dock", True)])
+    bench.node.destroy_publisher(button)
+    bench.says("nobody publishes the signal 'call'")

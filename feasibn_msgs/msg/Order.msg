@@ -9,6 +9,8 @@ int32 priority
 string state
 string reason
 string next_stop
+# How often one that has no end was broken.
+uint32 lapses
 # From when its windows count.
 builtin_interfaces/Time submitted
 # Seconds from the list's stamp until it is expected to be met; below 0 once it is. Infinite if it is not expected.

@@ -30,17 +30,19 @@ def run(arguments: Namespace) -> Result:
     if not found:
         return _site(mission, robot)
 
+    length = "with no set end" if mission.is_open_ended else f"for {mission.horizon:g} s ({mission.ticks} ticks)"
+    formula = mission.spec if mission.is_open_ended else str(mission.formula)
     lines = [
-        f"{mission.name}: {robot}, for {mission.horizon:g} s ({mission.ticks} ticks)",
-        f"formula: {mission.formula}",
+        f"{mission.name}: {robot}, {length}",
+        f"formula: {formula}",
         "",
         *_timetable(found),
     ]
     data: dict[str, Any] = {
         "name": mission.name,
-        "formula": str(mission.formula),
-        "horizon": mission.horizon,
-        "ticks": mission.ticks,
+        "formula": formula,
+        "horizon": None if mission.is_open_ended else mission.horizon,
+        "ticks": None if mission.is_open_ended else mission.ticks,
         "route_robustness": found.robustness,
         "margin": found.margin,
         "tasks": [],

@@ -21,7 +21,7 @@ _MOST_TICKS = 100_000  # A run is judged whole, between its ticks too.
 def run(arguments: Namespace) -> Result:
     subject = Subject.load(arguments.policy, arguments.weights)
     mission, policy = subject.mission, subject.policy
-    ticks = longest_shift(mission).ticks if mission.rehearsal.orders else mission.ticks
+    ticks = longest_shift(mission).ticks if mission.is_rehearsed_as_a_shift else mission.ticks
     if ticks > _MOST_TICKS:
         raise InputError(f"{ticks} ticks are more than the limit of {_MOST_TICKS} that can be evaluated")
     if arguments.report:
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> Result:
         from feasibn_ros.evaluation.rehearsal_report import rehearsal_page
         from feasibn_ros.evaluation.report import evaluation_page
     workers, causes = Workers(arguments.jobs, arguments.cluster, arguments.imports), list[str]()
-    if mission.rehearsal.orders and not policy:
+    if mission.is_rehearsed_as_a_shift and not policy:
         return shifts.evaluate(subject, arguments, workers)
     in_batches = policy and not (mission.robot.laser or mission.rehearsal)
     runs = arguments.runs or (_BATCH_RUNS if in_batches else _SINGLE_RUNS)

@@ -25,8 +25,8 @@ def run(arguments: Namespace) -> Result:
     subject = Subject.load(arguments.policy, arguments.weights)
     mission = subject.mission
     check_drivable(mission.robot)
-    if not mission.spec:
-        raise InputError(f"'{mission.name}' is a site; rehearse its shift with `feasibn evaluate`, or launch the nodes")
+    if not mission.spec or mission.is_open_ended:
+        raise InputError(f"'{mission.name}' has no set end; rehearse it with `feasibn evaluate`, or launch the nodes")
     if find_spec("rclpy") is None:
         raise ImportError(name="rclpy")
     kind, suffix = ("policy", ".npz") if subject.policy else ("mission", ".yaml")

@@ -1,7 +1,7 @@
 """`feasibn evaluate` and `feasibn score`, for a shift."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import write_atomically
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.recordings.traces import read_trace
 from feasibn_ros.stl.formula import all_of
 from feasibn_ros.stl.robustness import score
@@ -40,7 +41,10 @@ def evaluate(subject: Subject, arguments: Namespace, workers: Workers) -> Result
         f"{counts['rules_broken']}, an obstacle touched in {counts['collisions']}, "
         f"and a person run into in {counts['at_fault']}."
     )
-    return _told(site, worst.promises, worst.path, summary, successes == runs, counts, arguments)
+    if site.battery:
+        least = min(float(it.signals[BATTERY].min()) for it in shifts)
+        summary += f" The battery fell to {least:.0%}, and its reserve is {site.battery.reserve:.0%}."
+    return _told(site, worst.promises, worst.path, worst.signals, summary, successes == runs, counts, arguments)
 
 
 def score_orders(arguments: Namespace) -> Result:
@@ -58,13 +62,16 @@ def score_orders(arguments: Namespace) -> Result:
     kept = sum(it.is_kept for it in promises)
     summary = f"{kept} of {len(promises)} orders went as the robot said they would, and the rules are {verdict}."
     path, met = trace.x[list(site.model.place[:2])][:, trace.known], kept == len(promises) and verdict == "satisfied"
-    return _told(site, promises, path, summary, met, {"rules": verdict, "warnings": trace.source.warnings}, arguments)
+    return _told(
+        site, promises, path, {}, summary, met, {"rules": verdict, "warnings": trace.source.warnings}, arguments
+    )
 
 
 def _told(
     site: Mission,
     promises: Sequence[Promise],
     path: np.ndarray,
+    signals: Mapping[str, np.ndarray],
     summary: str,
     met: bool,
     data: dict[str, Any],
@@ -72,6 +79,6 @@ def _told(
 ) -> Result:
     lines = [summary, *columns([COLUMNS, *([*map(printable, it.row())] for it in promises)])]
     if arguments.report:
-        write_atomically(arguments.report, promises_page(site, promises, path, summary, met))
+        write_atomically(arguments.report, promises_page(site, promises, path, signals, summary, met))
         lines.append(f"Wrote {arguments.report}")
     return Result(met, data | {"orders": [it.record() for it in promises]}, lines)

@@ -36,6 +36,7 @@ class Visits:
         assert network
         self.network = network
         self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
+        self.is_held = False  # at its stop, by a wait that has not ended
         self.settled = True  # whether it is at the end of that path
         self._entered = math.inf  # when it got deep into the waypoint ahead
         self._entries: list[float] = []  # how far along each path its visit is certainly made
@@ -79,7 +80,8 @@ class Visits:
     def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
         """`x` is the state now, and `ahead` the one on which the next input acts."""
         while visit := self.visit:
-            if self.current < len(self.arrivals) < len(self.paths) and now >= self._departure(len(self.arrivals)):
+            may_leave = not self.is_held and now >= self._departure(len(self.arrivals))
+            if self.current < len(self.arrivals) < len(self.paths) and may_leave:
                 self.current, self.settled, self._entered = len(self.arrivals), False, math.inf
             if self.current < len(self.arrivals) or not self._arrives(visit, x, now):
                 break

@@ -25,7 +25,7 @@ class ActiveGoal:
         self.goal, self.controller, self.episode = goal, controller, episode
         self.senses, self.drive, self.began = senses, drive, began
         self.mission = episode.mission
-        self.order = None if goal.stands_by else next(iter(episode.book.orders), None)  # that the goal is
+        self.order = None if goal.stands_by else episode.first_order  # that the goal is
         self.step: Step | None = None
         self.solve_time = 0.0
         self._measured = episode.start[:, 0]
@@ -47,7 +47,7 @@ class ActiveGoal:
         scan = scanner.scan(senses.locator.origin, self.began) if is_new else None
         self._scanned = scanner.message
         self.controller.executive.pace = _CAUTIOUS_PACE if senses.locator.is_guessing else 1.0
-        self.step = step = self.controller.step(x, self._time(now), scan=scan)
+        self.step = step = self.controller.step(x, self._time(now), scan=scan, signals=senses.signals.take(now))
         if step.status == Status.FAULT:
             raise FeasibnError(step.reason)
         if step.status in (Status.RELAXED, Status.BRAKING) and not self.episode.monitor.missed:

@@ -62,7 +62,7 @@ def announcement(active: ActiveGoal) -> str:
     """Which mission began when. A null spec is the file's own, and an empty one a shift."""
     regions = active.goal.regions
     regions = regions.plain() if isinstance(regions, Field) else regions
-    spec = "" if active.goal.stands_by else active.goal.spec
+    spec = "" if active.episode.dispatcher else active.goal.spec
     return json.dumps({"began": active.began, "spec": spec, "regions": regions})
 
 

@@ -8,6 +8,7 @@ from feasibn_ros.deployment.locator import Locator
 from feasibn_ros.deployment.odometer import Odometer
 from feasibn_ros.deployment.scanner import Scanner
 from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.signal_inbox import SignalInbox
 from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.models.odometry import state_from_odometry
 from feasibn_ros.models.robot import Robot
@@ -18,6 +19,7 @@ class Senses:
 
     def __init__(self, robot: Robot, settings: Settings, lenient: bool = False) -> None:
         self.robot, self.settings = robot, settings
+        self.signals = SignalInbox({})
         self.transforms = Transforms(TF_HISTORY)
         self.odometer = Odometer(robot, settings, self.transforms)
         self.locator = Locator(settings, self.odometer, self.transforms)

@@ -10,6 +10,7 @@ from feasibn_ros.deployment.drive import Command, Drive, check_drivable
 from feasibn_ros.deployment.goal import Goal, Outcome
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.deployment.settings import Settings
+from feasibn_ros.deployment.signal_inbox import SignalInbox
 from feasibn_ros.deployment.state_keeper import StateKeeper
 from feasibn_ros.errors import FeasibnError, UnsafeStart
 from feasibn_ros.executive.controller import Continuity, Controller
@@ -37,6 +38,7 @@ class Supervisor:
         self.subject, self.site, self.settings = subject, subject.mission, settings
         self.controller = subject.controller()
         self.senses = Senses(self.site.robot, settings, lenient=bool(subject.policy))
+        self.senses.signals = SignalInbox(self.site.sources)
         self.active: ActiveGoal | None = None
         self.keeper = (
             StateKeeper(settings.state_file, self.site) if settings.state_file and not subject.policy else None

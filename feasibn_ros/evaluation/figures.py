@@ -49,6 +49,15 @@ def predicates(times: np.ndarray, signals: Mapping[Any, np.ndarray]) -> Figure:
     return figure
 
 
+def timeline(dt: float, signals: Mapping[str, np.ndarray]) -> Figure:
+    figure, panels = panels_of(len(signals), columns=1, height=1.3)
+    for axes, (name, values) in zip(panels, signals.items(), strict=True):
+        axes.step(dt * np.arange(len(values)), values, where="post", lw=1.2)
+        axes.set(ylabel=literal_text(name, 16))
+    panels[-1].set(xlabel="t (s)")
+    return figure
+
+
 def learning_curves(histories: Mapping[str, Sequence[Mapping[str, Any]]]) -> Figure:
     """For each label, one line a seed."""
     figure, panels = panels_of(2, height=3)

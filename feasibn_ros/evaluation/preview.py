@@ -49,7 +49,7 @@ def preview(mission: Mission, with_route: bool) -> Preview:
     else:
         assert isinstance(progress, RouteProgress)
         robustness = progress.law.plan.scales.length
-    is_short = mission.ticks <= _SHORT[0] and len(timetable) <= _SHORT[1]
+    is_short = not mission.is_open_ended and mission.ticks <= _SHORT[0] and len(timetable) <= _SHORT[1]
     return Preview(timetable, route, robustness, planner.margins.drawn, valid_for, is_short)
 
 

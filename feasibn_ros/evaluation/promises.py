@@ -1,7 +1,7 @@
 """What was promised in a shift, and what happened."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from feasibn_ros.executive.order_verdict import judged, order_mission
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times
+from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.simulation.closed_loop import SimulatedScanner
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.shift import longest_shift, work_a_shift
@@ -34,15 +35,18 @@ class Promise(NamedTuple):
         state = self.order.state
         if state == OrderState.MET:
             return self.verdict == "satisfied"
+        if state == OrderState.ACCEPTED:  # A duty, or one that still waits.
+            return self.verdict != "violated" and not self.order.lapses
         return state in (OrderState.REFUSED, OrderState.CANCELLED) or self.order.reason.startswith(DISPLACED)
 
     def row(self) -> list[str]:
         order = self.order
+        outcome = f"{order.state}, with {order.lapses} lapses" if order.lapses else str(order.state)
         met_at = order.eta if order.state == OrderState.MET else math.inf
         sent, promised, met = (
             f"{it:.1f} s" if math.isfinite(it) else "" for it in (order.submitted, order.promised, met_at)
         )
-        return [order.name, str(order.priority), sent, promised, str(order.state), met, self.verdict, order.reason]
+        return [order.name, str(order.priority), sent, promised, outcome, met, self.verdict, order.reason]
 
     def record(self) -> dict[str, Any]:
         plain = {key: None if value == math.inf else value for key, value in asdict(self.order).items()}
@@ -57,10 +61,12 @@ class Shift(NamedTuple):
     collided: bool
     at_fault: bool
     path: np.ndarray  # (2, n)
+    signals: dict[str, np.ndarray]  # at each tick
+    ran_low: bool  # whether the battery fell below its reserve
 
     @property
     def is_a_success(self) -> bool:
-        is_safe = self.rules.verdict != "violated" and not (self.collided or self.at_fault)
+        is_safe = self.rules.verdict != "violated" and not (self.collided or self.at_fault or self.ran_low)
         return is_safe and all(it.is_kept for it in self.promises)
 
 
@@ -75,17 +81,27 @@ def rehearse_a_shift(subject: Subject, seed: int, run: int) -> Shift:
         between_ticks(worked, log.x[:, None], log.u[:, None], draw.gains, _SUBSTEPS)[:, 0],
         dense_times(worked, _SUBSTEPS),
     )
+    heard = {name: np.append(it.repeat(_SUBSTEPS), it[-1]) for name, it in log.signals.items()}
     return Shift(
-        promises=[Promise(it, judged(site, it, times, x).verdict) for it in log.orders],
+        promises=[Promise(it, judged(site, it, times, x, None, heard).verdict) for it in log.orders],
         rules=score(worked.formula, times, worked.signals(x, times), worked.bridge),
         collided=bool(site.rehearsal and scenery.least_gap(x, times) <= 0),
         at_fault=bool(site.rehearsal and scenery.touches(x, times)[1]),
         path=log.x[place],
+        signals=log.signals,
+        ran_low=bool(site.battery and log.signals[BATTERY].min() < site.battery.reserve <= site.rehearsal.battery),
     )
 
 
-def promises_page(site: Mission, promises: Sequence[Promise], path: np.ndarray, summary: str, met: bool) -> bytes:
-    from feasibn_ros.evaluation import floor_plan, html  # These need Matplotlib.
+def promises_page(
+    site: Mission,
+    promises: Sequence[Promise],
+    path: np.ndarray,
+    signals: Mapping[str, np.ndarray],
+    summary: str,
+    met: bool,
+) -> bytes:
+    from feasibn_ros.evaluation import figures, floor_plan, html  # These need Matplotlib.
 
     page = html.Page(site.name, str(site.document.get("rules", "")))
     page.verdict(summary, met)
@@ -96,4 +112,7 @@ def promises_page(site: Mission, promises: Sequence[Promise], path: np.ndarray, 
         [site.formula, *(order_mission(site, it.order.spec, None).formula for it in promises if not it.order.regions)]
     )
     page.figure("layout", floor_plan.layout(replace(site, formula=goals), None, {"driven": path[:, None]}))
+    if signals:
+        page.heading("Signals")
+        page.figure("signals", figures.timeline(site.dt, signals))
     return page.encode()

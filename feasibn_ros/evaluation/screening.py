@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from feasibn_ros.executive.monitor import Monitor
+from feasibn_ros.executive.signal_values import SignalValues
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.perception.estimate import Belief, Estimator
@@ -24,7 +25,7 @@ _MOTIONS_AT_ONCE = 6000
 
 def in_doubt(mission: Mission, draw: Draw, x: np.ndarray, u: np.ndarray) -> np.ndarray:
     """For (states, runs, ticks + 1) true states and (inputs, runs, ticks) inputs."""
-    monitor, check, runs = Monitor(mission), StopCheck(mission.robot), x.shape[1]
+    monitor, check, runs = Monitor(mission, SignalValues({})), StopCheck(mission.robot), x.shape[1]
     spans = [*monitor.keep_outs, *((it, 0.0, np.inf) for it in position_limits(mission.robot))]
     kept = {span: KeepOut(mission.predicates, *span) for span in spans}
     guards = {span: it.formula for it in monitor.parts for span in it.guards if spans.count(span) == 1}

@@ -17,12 +17,12 @@ from numpy.typing import ArrayLike
 from feasibn_ros.control.learned.weights import Choice, RobotWeights, weights_for
 from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.control.tracker.route_progress import RouteProgress
-from feasibn_ros.errors import InputError, UnsafeStart, brief
+from feasibn_ros.errors import ImpossibleMission, InputError, UnsafeStart, brief
 from feasibn_ros.executive import state_file
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.executive import LARGEST_STATE, Executive
 from feasibn_ros.executive.order import Order, OrderState
-from feasibn_ros.executive.order_book import Booking, OrderBook
+from feasibn_ros.executive.order_book import OrderBook
 from feasibn_ros.executive.step import Step
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
@@ -135,10 +135,18 @@ class Controller:
                 self.executive.episode = None
             raise
 
-    def step(self, x: ArrayLike, t: float, obstacles: ArrayLike | None = None, scan: Scan | None = None) -> Step:
+    def step(
+        self,
+        x: ArrayLike,
+        t: float,
+        obstacles: ArrayLike | None = None,
+        scan: Scan | None = None,
+        signals: Mapping[str, float] | None = None,
+    ) -> Step:
         """The input for the measurement `x`, taken `t` seconds after the reset.
 
-        `obstacles` are (n, 2) points in the mission's frame to avoid in this tick. `scan` is a new one, if any.
+        `obstacles` are (n, 2) points in the mission's frame to avoid in this tick. `scan` is a new one, if any, and
+        `signals` are the values that are new.
         """
         self._running("step(x, t)")
         state = self._state(x)
@@ -148,9 +156,9 @@ class Controller:
             raise InputError(f"scan must be a feasibn_ros.Scan or None, not {brief(scan)}")
         if scan is not None and len(self._site.model.place) != 2:
             raise InputError("a scan is flat, and this robot moves in 3 dimensions; give points as obstacles")
-        points = self._cloud(obstacles)
+        points, values = self._cloud(obstacles), self.executive.signals.checked({} if signals is None else signals)
         with np.errstate(all="ignore"):
-            return self.executive.step(state, max(float(t), 0.0), scan, points)
+            return self.executive.step(state, max(float(t), 0.0), scan, points, values)
 
     def submit(
         self, spec: str, regions: Mapping[str, Any] | None = None, priority: int | None = None, name: str | None = None
@@ -214,7 +222,8 @@ class Controller:
         If it `stands_by`, the file's own spec is not run.
         """
         mission, x, executive = self._mission(spec, regions), self._state(x0), self.executive
-        mission = mission.as_a_shift() if stands_by else mission
+        own_spec = mission.spec if mission.is_open_ended and not stands_by else ""
+        mission = replace(mission.as_a_shift(), regions=dict(self._site.regions)) if stands_by or own_spec else mission
         if not np.abs(x).max() < LARGEST_STATE:
             raise UnsafeStart(f"cannot start from a state that is not finite: {x[:, 0].tolist()}")
         x = mission.model.unwrapped(x, self._site.middle[:, None])  # as a verdict counts the heading
@@ -223,7 +232,7 @@ class Controller:
             formula = all_of([mission.formula, *self._owed()])
             mission, x = replace(mission, formula=formula, start=mission.start + (counted_on - x).T), counted_on
 
-        episode = Episode(mission, executive.scene, executive.added, x)
+        episode = Episode(mission, executive.scene, executive.added, x, executive.signals)
         observer, reason = self._observer(episode, continuity, turn_rate), None
         if self._policy:
             episode.progress = route = RouteProgress(self._policy.law, self._policy.weights, executive.scene, x)
@@ -231,11 +240,13 @@ class Controller:
         if reason := reason or self._objection(episode, observer, continuity):
             raise UnsafeStart(f"cannot start from {mission.model.describe(x[:, 0])}: {reason}")
         if not mission.spec:
-            episode.become_a_shift()
+            episode.become_a_shift(executive.battery)
+            if own_spec:
+                yield from self._open_with(episode, own_spec, regions, observer)
         elif not self._policy:
             from feasibn_ros.executive.replanner import Replanner  # A policy does without SciPy.
 
-            episode.book.open_with(mission, self._site)
+            episode.first_order = episode.book.open_with(mission, self._site)
             on_the_map = executive.scene.corrected(observer.belief._replace(x=x)).x if continuity else x
             planner = self._planner(mission, final_heading)
             progress = yield from planner.first(mission.resumed(mission.formula, on_the_map[:, 0], 0.0))
@@ -269,18 +280,23 @@ class Controller:
 
     def _shift(self, call: str) -> OrderBook:
         self._check_takes_orders()
-        return self._running(call).become_a_shift()
+        return self._running(call).become_a_shift(self.executive.battery)
 
     def _ask(self, spec: object, regions: object, priority: object, name: object, is_quote: bool) -> Order:
         call = "quote(spec)" if is_quote else "submit(spec)"
         request = read_request(self._site, spec, regions, priority, name)
-        book = self._shift(call)
-        order = Order(
-            request.name or f"order {book.count + 1}", request.spec, request.priority, self.executive.clock.time
+        return self._shift(call).submit(request, self.executive.clock.time, is_quote)
+
+    def _open_with(self, shift: Episode, spec: str, regions: object, observer: Observer) -> Work[None]:
+        """A spec that hangs on signals, or has no end, is the first order of a shift."""
+        assert shift.dispatcher
+        shift.first_order = order = shift.book.submit(
+            read_request(self._site, spec, regions, None, self._site.name), 0.0
         )
-        order.regions = request.own_regions
-        book.add(Booking(order, [], is_quote), request.formula, request.regions)
-        return order
+        now = Situation.of(self._site.robot, observer.belief, observer.sent, 0.0)
+        shift.progress = yield from shift.dispatcher.answer_at_once(shift.start[:, 0], now)
+        if order.state == OrderState.REFUSED:
+            raise ImpossibleMission(order.reason)
 
     def _end_orders(self) -> None:
         if self.executive.episode:

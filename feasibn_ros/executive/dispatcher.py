@@ -1,69 +1,50 @@
 """The replanner of a shift. It also answers orders, and decides which to drop when not all can be met."""
 
-from collections import defaultdict
+import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.control.nominal import Outlook, Progress, TimetableEntry
+from feasibn_ros.control.nominal import Outlook, Progress
 from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.visits import Visits
-from feasibn_ros.errors import FeasibnError
+from feasibn_ros.executive.battery_model import BatteryModel
+from feasibn_ros.executive.drafts import Draft, Drafter
 from feasibn_ros.executive.order import DISPLACED, OrderState
 from feasibn_ros.executive.order_book import Booking, OrderBook
+from feasibn_ros.executive.plannable import waits
 from feasibn_ros.executive.planner import Planner
 from feasibn_ros.executive.replanner import WORK_A_TICK, Conclusion, Replanner, may_yet_succeed
 from feasibn_ros.executive.travel_pace import TravelPace
-from feasibn_ros.planning.candidates import QUICK, Search
 from feasibn_ros.planning.conflicts import explain
 from feasibn_ros.planning.scheduler import Hint
 from feasibn_ros.planning.work import Work, bounded
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
-from feasibn_ros.stl.formula import Formula, conjuncts, literals
+from feasibn_ros.stl.formula import Formula, InRegion, Until, conjuncts, literals
 
 _WORK_FOR_AN_ANSWER = 30.0  # ms a tick
 _PROMISED = (1.3, 1.0)  # stretches of the learned travel times, at which an order is accepted
 _KEPT = (*_PROMISED, 0.85, 0.7)  # and those at which one is not yet dropped
 _EXPLAINING = 150.0  # ms after which a refusal is given with no more than its plain reason
 _TOO_SMALL = 2.0  # times the margin for the estimate's error
+_DUTY_PLAN = 20.0  # s after which duties and the battery are planned again
 _MOST_AT_ONCE = 20  # orders that are answered together
 
 
-class Draft(NamedTuple):
-    """A plan for some of the orders, or the conjuncts that did not fit."""
-
-    progress: Progress | None
-    owners: dict[Formula, list[Booking]]  # of each conjunct of its formula
-    search: Search | None
-
-    @property
-    def left_out(self) -> list[Booking]:
-        conjuncts = self.search.left_out if self.search else []
-        return list(dict.fromkeys(booking for it in conjuncts for booking in self.owners.get(it, ())))
-
-    def entries(self, time: float, stretch: float) -> dict[Booking, list[TimetableEntry]]:
-        """Its timetable, by the order that each line serves. A timed route knows only the regions."""
-        found = defaultdict(list)
-        for entry in self.progress.timetable(time, stretch) if self.progress else ():
-            served = [entry.conjunct] if entry.conjunct else [it for it in self.owners if entry.stop in literals(it)]
-            for booking in dict.fromkeys(booking for it in served for booking in self.owners.get(it, ())):
-                found[booking].append(entry)
-        return found
-
-
 class Dispatcher(Replanner):
-    def __init__(self, book: OrderBook, planner: Planner, progress: Progress | None) -> None:
+    def __init__(
+        self, book: OrderBook, planner: Planner, progress: Progress | None, battery: BatteryModel | None
+    ) -> None:
         """`progress` is that of the orders so far."""
         super().__init__(book.monitor.mission, book.monitor, planner)
         self.book, self.pace = book, TravelPace(self.mission.dt)
+        self.battery, self.drafter = battery, Drafter(book, planner, self.pace, battery)
         served = conjuncts(progress.mission.formula) if isinstance(progress, PlanProgress) else ()
         self.draft = Draft(progress, dict.fromkeys(served, book.accepted), None)
-        self._is_due = bool(book.accepted)  # whether the accepted orders need a new plan
+        self._is_due = bool(book.accepted or battery)  # whether the accepted orders need a new plan
         self._has_answered = False  # in the last search
 
     def supervise(
@@ -71,6 +52,7 @@ class Dispatcher(Replanner):
     ) -> Progress | None:
         if isinstance(progress, PlanProgress):
             self.pace.observe(progress)
+            progress.visits.is_held = any(self.mission.predicates.attracts(it.left) for it in self._waits())
         if self.book.withdrawn:
             self.job, self._is_due, self.book.withdrawn = None, True, False
             progress = progress if self.monitor.open else None
@@ -82,6 +64,10 @@ class Dispatcher(Replanner):
             if booking in entries or not self._is_due:
                 self.book.forecast(booking, entries[booking], now)
 
+    def answer_at_once(self, x: np.ndarray, now: Situation) -> Work[Progress | None]:
+        """The orders that a run begins with."""
+        return (yield from self._answer(self.book.pending, x, now.time, ()))(None, now)
+
     def outlook_without_a_plan(self, now: Situation) -> Outlook:
         if self.monitor.open and (self.job or self._is_due):
             return Outlook(0.0, "the orders are being planned")
@@ -90,7 +76,8 @@ class Dispatcher(Replanner):
     def _needs_a_plan(self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint]) -> bool:
         is_new = self._is_outdated or self._triggers != self.monitor.triggers
         self._is_due |= super()._needs_a_plan(progress, now, constraints) or is_new or self._is_out_of_step(progress)
-        self._is_due &= bool(self.monitor.open)
+        self._is_due |= now.time > self._planned_at + self._longest_plan()
+        self._is_due &= bool(self.monitor.open or self.battery)
         self.book.release_regions(progress.regions if progress else ())
         return self._is_due or bool(self.book.pending)
 
@@ -107,10 +94,20 @@ class Dispatcher(Replanner):
             booking for it in visits.plan.visits[len(visits.arrivals) :] for booking in owners.get(it.conjunct, ())
         }
         open_parts = set(self.monitor.open)
-        return any(it not in to_come and open_parts.intersection(it.parts) for it in self.book.accepted)
+        planned = {booking for some in owners.values() for booking in some}
+        return any(it not in to_come and open_parts.intersection(it.parts) for it in planned)
 
     def _work_a_tick(self) -> float:
         return _WORK_FOR_AN_ANSWER if self.book.pending else WORK_A_TICK
+
+    def _waits(self) -> list[Until]:
+        return [wait for it in self.monitor.parts if it.signals for wait in waits(it.left)]
+
+    def _longest_plan(self) -> float:
+        """The seconds for which one holds. It counts on a wait to end, and sees only so far into a duty."""
+        sources = self.monitor.signals.sources
+        lives = [sources[it].expect / 2 for it in self.monitor.awaited(self.monitor.parts)]
+        return min([*lives, _DUTY_PLAN if self.battery or any(it.is_endless for it in self.monitor.open) else math.inf])
 
     def _has_done_its_best(self, visits: Visits) -> bool:
         """An order is tried again, unless its region is too small ever to be certain of."""
@@ -131,7 +128,7 @@ class Dispatcher(Replanner):
 
     def _repair(self, x: np.ndarray, time: float, hint: Hint) -> Work[Conclusion]:
         kept, dropped = self.book.accepted, list[Booking]()
-        while not (draft := (yield from self._draft(kept, x, time, hint, _KEPT))).progress and kept:
+        while not (draft := (yield from self.drafter.draft(kept, x, time, hint, _KEPT))).progress and kept:
             dropped += draft.left_out or [min(reversed(kept), key=lambda it: it.order.priority)]
             kept = [it for it in kept if it not in dropped]
 
@@ -140,7 +137,8 @@ class Dispatcher(Replanner):
             is_hopeful = isinstance(progress, PlanProgress) and progress is self.draft.progress and dropped
             if is_stale or (is_hopeful and self._may_go_on(progress, now)):
                 return progress
-            for booking in (it for it in dropped if it.order.is_open):
+            # If there is no plan even without them, the orders are not to blame. A duty only lapses.
+            for booking in (it for it in dropped if it.order.is_open and draft.progress and not it.is_endless):
                 self.book.drop(booking, "no plan is left that has it in time")
             return self._follow(draft, now)
 
@@ -161,7 +159,9 @@ class Dispatcher(Replanner):
             blamed = [it for it in losers if it in candidates] or [
                 min(candidates[::-1], key=lambda it: it.order.priority)
             ]
-            if len(candidates) > 1 and not draft.search:  # Nothing tells which of them is at fault.
+            if len(candidates) > 1 and not (
+                draft.search or draft.stranding
+            ):  # Nothing tells which of them is at fault.
                 asked = candidates[:1]
                 continue
             refused |= dict.fromkeys(blamed, (yield from self._objection(draft, len(blamed))))
@@ -192,46 +192,36 @@ class Dispatcher(Replanner):
             taken[0].order.reason = f"it would displace {_names(displaced)}" if displaced else ""
             return progress
         urgent = max(taken, key=lambda it: it.order.priority)
-        for booking in (it for it in displaced if it.order.is_open):
+        for booking in (it for it in displaced if it.order.is_open and not it.is_endless):
             book.end(booking, OrderState.DROPPED, f"{DISPLACED} {_names([urgent])}, which has a higher priority")
         self._is_due = self._is_outdated
         return progress if self._is_outdated else self._follow(draft, now)
 
     def _promise(self, wanted: list[Booking], x: np.ndarray, time: float, hint: Hint) -> Work[Draft]:
         """The order under way may be tighter than a promise may be, so long as all the others are not."""
-        draft = yield from self._draft(wanted, x, time, hint, _PROMISED)
+        draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED)
         entries = self.draft.entries(time, self.pace.ratio)
         under_way = min(entries, key=lambda it: entries[it][0].arrives, default=None)
         if draft.progress or under_way not in draft.left_out:
             return draft
-        hurried = yield from self._draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :])
+        hurried = yield from self.drafter.draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :])
         found = hurried.entries(time, self.pace.ratio)
         is_first = under_way is min(found, key=lambda it: found[it][0].arrives, default=None)
         others = (entry for booking, some in found.items() if booking is not under_way for entry in some)
         return hurried if is_first and all(it.slack >= 0 for it in others) else draft
 
-    def _draft(
-        self, bookings: list[Booking], x: np.ndarray, time: float, hint: Hint, stretches: Sequence[float]
-    ) -> Work[Draft]:
-        owners = defaultdict(list)
-        for booking in bookings:
-            for conjunct in (it for part in booking.parts for it in conjuncts(part.rebased(time))):
-                owners[conjunct].append(booking)
-        without = [part for it in self.book.accepted if it not in bookings for part in it.parts]
-        more = [part for it in bookings if it.order.state == OrderState.PENDING for part in it.parts]
-        mission = self.mission.resumed(self.monitor.remaining(time, without, more), x, time)
-        with suppress(FeasibnError):
-            search = self.planner.search(mission, hint, [it * self.pace.ratio for it in stretches])
-            ranks = _ranks(bookings)
-            search.effort, search.ranks = QUICK, {it: max(map(ranks.__getitem__, some)) for it, some in owners.items()}
-            return Draft((yield from self.planner.again(search, mission, time)), owners, search)
-        return Draft(None, owners, None)
-
     def _objection(self, draft: Draft, refusals: int) -> Work[str]:
         def name(conjunct: Formula) -> str:
-            return _names(draft.owners[conjunct]) if conjunct in draft.owners else f"the rule '{conjunct}'"
+            if conjunct in draft.owners:
+                return _names(draft.owners[conjunct])
+            is_a_charge = self.battery and literals(conjunct) == [InRegion(self.battery.battery.charger)]
+            return "the charge that the battery needs" if is_a_charge else f"the rule '{conjunct}'"
 
         plain = "no plan was found that has it in time together with the accepted orders"
+        if draft.stranding:
+            return "it would strand the robot: not even a full battery lasts there and back above the reserve"
+        if self.battery and draft.has_a_charge:
+            plain += " and the charge that the battery needs"
         if not draft.search or not draft.search.left_out or refusals > 1:
             return plain
         return (yield from bounded(explain(draft.search, _PROMISED[-1] * self.pace.ratio, name), _EXPLAINING)) or plain
@@ -249,15 +239,6 @@ class Dispatcher(Replanner):
     def _follow(self, draft: Draft, now: Situation) -> Progress | None:
         self.draft, self.book.withdrawn = draft._replace(search=None), False
         return self.adopt(draft.progress, now.time) if draft.progress else None
-
-
-def _ranks(bookings: Sequence[Booking]) -> dict[Booking, int]:
-    """By priority. Among equals a promise comes before a question, and an earlier question before a later one."""
-    keys = [
-        (it.order.priority, 0 if it.order.state == OrderState.ACCEPTED else -1 - k) for k, it in enumerate(bookings)
-    ]
-    levels = sorted(set(keys))
-    return {booking: levels.index(key) - len(levels) for booking, key in zip(bookings, keys, strict=True)}
 
 
 def _names(bookings: Sequence[Booking]) -> str:

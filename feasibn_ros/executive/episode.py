@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feasibn_ros.control.nominal import Outlook, Progress
+from feasibn_ros.executive.battery_model import BatteryModel
 from feasibn_ros.executive.monitor import Monitor
+from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.executive.order_book import OrderBook
+from feasibn_ros.executive.signal_values import SignalValues
 from feasibn_ros.executive.verdicts import Verdicts
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
@@ -23,14 +27,17 @@ if TYPE_CHECKING:
     from feasibn_ros.executive.replanner import Replanner
 
 _FORECAST_PERIOD = 0.5  # s
+_VERDICTS: dict[OrderState | None, str] = {OrderState.MET: "satisfied", OrderState.MISSED: "violated"}
 _AT_REST = 0.02  # m/s and rad/s
 
 
 class Episode:
-    def __init__(self, mission: Mission, scene: Scene, added: Sequence[Constraint], start: np.ndarray) -> None:
+    def __init__(
+        self, mission: Mission, scene: Scene, added: Sequence[Constraint], start: np.ndarray, signals: SignalValues
+    ) -> None:
         """From the (states, 1) state `start`. It still needs its `progress`."""
         self.mission, self.start, self.horizon = mission, start, mission.horizon
-        self.monitor = Monitor(mission)
+        self.monitor = Monitor(mission, signals)
         self.book = OrderBook(self.monitor)
         self.verdicts = Verdicts(mission)
         self.surroundings = Surroundings(mission.predicates, scene, added)
@@ -38,13 +45,14 @@ class Episode:
         self.replanner: Replanner | None = None  # A policy has none.
         self.dispatcher: Dispatcher | None = None  # the replanner, once the run is a shift
         self.cancelled = self.is_paused = False
+        self.first_order: Order | None = None  # the spec that it began with
         self._forecast_at = -math.inf
 
     @property
     def is_abandoned(self) -> bool:
         return self.cancelled or bool(self.replanner and self.monitor.missed and not self.mission.carries_on)
 
-    def become_a_shift(self) -> OrderBook:
+    def become_a_shift(self, battery: BatteryModel | None) -> OrderBook:
         """From now on the run has no end, and takes orders."""
         if self.dispatcher:
             return self.book
@@ -60,7 +68,7 @@ class Episode:
             monitor.forget([it for it in monitor.parts if not is_open(it.formula)])
             self.progress = None
         self.surroundings = Surroundings(self.mission.predicates, scene, added)
-        self.replanner = self.dispatcher = Dispatcher(self.book, Planner(self.mission, scene), self.progress)
+        self.replanner = self.dispatcher = Dispatcher(self.book, Planner(self.mission, scene), self.progress, battery)
         return self.book
 
     def record(self, tube: Tube, now: Situation, top_speed: float) -> None:
@@ -78,13 +86,18 @@ class Episode:
             self.book.forecast(self.book.bookings[0], self.progress.timetable(now.time), now.time)
 
     def verdict(self, t: float, x: np.ndarray) -> Callable[[], str]:
-        """A shift has no end, so it is never satisfied; its orders are judged one by one."""
-        return (lambda: "undecided") if self.dispatcher else self.verdicts.after(t, x)
+        """In a shift, it is that of the order that the run began with, if any."""
+        if not self.dispatcher:
+            return self.verdicts.after(t, x)
+        first = self.first_order
+        verdict = "violated" if first and first.lapses else _VERDICTS.get(first.state if first else None, "undecided")
+        return lambda: verdict
 
     def keep_outs(self, time: float) -> list[Constraint]:
         return self.surroundings.drawn(self.monitor.keep_outs, time)
 
     def constraints(self, now: Situation) -> list[Constraint]:
+        self.monitor.notice_signals()
         return self.surroundings.constraints(self.monitor.keep_outs, now.belief.x, now.time)
 
     def advance(self, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Progress | None:
@@ -109,8 +122,15 @@ class Episode:
         return min([planned if self.monitor.open else math.inf, *missed])
 
     def explain(self, now: Situation, constraints: Sequence[Constraint]) -> str:
+        if awaited := self.monitor.awaited(self.monitor.parts):
+            return f"waiting for the signal '{awaited[0]}'"
         reasons = [self.progress.explain(now, constraints)] if self.progress else []
         return "; ".join(reasons + ["a new route is being planned"] * bool(self.replanner and self.replanner.job))
+
+    def unheard_signals(self, has_battery: bool) -> list[str]:
+        """Of those that matter now."""
+        names = [it.name for part in self.monitor.parts for it in part.signals] + [BATTERY] * has_battery
+        return [it for it in names if self.monitor.signals.value(it) is None]
 
     def is_finished(self, outlook: Outlook, now: Situation, u: np.ndarray) -> bool:
         """Whether nothing is left but to stay out of things, and the robot is at rest under the command `u`."""

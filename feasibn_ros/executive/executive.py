@@ -1,7 +1,7 @@
 """Owns all that outlives a mission: the clock, the estimate, the scene and the shield. `step` is a whole tick."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from feasibn_ros.control.nominal import NominalController, Progress
 from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
+from feasibn_ros.executive.battery_model import CHARGING, DRIVING, IDLE, BatteryModel
 from feasibn_ros.executive.clock import Clock
 from feasibn_ros.executive.episode import Episode
+from feasibn_ros.executive.signal_values import SignalValues
 from feasibn_ros.executive.status import status_of
 from feasibn_ros.executive.step import Status, Step
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.perception.observer import Observer
 from feasibn_ros.perception.scan import Scan
 from feasibn_ros.perception.scene import Scene
@@ -22,9 +25,11 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.shield import Nominal, Shield
 from feasibn_ros.safety.stop_check import Finding, Situation, StopCheck
+from feasibn_ros.stl.formula import InRegion
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
+_STANDING = 0.05  # m/s
 _UNEXPLAINED = 1.0  # s for which the robot may crawl with no reason given, as it does to set off
 
 
@@ -40,17 +45,22 @@ class Executive:
         self.clock = Clock(robot.dt)
         self.measured = site.middle[:, None]  # the last that was usable, with its heading counted on
         self.observer = Observer(robot, self.measured, site.ticks)
+        self.signals = SignalValues(site.sources)
+        self.battery = BatteryModel(site.battery) if site.battery else None
         self.added: list[Constraint] = []  # the user's own
         self.pace = 1.0  # the share of its speeds that the robot is told it may use
         self.episode: Episode | None = None
         self._moved_at = 0.0  # when the robot last did more than crawl
 
-    def step(self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray) -> Step:
+    def step(
+        self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray, signals: Mapping[str, float]
+    ) -> Step:
         robot, episode = self.robot, self.episode
         assert episode
         self.clock.advance(t)
         fault = self._observe(measured, scan, points)
         now = self._situation()
+        self._hear(signals, now)
         constraints = episode.constraints(now)
 
         over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
@@ -74,6 +84,8 @@ class Executive:
         status, reason = self._status(*status_of(episode, ruling, outlook, now, self.observer.belief), over)
         if self._crawls(now, u) and not (reason or resting) and episode.monitor.open:
             reason = episode.explain(now, constraints)
+        if unheard := episode.unheard_signals(bool(self.battery)):
+            reason = "; ".join(filter(None, (reason, f"no value is known for the signal '{unheard[0]}'")))
         if episode.is_paused:
             reason = "; ".join(filter(None, ("paused", reason)))
         safe = not blind and ruling.finding == Finding.CLEAR and ruling.yielded < Rank.SAFETY
@@ -121,6 +133,15 @@ class Executive:
         pace = min(self.pace, observer.base_check.pace if self.nominal else 1.0)
         return now._replace(measured=self.measured, pace=pace)
 
+    def _hear(self, signals: Mapping[str, float], now: Situation) -> None:
+        self.signals.update(signals, self.clock.elapsed)
+        if self.battery and self.episode:
+            x, charger = now.belief.x, InRegion(self.battery.battery.charger)
+            stands = np.linalg.norm(self.robot.model.velocity(x, now.previous)) < _STANDING
+            is_docked = stands and self.episode.mission.predicates.value(charger, x, now.time)[0] > 0
+            activity = CHARGING if is_docked else IDLE if stands else DRIVING
+            self.battery.observe(self.signals.value(BATTERY), activity, self.clock.elapsed)
+
     def _propose(
         self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], resting: bool
     ) -> Nominal:
@@ -133,7 +154,9 @@ class Executive:
 
     def _status(self, status: Status, reason: str, over: bool) -> tuple[Status, str]:
         """With the premises of the guarantee that are seen to fail."""
-        if premises := [it for it in (*self.observer.complaints, self.clock.doubt) if it]:
+        if premises := [
+            it for it in (*self.observer.complaints, self.clock.doubt, self.battery and self.battery.complaint) if it
+        ]:
             status = Status.RELAXED if status == Status.OK else status
             reason = "; ".join(filter(None, (*premises, reason)))
         return (Status.DONE, reason or "the mission's time is over") if over else (status, reason)

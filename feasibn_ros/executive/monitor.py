@@ -1,11 +1,14 @@
 """Formula progression: what is left of the mission, both as far as it is certain and as it was measured."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from feasibn_ros.executive.part import Part
+from feasibn_ros.executive.plannable import closed_at, plannable, waits
+from feasibn_ros.executive.signal_values import SignalValues
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.safety.keep_out import Span, is_keep_out, keep_outs
 from feasibn_ros.safety.tube import Tube
@@ -15,24 +18,29 @@ from feasibn_ros.stl.formula import (
     And,
     Formula,
     Literal,
+    Signal,
     Window,
     all_of,
     conjuncts,
     horizon,
     operands,
+    signals_of,
 )
 from feasibn_ros.stl.progression import LOST, MET, Sample
 from feasibn_ros.stl.windows import always, is_open
 
 _LEAST_HORIZON = 60.0  # s for which the rules of a shift are planned
+_ONE_LAPSE = 3.5  # ticks within which a breach is still the last one
+_TO_LEAVE = 20.0  # s that a plan allows for getting out of a keep-out
 _JITTER = 0.5  # of a tick, by which a call may be late and still be covered by the last one's forecast
 
 
 class Monitor:
     """The keep-outs that stand in the formula itself are the stop check's business, and are not tracked here."""
 
-    def __init__(self, mission: Mission) -> None:
-        self.mission, self.horizon = mission, mission.horizon
+    def __init__(self, mission: Mission, signals: SignalValues) -> None:
+        self.mission, self.horizon, self.signals = mission, mission.horizon, signals
+        self._truths: dict[Signal, bool] = {}  # of those that the parts speak of
         self.standing: list[Window] = []
         self.parts: list[Part] = []
         self.watched: list[Part] = []  # that are advanced, though nothing is yet done for them
@@ -102,7 +110,9 @@ class Monitor:
         """Up to `now`, the robot stood where it is, unwatched. It kept out of things, but made no visit."""
         predicates, since = self.mission.predicates, self.until
 
-        def held(literal: Literal, _: bool) -> bool:
+        def held(literal: Literal | Signal, _: bool) -> bool:
+            if isinstance(literal, Signal):
+                return literal.if_unknown
             return not predicates.attracts(literal) and tube.room(predicates, literal)[1][0, 0] > 0
 
         for part in (*self.parts, *self.watched) if now > since else ():
@@ -132,7 +142,7 @@ class Monitor:
     @property
     def open(self) -> list[Part]:
         """Those that still ask for more than staying out of things."""
-        return [it for it in self.parts if it.asks_more(self.mission.predicates)]
+        return [it for it in self.parts if it.asks_more(self.mission.predicates) or self._is_being_broken(it)]
 
     @property
     def missed(self) -> list[Part]:
@@ -149,19 +159,58 @@ class Monitor:
         stays = (it for it in self.standing if now < it.end < fence and self.mission.predicates.attracts(it.operand))
         return not self.open and not any(stays)
 
-    def remaining(self, now: float, without: Collection[Part] = (), more: Collection[Part] = ()) -> Formula:
-        """As a formula for a run that begins at `now`. What has no end is given that of the rest."""
-        lefts = (it for it in (*self.parts, *more) if it not in without and it.left not in (MET, LOST))
-        parts = [piece for it in lefts for piece in conjuncts(it.rebased(now))]
-        last = max(filter(math.isfinite, [self.horizon - now, *map(horizon, parts)]), default=0.0)
+    def remaining(self, now: float, without: Collection[Part] = ()) -> Formula:
+        """As a formula for a run that begins at `now`."""
+        return all_of(self.to_plan(now, [it for it in self.parts if it not in without]))
+
+    def to_plan(self, now: float, parts: Collection[Part], more: Sequence[Formula] = ()) -> dict[Formula, list[Part]]:
+        """The conjuncts of a plan, each with the parts that it serves. What has no end gets that of the rest."""
+        pieces = [(it, [part]) for part in parts if part.left not in (MET, LOST) for it in self._plannable(part, now)]
+        pieces += [(it, []) for it in more]
+        ends = [self.horizon - now, *(horizon(node) for it, _ in pieces for node in (it, *operands(it)))]
+        last = max(filter(math.isfinite, ends), default=0.0)
         last = max(last, _LEAST_HORIZON) if self.horizon == math.inf else last
-        parts = [replace(it, end=last) if isinstance(it, Always) and is_open(it) else it for it in parts]
         # In a shift, what an order kept the robot out of ends with that order.
-        given_up = [it for it in self.parts if (it in without or it.left == LOST) and self.horizon < math.inf]
-        for held, start, end in self._standing_spans + [span for it in given_up for span in it.guards]:
-            if end > now:
-                parts.append(Always(max(start - now, 0.0), min(end - now, last), held))
-        return all_of(parts)
+        given_up = [it for it in self.parts if (it not in parts or it.left == LOST) and self.horizon < math.inf]
+        spans = self._standing_spans + [span for it in given_up for span in it.guards]
+        pieces += [
+            (Always(max(start - now, 0.0), min(end - now, last), held), []) for held, start, end in spans if end > now
+        ]
+        served: dict[Formula, list[Part]] = defaultdict(list)
+        for piece, some in pieces:
+            served[closed_at(piece, last)] += some
+        return served
+
+    def _plannable(self, part: Part, now: float) -> list[Formula]:
+        """A keep-out that has come into force round the robot is to be left."""
+        if self.horizon < math.inf:
+            return list(conjuncts(part.rebased(now)))
+        pieces = plannable(part.rebased(now), self.signals)
+        is_inside = self._is_being_broken(part) and all(self.mission.predicates.is_about_position(it) for it in pieces)
+        return [replace(it, start=_TO_LEAVE) if is_inside and isinstance(it, Always) else it for it in pieces]
+
+    def notice_signals(self) -> None:
+        """Before the tick's constraints are asked for."""
+        truths = {it: self.signals.holds(it) for part in self.parts for it in part.signals}
+        if any(self._truths.get(it, holds) != holds for it, holds in truths.items()):
+            self.triggers += 1
+        for part in (it for it in self.parts if it.signals and truths != self._truths and it.left != LOST):
+            part.guards = self._keep_outs(part.left)
+        self._truths = truths
+
+    def awaited(self, parts: Iterable[Part]) -> list[str]:
+        """The signals that some of the parts are waiting for."""
+        names = (
+            signal.name for it in parts if it.signals for wait in waits(it.left) for signal in signals_of(wait.right)
+        )
+        return list(dict.fromkeys(names))
+
+    def forget_what_is_decided(self, booked: Collection[Part]) -> None:
+        """Of the rules that had a window, in a shift."""
+        for part in [it for it in self.parts if it.left in (MET, LOST) and it not in booked]:
+            self.parts.remove(part)
+            if part.left == LOST:
+                self.broken_rule, self.broken_at = part.formula, part.missed_at
 
     def owed(self, now: float) -> list[Formula]:
         """The responses that the rules have called for, as formulas for a run that begins at `now`."""
@@ -199,11 +248,13 @@ class Monitor:
                 self.broken_rule, self.broken_at, self._responses[index] = rule, now, Always(sample.end, math.inf, rule)
         self._advance([*self.parts, *self.watched], tube, now, start)
 
-    def _judge(self, tube: Tube, now: float, start: float, certainly: bool) -> Callable[[Literal, bool], bool]:
+    def _judge(self, tube: Tube, now: float, start: float, certainly: bool) -> Callable[[Literal | Signal, bool], bool]:
         """Whether a literal holds from `start` to the end of the tick, or only at that end."""
         is_unbroken = now - start < _JITTER * self.mission.dt or not certainly
 
-        def holds(literal: Literal, throughout: bool) -> bool:
+        def holds(literal: Literal | Signal, throughout: bool) -> bool:
+            if isinstance(literal, Signal):
+                return self.signals.holds(literal)
             values = tube.room(self.mission.predicates, literal)[certainly][0]
             return bool(is_unbroken and values.min() > 0 if throughout else values[-1] > 0)
 
@@ -215,7 +266,7 @@ class Monitor:
         position, travel = tube.x[list(self.mission.model.place), 0, 0].tolist(), float(tube.stride.sum())
         certainly, as_measured = (self._judge(tube, now, start, it) for it in (True, False))
 
-        def surely(literal: Literal, throughout: bool) -> bool:
+        def surely(literal: Literal | Signal, throughout: bool) -> bool:
             nonlocal agreed
             sure = certainly(literal, throughout)
             agreed &= sure or not as_measured(literal, throughout)
@@ -234,9 +285,11 @@ class Monitor:
 
     def _note(self, part: Part, now: float) -> None:
         """What is left of it has changed. One that has no end begins again when it is broken."""
-        if part.sure == LOST and isinstance(part.formula, Always) and is_open(part.formula):
-            part.lapses += part.measured == LOST
+        if part.sure == LOST and isinstance(part.formula, Always) and part.is_endless:
+            is_new, part.broken_at = now > part.broken_at + _ONE_LAPSE * self.mission.dt, now
+            part.lapses += is_new
             self.broken_rule, self.broken_at = part.formula.operand, now
+            self.triggers += is_new
             part.sure = part.measured = replace(part.formula, start=now + self.mission.dt)
         if part.left == LOST:
             part.missed_at = min(part.missed_at, now)
@@ -244,13 +297,20 @@ class Monitor:
             part.guards = self._keep_outs(part.left)
 
     def _begin(self, parts: Iterable[Part], tube: Tube, now: float) -> None:
-        room = partial(tube.room, self.mission.predicates)
-        surely = Sample(now, now, lambda literal, _: room(literal)[1][0, 0] > 0)
-        as_measured = Sample(now, now, lambda literal, _: room(literal)[0][0, 0] > 0)
+        def holds(certainly: bool, literal: Literal | Signal, _: bool) -> bool:
+            if isinstance(literal, Signal):
+                return self.signals.holds(literal)
+            return bool(tube.room(self.mission.predicates, literal)[certainly][0, 0] > 0)
+
         for part in parts:
-            part.sure = progression.begin(part.formula, surely)
-            measured = progression.begin(part.formula, as_measured)
+            part.sure, measured = (
+                progression.begin(part.formula, Sample(now, now, partial(holds, it))) for it in (True, False)
+            )
             part.measured = part.sure if measured == part.sure else measured
+            self._note(part, now)
+
+    def _is_being_broken(self, part: Part) -> bool:
+        return self.until < part.broken_at + _ONE_LAPSE * self.mission.dt and bool(part.guards)
 
     def _keep_outs(self, left: Formula) -> tuple[Span, ...]:
-        return tuple(keep_outs(self.mission.predicates, left, self.horizon))
+        return tuple(keep_outs(self.mission.predicates, self.signals.as_it_stands(left), self.horizon))

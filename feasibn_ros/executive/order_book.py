@@ -14,7 +14,19 @@ from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.executive.part import Part
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Region
-from feasibn_ros.stl.formula import Always, Formula, InRegion, Junction, Until, Window, deadlines, literals, renamed
+from feasibn_ros.mission.request import Request
+from feasibn_ros.stl.formula import (
+    Always,
+    Formula,
+    InRegion,
+    Junction,
+    Until,
+    Window,
+    deadlines,
+    literals,
+    renamed,
+    signals_of,
+)
 from feasibn_ros.stl.progression import LOST, MET
 
 MAX_OPEN = 200  # orders and quotes
@@ -31,6 +43,10 @@ class Booking:
     is_quote: bool = False
     aliases: dict[str, str] = field(default_factory=dict)  # the names that its own regions have in the run
     lasts_until: float = 0.0  # the end of keep-outs that are not among its parts
+
+    @property
+    def is_endless(self) -> bool:
+        return any(it.is_endless for it in self.parts)
 
 
 class OrderBook:
@@ -56,7 +72,7 @@ class OrderBook:
     def pending(self) -> list[Booking]:
         return [it for it in self.bookings if it.order.state == OrderState.PENDING]
 
-    def open_with(self, mission: Mission, site: Mission) -> None:
+    def open_with(self, mission: Mission, site: Mission) -> Order:
         """The mission that the run began with is an order too."""
         monitor = self.monitor
         parts = [it for it in monitor.parts if not monitor.is_a_rule(it.formula)]
@@ -65,18 +81,20 @@ class OrderBook:
         regions = {name: mission.document["regions"][name] for name in own} or None
         order = Order(mission.name, mission.spec, 0, 0.0, OrderState.ACCEPTED, regions=regions)
         self.bookings.append(Booking(order, parts, aliases=own, lasts_until=max(ends, default=0.0)))
+        return order
 
-    def add(self, booking: Booking, formula: Formula, regions: Mapping[str, Region]) -> None:
-        """`regions` are those that the formula was read with."""
-        self.count += not booking.is_quote
-        booking.order.number, self.revision = self.count, self.revision + 1
+    def submit(self, request: Request, now: float, is_quote: bool = False) -> Order:
+        self.count, self.revision = self.count + (not is_quote), self.revision + 1
+        order = Order(request.name or f"order {self.count}", request.spec, request.priority, now)
+        order.number, order.regions, booking = self.count, request.own_regions, Booking(order, [], is_quote)
         if len(self.bookings) >= MAX_OPEN:
             self._close(booking, OrderState.REFUSED, f"the limit of {MAX_OPEN} open orders is reached")
-            return
-        named = {it.name: regions[it.name] for it in literals(formula) if isinstance(it, InRegion)}
-        booking.aliases = self.place(named, booking.order.submitted)
-        booking.parts = self.monitor.watch(renamed(formula, booking.aliases))
+            return order
+        named = (it.name for it in literals(request.formula) if isinstance(it, InRegion))
+        booking.aliases = self.place({it: request.regions[it] for it in named}, now)
+        booking.parts = self.monitor.watch(renamed(request.formula, booking.aliases))
         self.bookings.append(booking)
+        return order
 
     def place(self, regions: Mapping[str, Region], since: float) -> dict[str, str]:
         """Add to the run's regions those that it lacks, each under a name that is free. Their paths begin `since`."""
@@ -125,7 +143,8 @@ class OrderBook:
 
     def settle(self, x: np.ndarray, now: float, top_speed: float) -> None:
         """End the orders that are decided, with the robot in the (states, 1) state `x`."""
-        is_a_shift = self.monitor.horizon == math.inf
+        if is_a_shift := self.monitor.horizon == math.inf:
+            self.monitor.forget_what_is_decided({part for it in self.bookings for part in it.parts})
         for booking in list(self.bookings):
             order, lost = booking.order, [it for it in booking.parts if it.left == LOST]
             order.lapses = sum(it.lapses for it in booking.parts)
@@ -136,7 +155,7 @@ class OrderBook:
                 self.end(booking, OrderState.MISSED, f"'{lost[0].formula}' was not met")
             elif all(it.left == MET for it in booking.parts) and self.monitor.until >= booking.lasts_until:
                 self._settle_as_met(booking, now)
-            elif is_a_shift and (stop := self._out_of_reach(booking, x, now, top_speed)):
+            elif is_a_shift and not booking.is_endless and (stop := self._out_of_reach(booking, x, now, top_speed)):
                 self.drop(booking, f"'{stop}' is too far for the time left")
 
     def forecast(self, booking: Booking, entries: Sequence[TimetableEntry], now: float) -> None:
@@ -146,7 +165,12 @@ class OrderBook:
         order.eta = float(max(now, booking.lasts_until, unavoidable, *(it.leaves for it in entries)))
         order.next_stop = str(entries[0].stop) if entries else ""
         late = min(entries, key=lambda it: it.slack, default=None)
-        order.reason = f"'{late.stop}' may be {-late.slack:.1f} s late" if late and late.slack < 0 else ""
+        reasons = [f"'{late.stop}' may be {-late.slack:.1f} s late"] if late and late.slack < 0 else []
+        if awaited := self.monitor.awaited(booking.parts):
+            reasons.append(f"waiting for '{awaited[0]}'")
+        if (signals := [it for part in booking.parts for it in signals_of(part.left)]) and not booking.is_endless:
+            reasons.append(f"the ETA depends on '{signals[0].name}'")
+        order.reason = "; ".join(reasons)
 
     def _settle_as_met(self, booking: Booking, now: float) -> None:
         """One that holds only as measured is not certain, and is never called met."""
@@ -169,7 +193,7 @@ class OrderBook:
         predicates = self.monitor.mission.predicates
         for part in (it for it in booking.parts if it.is_due_by(now + _IMMINENT)):
             for place, seconds in deadlines(part.rebased(now)):
-                is_fixed = predicates.is_about_position(place) and not predicates.moves(place)
+                is_fixed = predicates.is_about_position(place) and not (predicates.moves(place) or signals_of(place))
                 if is_fixed and -predicates.value(place, x, now)[0] > top_speed * max(seconds - predicates.robot.dt, 0):
                     return place
         return None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.safety.keep_out import Span, kept_at_rest
@@ -15,11 +16,14 @@ from feasibn_ros.stl.formula import (
     Junction,
     Or,
     Release,
+    Signal,
     Temporal,
     conjuncts,
     is_temporal,
+    signals_of,
 )
 from feasibn_ros.stl.progression import LOST, MET
+from feasibn_ros.stl.windows import is_open
 
 
 @dataclass(eq=False)
@@ -32,6 +36,7 @@ class Part:
     guards: tuple[Span, ...] = ()  # what it kept the robot out of; a door stays shut if its key is missed
     missed_at: float = math.inf
     lapses: int = 0  # of one that has no end
+    broken_at: float = -math.inf  # when it last lapsed
     _asks_more: tuple[Formula | None, bool] = (None, True)  # of what was left when that was last worked out
 
     @property
@@ -45,6 +50,14 @@ class Part:
         """Whether a window that it cannot do without closes by then, or opens for good."""
         windows = (it for it in conjuncts(self.left) if isinstance(it, Temporal))
         return any((it.start if it.every else it.end) <= time for it in windows)
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        return signals_of(self.formula)
+
+    @property
+    def is_endless(self) -> bool:
+        return isinstance(self.formula, Always) and is_open(self.formula)
 
     @property
     def is_a_response(self) -> bool:

@@ -57,6 +57,7 @@ class SavedState(NamedTuple):
             names = {record["aliases"][name]: alias for name, alias in aliases.items()}
             parts = [monitor.part(*(from_record(it, names, known) for it in part)) for part in record["parts"]]
             book.bookings.append(Booking(order, parts, aliases=aliases))
+            parts[0].lapses = order.lapses
             (monitor.parts if order.state == OrderState.ACCEPTED else monitor.watched).extend(parts)
         monitor.parts += (monitor.part(from_record(it, {}, known)) for it in self.state["owed"])
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Window
+from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Signal, Window
 
 CERTAIN = 1e3  # stands for infinity, in units of the mission's length
 
@@ -45,6 +45,7 @@ def smooth_robustness(
             held, goal = (sign * inner(side, count + last).unfold(1, last + 1, 1) for side in (left, right))
             witnesses = conjunction(torch.stack([held.cummin(-1).values, goal], -1)[:, :, first:], beta)
             return sign * combine(False, witnesses, beta)
+    assert not isinstance(formula, Signal)
     signal = signals[formula]
     return signal[:, torch.arange(count).clamp(max=signal.shape[1] - 1)]
 

@@ -1,7 +1,10 @@
 """From a mission's `spec` and `rules` to its formula, with a warning wherever the writer cannot have meant that."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import math
+import time
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from feasibn_ros.documents.fields import Field
@@ -11,10 +14,13 @@ from feasibn_ros.mission.predicates import Region
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.stl.formula import (
     Always,
-    Constant,
+    And,
     Formula,
     InRegion,
+    Or,
+    Signal,
     Temporal,
+    Until,
     Window,
     all_of,
     conjuncts,
@@ -23,12 +29,18 @@ from feasibn_ros.stl.formula import (
     is_temporal,
     literals,
     negate,
+    operands,
+    rewritten,
+    signals_of,
     walk,
 )
 from feasibn_ros.stl.parser import parse_open
-from feasibn_ros.stl.windows import always, close_windows, distributed, is_open
+from feasibn_ros.stl.progression import MET
+from feasibn_ros.stl.times_of_day import has_times_of_day, in_seconds, with_marks
+from feasibn_ros.stl.windows import FOREVER, always, close_windows, distributed, is_open, with_no_end
 
 MAX_TICKS = 1_000_000
+_MARK = 86_399.125  # s; no one writes such a window
 _SITE_TICKS = 100  # for which a site's rules are spelt out, until a mission sets the horizon
 
 _log = logging.getLogger(__name__)
@@ -38,51 +50,102 @@ class MissionFormulas(NamedTuple):
     whole: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # the rules that hold at every moment and look ahead, without their G
     endless_rules: tuple[Formula, ...]  # those that hold at every moment, each under a G with no end
+    own: Formula | None  # the spec, if it has no end or hangs on a signal
+    is_open_ended: bool  # whether it can be run only as an order
 
 
-def parsed(field: Field, regions: Mapping[str, Region], robot: Robot) -> Formula:
+def parsed(field: Field, regions: Mapping[str, Region], robot: Robot, signals: Collection[str] = ()) -> Formula:
     text = field.text()
     try:
-        return parse_open(text, regions, robot.model.states)
+        if has_times_of_day(text):
+            _check_times_of_day(parse_open(with_marks(text, _MARK), regions, robot.model.states, signals))
+        return _with_triggers(parse_open(in_seconds(text, time.time()), regions, robot.model.states, signals))
     except InputError as error:
         raise field.error(str(error)) from None
+
+
+def _check_times_of_day(marked: Formula) -> None:
+    inner = (node for it in walk(marked) if isinstance(it, Temporal) for part in operands(it) for node in walk(part))
+    if any(isinstance(it, Temporal) and it.end == _MARK for it in inner):
+        raise InputError("a time of day can stand only in an outermost window: an inner one counts from its event")
+
+
+def _with_triggers(formula: Formula) -> Formula:
+    """A signal that has no value calls for no response."""
+    if not (isinstance(formula, Or) and is_temporal(formula)):
+        return rewritten(formula, _with_triggers)
+
+    def quiet(part: Formula) -> Formula:
+        return replace(part, if_unknown=True) if isinstance(part, Signal) else rewritten(part, quiet)
+
+    return rewritten(formula, lambda it: _with_triggers(it) if is_temporal(it) else quiet(it))
 
 
 def read_formulas(
-    keys: Mapping[str, Field], regions: Mapping[str, Region], robot: Robot, dt: float, extends: bool = True
+    keys: Mapping[str, Field],
+    regions: Mapping[str, Region],
+    robot: Robot,
+    extends: bool = True,
+    signals: Collection[str] = (),
 ) -> MissionFormulas:
     """`extends` is as for `close_windows`."""
-    spec, rules = (parsed(keys[key], regions, robot) if key in keys else Constant(True) for key in ("spec", "rules"))
-    rules = all_of(map(_lasting, conjuncts(rules))) if "rules" in keys else rules
+    spec, rules = (parsed(keys[key], regions, robot, signals) if key in keys else MET for key in ("spec", "rules"))
+    rules = all_of(map(_lasting, conjuncts(with_no_end(rules)))) if "rules" in keys else rules
+    endless = tuple(it for it in distributed(rules) if isinstance(it, Always) and is_open(it))
+    if "rules" in keys:
+        _check_rules(keys["rules"], rules, endless)
     field = keys.get("spec") or keys.get("rules") or keys["orders"]
-    try:
-        if "spec" in keys:
-            formula = close_windows(spec, rules, extends=extends)
-        else:
-            formula = close_windows(rules if "rules" in keys else always(rules), least=_SITE_TICKS * dt)
-    except InputError as error:
-        raise field.error(str(error)) from None
-    seconds = horizon(formula)
-    if seconds / dt > MAX_TICKS:
-        raise field.error(f"a horizon of {seconds:g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s")
-    if seconds < 3 * dt:
-        _log.warning(field.describe(f"the mission is over within three ticks of dt = {dt:g} s; dt is not a rate"))
-    for warning in (*_misreadings(spec), *_single_visits(spec, formula), *_ignored_maps(formula, regions)):
+    own = _closed(field, robot.dt, spec) if "spec" in keys and (signals_of(spec) or _is_endless(spec)) else None
+    is_open_ended = bool(own or signals_of(rules) or ("spec" in keys and has_times_of_day(field.text())))
+    # What hangs on a signal, or has no end, is followed tick by tick, and is no part of the formula of a run.
+    plain = all_of(it for it in distributed(rules) if not signals_of(it)) if signals_of(rules) else rules
+    if "spec" in keys and not own:
+        formula = _closed(field, robot.dt, spec, plain if plain != And(()) else MET, extends=extends)
+    else:
+        formula = _closed(field, robot.dt, plain if literals(plain) else always(MET), least=_SITE_TICKS * robot.dt)
+    if horizon(formula) < 3 * robot.dt:
+        _log.warning(field.describe(f"the mission is over within three ticks of dt = {robot.dt:g} s; dt is not a rate"))
+    single_visits = () if own else _single_visits(spec, formula)
+    for warning in (*_misreadings(spec), *single_visits, *_ignored_maps(all_of([spec, rules]), regions)):
         _log.warning(field.describe(warning))
     for warning in (*_misreadings(rules), *_errands(rules)):
         _log.warning(keys["rules"].describe(warning))
-    return MissionFormulas(
-        formula,
-        tuple(_responses(rules)),
-        tuple(it for it in distributed(rules) if isinstance(it, Always) and is_open(it)),
-    )
+    return MissionFormulas(formula, tuple(_responses(plain)), endless, own, is_open_ended)
 
 
-def read_order(field: Field, regions: Mapping[str, Region], robot: Robot) -> Formula:
+def _is_endless(formula: Formula) -> bool:
+    return any(isinstance(it, Temporal) and it.end == FOREVER for it in walk(formula))
+
+
+def _closed(
+    field: Field, dt: float, spec: Formula, rules: Formula = MET, least: float = 0.0, extends: bool = True
+) -> Formula:
+    try:
+        formula = with_no_end(close_windows(spec, rules, least, extends))
+    except InputError as error:
+        raise field.error(str(error)) from None
+    seconds = max(filter(math.isfinite, map(horizon, walk(formula))))
+    if seconds / dt > MAX_TICKS:
+        raise field.error(f"a horizon of {seconds:g} s is more than the limit of {MAX_TICKS} ticks of {dt:g} s")
+    return formula
+
+
+def _check_rules(field: Field, rules: Formula, endless: Collection[Formula]) -> None:
+    if has_times_of_day(field.text()):
+        raise field.error("a rule cannot hold a time of day; send it as an order")
+    for rule in distributed(rules):
+        if signals_of(rule) and rule not in endless:
+            raise field.error(f"'{rule}' speaks of a signal, so it must hold at every moment: put it under a G")
+        if not signals_of(rule) and any(isinstance(it, Until) and it.end == math.inf for it in walk(rule)):
+            raise field.error(f"'{rule}' has a U with no end, which in a rule can only wait for a signal")
+
+
+def read_order(field: Field, regions: Mapping[str, Region], robot: Robot, signals: Collection[str]) -> Formula:
     """Its own formula. The maps are the business of the site's rules."""
-    spec = parsed(field, regions, robot)
+    spec = parsed(field, regions, robot, signals)
     named = {it.name: regions[it.name] for it in literals(spec) if isinstance(it, InRegion)}
-    return read_formulas({"spec": field}, named, robot, robot.dt).whole
+    formulas = read_formulas({"spec": field}, named, robot, signals=signals)
+    return all_of(distributed(formulas.own)) if formulas.own else formulas.whole
 
 
 def _lasting(rule: Formula) -> Formula:

@@ -13,10 +13,11 @@ from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.predicates import Predicates, Region
 from feasibn_ros.mission.rehearsal import Rehearsal
+from feasibn_ros.mission.signals import Battery, SignalSource
 from feasibn_ros.mission.usual_orders import UsualOrder
 from feasibn_ros.models.dynamics import Dynamics
 from feasibn_ros.models.robot import Robot
-from feasibn_ros.stl.formula import Constant, Formula, InRegion, Literal, all_of, horizon, literals
+from feasibn_ros.stl.formula import Constant, Formula, InRegion, Literal, all_of, horizon, literals, signals_of
 from feasibn_ros.stl.windows import always, close_windows
 
 SHIFT = 8 * 3600.0  # s
@@ -34,6 +35,9 @@ class Mission:
     responses: tuple[Formula, ...]  # of the rules, those that hold at every moment and look ahead
     endless_rules: tuple[Formula, ...]
     orders: dict[str, UsualOrder]
+    sources: dict[str, SignalSource]  # of its signals
+    battery: Battery | None
+    is_open_ended: bool  # whether its spec is run as an order in a shift, and is then no part of `formula`
     people: PersonalSpace
     tuning: Tuning
     carries_on: bool  # whether the rest of the mission is pursued once a part of it is lost
@@ -63,6 +67,11 @@ class Mission:
     def is_on_a_map(self) -> bool:
         return any(isinstance(it.shape, Map) for it in self.regions.values())
 
+    @property
+    def is_rehearsed_as_a_shift(self) -> bool:
+        script = self.rehearsal
+        return bool(script.orders or script.pauses or script.power_cuts or (self.spec and self.is_open_ended))
+
     @cached_property
     def horizon(self) -> float:
         return horizon(self.formula)
@@ -87,7 +96,8 @@ class Mission:
 
     def as_a_shift(self, seconds: float = SHIFT) -> Mission:
         """The rules alone, with regions of its own to add to. Bounds on errors are set for a run of that length."""
-        formula = close_windows(all_of([always(Constant(True)), *self.endless_rules]), least=seconds, extends=False)
+        plain = (it for it in self.endless_rules if not signals_of(it))
+        formula = close_windows(all_of([always(Constant(True)), *plain]), least=seconds, extends=False)
         return replace(self, formula=formula, spec="", regions=dict(self.regions), carries_on=True)
 
     def as_disc(self, radius: float) -> Mission:

@@ -20,6 +20,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.rehearsal import Rehearsal
+from feasibn_ros.mission.signals import Battery, read_signals
 from feasibn_ros.mission.usual_orders import read_usual_orders
 from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.robot import Robot, read_robot
@@ -35,6 +36,8 @@ KEYS = (
     "rules",
     "spec",
     "orders",
+    "signals",
+    "battery",
     "disturbance",
     "people",
     "tuning",
@@ -85,9 +88,11 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
     dt = keys["dt"].number(1e-3, 10) if "dt" in keys else Robot.dt
     regions = _read_regions(keys.get("regions", absent), robot, grids, {})
     start = _read_start(keys.get("start", Field(None, root.place, "start")), robot)
-    formulas = read_formulas(keys, regions, robot, dt, extends)
     disturbance = Disturbance.read(keys.get("disturbance", absent), dt)
     robot = replace(robot, dt=dt, disturbance=disturbance, operating_point=start.mean(axis=0))
+    battery = Battery.read(keys["battery"], regions) if "battery" in keys else None
+    signals = read_signals(keys.get("signals", absent), [*regions, *robot.model.states], bool(battery))
+    formulas = read_formulas(keys, regions, robot, extends, signals)
     return Mission(
         name=name,
         robot=robot,
@@ -96,12 +101,15 @@ def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = T
         formula=formulas.whole,
         responses=formulas.responses,
         endless_rules=formulas.endless_rules,
-        orders=read_usual_orders(keys.get("orders", absent), regions, robot),
+        orders=read_usual_orders(keys.get("orders", absent), regions, robot, signals),
+        sources=signals,
+        battery=battery,
+        is_open_ended=formulas.is_open_ended or bool(battery),
         spec=" ".join(keys["spec"].text().split()) if "spec" in keys else "",
         people=PersonalSpace.read(keys.get("people", absent)),
         tuning=Tuning.read(keys.get("tuning", absent)),
         carries_on="on_missed" in keys and keys["on_missed"].choice("on_missed", ("stop", "continue")) == "continue",
-        rehearsal=Rehearsal.read(keys.get("rehearsal", absent), len(robot.model.place)),
+        rehearsal=Rehearsal.read(keys.get("rehearsal", absent), len(robot.model.place), signals),
         training=Training.read(keys.get("training", absent)),
         document=root.plain() | {"name": name},
     )
@@ -118,9 +126,14 @@ def at_same_site(site: Mission, spec: object, more_regions: object) -> Mission:
     keys: dict[str, Field] = {key: Field.of(document[key], place, key) for key in ("spec", "rules") if key in document}
     if "spec" not in keys:
         raise InputError(f"'{site.name}' is a site, with rules alone: give a spec")
-    formula = read_formulas(keys, regions, site.robot, site.dt).whole
+    formulas = read_formulas(keys, regions, site.robot, signals=site.sources)
     return replace(
-        site, regions=regions, formula=formula, spec=" ".join(keys["spec"].text().split()), document=document
+        site,
+        regions=regions,
+        formula=formulas.whole,
+        spec=" ".join(keys["spec"].text().split()),
+        is_open_ended=formulas.is_open_ended or bool(site.battery),
+        document=document,
     )
 
 
@@ -134,7 +147,7 @@ def with_regions(site: Mission, added: Field) -> dict[str, Region]:
 
     regions = _read_regions(added, site.robot, lambda _, file: read_map(beside(Path("mission"), file)), site.regions)
     if added.mapping() and "rules" in site.document:
-        rules = parsed(Field.of(site.document["rules"], site.name, "rules"), regions, site.robot)
+        rules = parsed(Field.of(site.document["rules"], site.name, "rules"), regions, site.robot, site.sources)
         for name in {it.name for it in literals(rules) if isinstance(it, InRegion)} & added.mapping().keys():
             raise added.mapping()[name].error("the site's rules speak of this region, so a mission cannot replace it")
     return regions

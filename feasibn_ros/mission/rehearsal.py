@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from feasibn_ros.documents.durations import duration
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.geometry.shapes import SHAPES, Map, Shape
-from feasibn_ros.mission.usual_orders import MAX_PRIORITY, duration
+from feasibn_ros.mission.usual_orders import MAX_PRIORITY
 
 MAX_THINGS = 100  # of each kind
 _MAX_WAYPOINTS = 100
@@ -78,14 +80,19 @@ class Rehearsal:
     orders: tuple[ScriptedOrder, ...] = ()
     pauses: tuple[tuple[float, float], ...] = ()
     power_cuts: tuple[tuple[float, float], ...] = ()
+    signals: tuple[tuple[float, str, float], ...] = ()  # each change: its time, its signal and the new value
+    battery: float = 1.0  # the level at the start
+    duration: float = 600.0  # s, of a shift with work that has no end
 
     def __bool__(self) -> bool:
         """Whether there is anything for a laser to see."""
         return bool(self.obstacles or self.walkers)
 
     @classmethod
-    def read(cls, field: Field, dimension: int) -> Rehearsal:
-        keys = field.mapping(("obstacles", "walkers", "orders", "pauses", "power_cuts"))
+    def read(cls, field: Field, dimension: int, signals: Collection[str]) -> Rehearsal:
+        keys = field.mapping(
+            ("obstacles", "walkers", "orders", "pauses", "power_cuts", "signals", "battery", "duration")
+        )
         obstacles, walkers, orders = (
             keys[key].mapping() if key in keys else {} for key in ("obstacles", "walkers", "orders")
         )
@@ -94,12 +101,19 @@ class Rehearsal:
             raise field.error(f"more than the limit of {MAX_THINGS} obstacles or walkers")
         if (obstacles or walkers) and dimension != 2:
             raise field.error("a rehearsal is seen through a flat laser, and this robot moves in 3 dimensions")
-        if (pauses or power_cuts) and not orders:
-            raise field.error("pauses and power cuts are rehearsed together with orders")
+        scripts = keys["signals"].mapping(signals) if "signals" in keys else {}
         return cls(
             obstacles=tuple(map(Obstacle.read, obstacles.values())),
             walkers=tuple(map(Walker.read, walkers.values())),
             orders=tuple(sorted((ScriptedOrder.read(*it) for it in orders.items()), key=lambda it: it.at)),
             pauses=tuple(it.span() for it in pauses),
             power_cuts=tuple(it.span() for it in power_cuts),
+            signals=tuple(sorted(change for it in scripts.items() for change in _changes(*it))),
+            battery=keys["battery"].number(0, 1) if "battery" in keys else cls.battery,
+            duration=duration(keys["duration"]) if "duration" in keys else cls.duration,
         )
+
+
+def _changes(name: str, script: Field) -> Iterator[tuple[float, str, float]]:
+    for time, value in (it.several(2) for it in script.items()):
+        yield duration(time), name, float(value.flag()) if value.text().isalpha() else value.number()

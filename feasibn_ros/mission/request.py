@@ -1,5 +1,6 @@
 """An order as a caller gives it, checked and read."""
 
+import time
 from typing import Any, NamedTuple
 
 from feasibn_ros.documents.fields import Field, normal_name
@@ -11,6 +12,7 @@ from feasibn_ros.mission.reader import as_field, with_regions
 from feasibn_ros.mission.usual_orders import MAX_NAME, MAX_PRIORITY, UsualOrder
 from feasibn_ros.stl.formula import Formula
 from feasibn_ros.stl.parser import NAME
+from feasibn_ros.stl.times_of_day import in_seconds
 
 _PLACE = "the order"
 
@@ -36,9 +38,10 @@ def read_request(site: Mission, spec: object, regions: object, priority: object,
     usual, added = site.orders.get(key, UsualOrder(spec)), as_field(regions, _PLACE, "regions")
     known, text = with_regions(site, added), Field(usual.spec, _PLACE, "spec")
     rank = Field.of(usual.priority if priority is None else priority, _PLACE, "priority")
+    formula = read_order(text, known, site.robot, site.sources)
     return Request(
-        spec=" ".join(text.text().split()),
-        formula=read_order(text, known, site.robot),
+        spec=" ".join(in_seconds(text.text(), time.time()).split()),
+        formula=formula,
         regions=known,
         own_regions=added.plain(),
         priority=rank.integer(-MAX_PRIORITY, MAX_PRIORITY),

@@ -1,22 +1,20 @@
 """The orders that a site names, as formulas or in plain keys."""
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from feasibn_ros.documents.durations import duration
 from feasibn_ros.documents.fields import Field, normal_name
-from feasibn_ros.errors import brief, unknown
+from feasibn_ros.errors import unknown
 from feasibn_ros.mission.formulas import read_order
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.models.robot import Robot
-from feasibn_ros.stl.parser import SECONDS
 
 MAX_PRIORITY = 1_000_000
 MAX_NAME = 200  # characters
 _MOST_STOPS = 50
-_KEYS = ("spec", "visit", "any_order", "stay", "after", "within", "priority")
+_KEYS = ("spec", "visit", "any_order", "stay", "after", "within", "priority", "patrol", "every", "when")
 
 
 class UsualOrder(NamedTuple):
@@ -24,21 +22,14 @@ class UsualOrder(NamedTuple):
     priority: int = 0
 
 
-def read_usual_orders(field: Field, regions: Mapping[str, Region], robot: Robot) -> dict[str, UsualOrder]:
+def read_usual_orders(
+    field: Field, regions: Mapping[str, Region], robot: Robot, signals: Collection[str]
+) -> dict[str, UsualOrder]:
     orders = {}
     for name, entry in field.mapping().items():
         orders[name] = _in_keys(entry, regions) if isinstance(entry.value, dict) else UsualOrder(entry.text())
-        read_order(Field(orders[name].spec, entry.place, entry.key), regions, robot)
+        read_order(Field(orders[name].spec, entry.place, entry.key), regions, robot, signals)
     return orders
-
-
-def duration(field: Field) -> float:
-    """Seconds, or a number with a unit: `5 min`."""
-    number, unit = re.fullmatch(r"(.*?)\s*([a-zA-Z]*)", field.text(), re.DOTALL).groups()  # type: ignore[union-attr]
-    if not number:
-        raise field.error(f"expected a time such as 90 or 5 min, found {brief(field.value)}")
-    scale = SECONDS[replace(field, value=unit).choice("unit", SECONDS)] if unit else 1.0
-    return replace(field, value=number).number(0) * scale
 
 
 def _in_keys(field: Field, regions: Mapping[str, Region]) -> UsualOrder:
@@ -46,7 +37,9 @@ def _in_keys(field: Field, regions: Mapping[str, Region]) -> UsualOrder:
     priority = keys["priority"].integer(-MAX_PRIORITY, MAX_PRIORITY) if "priority" in keys else 0
     if "spec" in keys:
         return UsualOrder(field.mapping(("spec", "priority"))["spec"].text(), priority)
-    field.mapping(required=("visit", "within"))
+    if "patrol" in keys or "when" in keys:
+        return UsualOrder(_patrol(field, regions) if "patrol" in keys else _call(field, regions), priority)
+    field.mapping([it for it in _KEYS if it != "every"], required=("visit", "within"))
     stops = _stops(keys["visit"], regions)
     stay, after, within = (duration(keys[it]) if it in keys else 0.0 for it in ("stay", "after", "within"))
     travel = within - after - stay * len(stops)
@@ -60,6 +53,20 @@ def _in_keys(field: Field, regions: Mapping[str, Region]) -> UsualOrder:
     for visit in reversed(visits[:-1]):
         spec = f"({visit} and F[0,{stay + leg:.10g}] {spec})"
     return UsualOrder(f"F[{after:.10g},{after + leg:.10g}] {spec}", priority)
+
+
+def _patrol(field: Field, regions: Mapping[str, Region]) -> str:
+    keys = field.mapping(("patrol", "every", "stay", "priority"), required=("every",))
+    stay = f"G[0,{duration(keys['stay']):.10g}] " if "stay" in keys else ""
+    return " and ".join(
+        f"G[0,inf] F[0,{duration(keys['every']):.10g}] {stay}{it}" for it in _stops(keys["patrol"], regions)
+    )
+
+
+def _call(field: Field, regions: Mapping[str, Region]) -> str:
+    keys = field.mapping(("when", "visit", "within", "priority"), required=("visit", "within"))
+    signal, place = keys["when"].text(), " or ".join(_stops(keys["visit"], regions))
+    return f"G[0,inf] (({signal}) -> F[0,{duration(keys['within']):.10g}] (({place}) U[0,inf] not ({signal})))"
 
 
 def _stops(field: Field, regions: Mapping[str, Region]) -> list[str]:

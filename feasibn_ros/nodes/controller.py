@@ -27,6 +27,7 @@ from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.health import Health
 from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
+from feasibn_ros.nodes.signals import SignalTopics
 
 _PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
 _REPORT_PERIOD = 0.25  # s
@@ -57,6 +58,7 @@ class ControllerNode(Shell):
         self.barriers = self.create_publisher(Float64MultiArray, "barriers", 10)
         self.reports = self.create_publisher(String, "report", 1)
         self._listen()
+        self.signals = SignalTopics(self, self.supervisor.senses.signals)
         self._sensors = list(self.subscriptions)  # The clock's is among them.
         self.health = Health(self, self.supervisor)
         self.goals = self.orders = None
@@ -240,7 +242,7 @@ class ControllerNode(Shell):
             self._halt(complaint) if complaint else self._send(Command())
         waiting = None if supervisor.active or supervisor.fault else self.refusal or complaint
         unsaved = supervisor.keeper.complaint if supervisor.keeper else None
-        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting, unsaved])
+        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting, unsaved, *self.signals.look()])
         if self.reports.get_subscription_count():
             self.reports.publish(String(data=Report.of(supervisor, supervisor.fault or waiting or "").dump()))
 

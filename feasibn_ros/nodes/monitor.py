@@ -4,6 +4,7 @@ import json
 import math
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,8 @@ class MonitorNode(Shell):
         super().__init__("monitor", **options)
         subject = self.read_subject()
         self.site, self.policy = subject.mission, subject.policy
+        if self.site.is_open_ended:  # Its spec is an order, and is judged as one.
+            self.site = replace(self.site, spec="")
         check_drivable(self.site.robot)
         self.exit_when_done = self.setting("exit_when_done", False)
         self.global_frame = self.read_global_frame(subject)

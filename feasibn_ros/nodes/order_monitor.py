@@ -16,6 +16,7 @@ from feasibn_ros.mission.verdict import RunningVerdict
 from feasibn_ros.nodes.markers import BAD, GOOD, PLAIN, Colour
 from feasibn_ros.nodes.messages import LATCHED
 from feasibn_ros.nodes.shell import Shell
+from feasibn_ros.stl.formula import signals_of
 
 _SHOWN = 6  # orders
 _COLOURS = {"met": GOOD, "accepted": PLAIN, "pending": PLAIN}
@@ -76,11 +77,13 @@ class OrderMonitor:
 
     def _begin(self, key: tuple[int, str], order: Any) -> None:
         try:
-            running = RunningVerdict(order_mission(self.site, order.spec, json.loads(order.regions or "null")))
+            mission = order_mission(self.site, order.spec, json.loads(order.regions or "null"))
         except (FeasibnError, ValueError) as error:
             self.node.get_logger().error(f"cannot judge {order.name!r}; do both nodes have the same site? {error}")
             return
-        submitted = seconds_of(order.submitted)
+        if signals_of(mission.formula) or mission.horizon == math.inf:  # The odometry alone cannot decide it.
+            return
+        submitted, running = seconds_of(order.submitted), RunningVerdict(mission)
         for stamp, x in self._samples:
             running.observe(stamp - submitted, x)
         self._running[key] = submitted, running

@@ -10,18 +10,23 @@ from rclpy.task import Future
 from feasibn_msgs.action import RunOrder
 from feasibn_msgs.msg import Order as OrderMessage
 from feasibn_msgs.msg import Orders as OrdersMessage
+from feasibn_msgs.msg import StopEvent
 from feasibn_msgs.srv import CancelOrder
+from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.documents.yaml_file import parse_yaml
 from feasibn_ros.errors import FeasibnError, InputError, unknown
 from feasibn_ros.executive.order import Order, OrderState
+from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.mission.request import read_request
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.goals import conclude
 from feasibn_ros.nodes.messages import LATCHED
+from feasibn_ros.stl.formula import InRegion, literals
 
 if TYPE_CHECKING:
     from feasibn_ros.nodes.controller import ControllerNode
 
+_LEFT = 0.05  # m outside a stop, so that noise at its edge tells nothing
 _PERIOD = 1.0  # s between words on an order whose state has not changed
 
 
@@ -40,6 +45,8 @@ class Orders:
         self._told: object = None
         self._told_at = -math.inf
         self._list = node.create_publisher(OrdersMessage, "orders", LATCHED)
+        self._stops = node.create_publisher(StopEvent, "stops", 10)
+        self._reached: dict[str, Predicates] = {}  # the stops that the robot is in
         ActionServer(node, RunOrder, "run_order", self._run, cancel_callback=lambda _: CancelResponse.ACCEPT)
         node.create_service(CancelOrder, "cancel_order", self._on_cancel)
 
@@ -49,9 +56,10 @@ class Orders:
         for ticket in (it for it in self._tickets if it.handle.is_cancel_requested):
             supervisor.controller.cancel(ticket.order)
         supervisor.save()
+        self._tell_of_stops(now)
         self._refuse_what_was_not_saved()
         orders = supervisor.orders
-        news = supervisor.is_paused, [(it.number, it.state) for it in orders], len(self._tickets)
+        news = supervisor.is_paused, [(it.number, it.state, it.lapses) for it in orders], len(self._tickets)
         if news == self._told and not (supervisor.has_orders and abs(now - self._told_at) >= _PERIOD):
             return
         self._told, self._told_at = news, now
@@ -62,6 +70,29 @@ class Orders:
         for ticket in self._tickets:
             self._tell(ticket, now)
         self._tickets = [it for it in self._tickets if it.order.is_open]
+
+    def _tell_of_stops(self, now: float) -> None:
+        if not (active := self.supervisor.active):
+            return
+        executive, progress, events = active.controller.executive, active.episode.progress, []
+        x, time = executive.measured, executive.clock.time
+        for name, predicates in list(self._reached.items()):
+            if predicates.value(InRegion(name), x, 0.0)[0] < -_LEFT:
+                del self._reached[name]
+                events.append((name, False))
+        if isinstance(progress, PlanProgress) and progress.is_at_its_stop and progress.visits.visit:
+            predicates = progress.mission.predicates
+            asked = (
+                it
+                for it in literals(progress.visits.visit.obligation.formula)
+                if isinstance(it, InRegion) and it.inside
+            )
+            for it in asked:
+                if it.name not in self._reached and predicates.value(it, x, time - progress.visits.began)[0] > 0:
+                    self._reached[it.name] = predicates
+                    events.append((it.name, True))
+        for name, reached in events:
+            self._stops.publish(StopEvent(stamp=messages.header(now, "").stamp, region=name, reached=reached))
 
     def _refuse_what_was_not_saved(self) -> None:
         keeper, episode = self.supervisor.keeper, self.supervisor.controller.executive.episode
@@ -91,6 +122,7 @@ class Orders:
             state=str(order.state),
             reason=f"{supervisor.fault or 'the robot is stopped'}; call resume" if is_stopped else order.reason,
             next_stop=order.next_stop,
+            lapses=order.lapses,
             submitted=messages.header(max(supervisor.began + order.submitted, 0.0), "").stamp,
             eta=math.inf if is_stopped else float(supervisor.began + order.eta - now),
         )

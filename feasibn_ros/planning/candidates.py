@@ -17,6 +17,7 @@ from feasibn_ros.planning.obligations import ORIGIN, Expansion, Job, expand
 from feasibn_ros.planning.roadmap import Prices
 from feasibn_ros.planning.schedule import Schedule, Timing
 from feasibn_ros.planning.scheduler import FEW_STOPS, Hint
+from feasibn_ros.planning.speeds import cruising
 from feasibn_ros.planning.stops import TourProblem
 from feasibn_ros.planning.timetable import settling_time
 from feasibn_ros.planning.travel import ROUTED_AHEAD, RoutedTimes, hint_from
@@ -58,6 +59,7 @@ class Search:
 
     def __init__(self, costmap: Costmap, stretches: Sequence[float], rolling: bool = False, hint: Hint = ()) -> None:
         self.costmap, self.stretches, self.rolling, self.hint = costmap, stretches, rolling, hint
+        self.kept: tuple[Formula, ...] = ()  # throughout, by the last problem
         self.effort = THOROUGH
         self.ranks: Mapping[Formula, int] = {}  # of conjuncts, for when not all fit; the others outrank these
         self.expansion = expand(costmap.mission.formula, rolling)
@@ -92,6 +94,13 @@ class Search:
         """Turning and settling are counted only if there is time for them."""
         return Timing(table, table.problem.variables, stretch, self.overhead * (stretch >= 1))
 
+    def seconds_to(self, goal: np.ndarray, points: np.ndarray) -> Work[np.ndarray]:
+        """Estimates, from each of the (2, n) points, once the candidates have been sought."""
+        overview = yield from self.roadmaps.overview(self.kept)
+        seconds: np.ndarray = (yield from overview.seconds(np.column_stack([goal, points])))[0, 1:]
+        straight = np.linalg.norm(points - goal[:, None], axis=0) / cruising(self.costmap)[0]
+        return np.where(np.isfinite(seconds), np.maximum(seconds, straight), 2 * straight)
+
     def table(self, problem: TourProblem, best: float, ample: float, share: float, hopeful: bool) -> Work[RoutedTimes]:
         comfort = self.costmap.mission.tuning.clearance
         prices = Prices(round(share * best, 3) or share * best, round(ample, 3) or ample, comfort, hopeful)
@@ -118,7 +127,7 @@ class Search:
 
     def _of(self, expansion: Expansion, hopeful: bool) -> Work[list[Candidate]]:
         plain, best, ample = yield from self.problem(expansion, hopeful)
-        problems, found = [plain], []
+        problems, found, self.kept = [plain], [], plain.kept
         if not all(plain.jobs):
             self._note(expansion, [job for job, options in enumerate(plain.jobs) if not options])
             return []

@@ -57,6 +57,11 @@ class OptimisedPlan:
 
 def propose(mission: Mission) -> list[OptimisedPlan]:
     """Plans to train on, best first. Raises ImpossibleMission, with the reason, if there is none to try."""
+    if mission.is_open_ended:
+        raise InputError(
+            f"no policy can be trained for '{mission.name}': a policy follows one timed route, so it cannot hear "
+            "signals, charge, keep times of day or go on for ever; run it with no training"
+        )
     check_plannable(mission)
     costmap = costmap_of(mission, Scene(mission.robot, mission.walls, mission.ticks), mission.robot.radius)
     refusals.refuse_by_distance(mission, costmap.envelope)
@@ -100,7 +105,7 @@ def optimise(
             promise = (
                 candidate.target_robustness * min(1.0, timetable.stretch / 1.1) ** 2 * (1 + 0.05 * timetable.stretch)
             )
-            options.setdefault(round(promise, 6), (candidate, timetable))  # Equal promise means the same journey.
+            options.setdefault(round(promise, 6), (candidate, timetable))  # Equal promise means the same route.
     best = [options[promise] for promise in sorted(options, reverse=True)][: _MAX_REFINEMENTS - 1]
     proposals: list[OptimisedPlan] = []
     last_resort = [(it, FULL_USAGE) for it in best[:1] if planned_usage < FULL_USAGE]

@@ -24,6 +24,7 @@ from feasibn_ros.stl.formula import (
     conjuncts,
     is_temporal,
     literals,
+    signals_of,
 )
 
 Span = tuple[Formula, float, float]  # a formula without F, G or U, and the times between which it must hold
@@ -128,7 +129,7 @@ def kept_at_rest(predicates: Predicates, formula: Formula) -> bool:
 
 def is_keep_out(predicates: Predicates, formula: Formula, start: float) -> bool:
     """Being in a region from some later time on is a goal. From the outset, it is a fence."""
-    if is_temporal(formula) or not literals(formula):
+    if is_temporal(formula) or not literals(formula) or signals_of(formula):
         return False
     return kept_at_rest(predicates, formula) and (start <= 0 or not predicates.attracts(formula))
 

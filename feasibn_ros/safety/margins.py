@@ -1,4 +1,4 @@
-"""The room that the stop check asks of a robot that creeps. Plans and the look-ahead keep a little more."""
+"""The room that the stop check asks of a robot that creeps. Plans and the local planner keep a little more."""
 
 from typing import NamedTuple
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -24,6 +24,21 @@ class Compare:
 
     def __str__(self) -> str:
         return f"{self.state} {'>=' if self.above else '<='} {self.bound:.10g}"
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A predicate that the world decides. With no `bound` it is a switch, which is on or off."""
+
+    name: str
+    above: bool = True
+    bound: float | None = None
+    if_unknown: bool = False  # whether it holds while the signal has no value
+
+    def __str__(self) -> str:
+        if self.bound is None:
+            return self.name if self.above else f"not {self.name}"
+        return f"{self.name} {'>=' if self.above else '<='} {self.bound:.10g}"
 
 
 @dataclass(frozen=True)
@@ -100,7 +115,7 @@ class Release(BinaryWindow):
 
 
 Literal = InRegion | Compare
-Formula = InRegion | Compare | Constant | Junction | Window | BinaryWindow
+Formula = InRegion | Compare | Signal | Constant | Junction | Window | BinaryWindow
 Temporal = Window | BinaryWindow
 
 
@@ -130,7 +145,7 @@ def negate(formula: Formula) -> Formula:
     match formula:
         case InRegion():
             return replace(formula, inside=not formula.inside)
-        case Compare():
+        case Compare() | Signal():
             return replace(formula, above=not formula.above)
         case Constant(holds):
             return Constant(not holds)
@@ -159,22 +174,32 @@ def walk(formula: Formula) -> Iterator[Formula]:
         yield from walk(operand)
 
 
-def renamed(formula: Formula, names: Mapping[str, str]) -> Formula:
-    """With other names for some of its regions."""
+def rewritten(formula: Formula, rewrite: Callable[[Formula], Formula]) -> Formula:
+    """With each of its operands rewritten."""
     match formula:
-        case InRegion(name):
-            return replace(formula, name=names.get(name, name))
         case Junction(parts):
-            return replace(formula, parts=tuple(renamed(it, names) for it in parts))
+            return replace(formula, parts=tuple(map(rewrite, parts)))
         case Window():
-            return replace(formula, operand=renamed(formula.operand, names))
+            return replace(formula, operand=rewrite(formula.operand))
         case BinaryWindow():
-            return replace(formula, left=renamed(formula.left, names), right=renamed(formula.right, names))
+            return replace(formula, left=rewrite(formula.left), right=rewrite(formula.right))
     return formula
 
 
+def renamed(formula: Formula, names: Mapping[str, str]) -> Formula:
+    """With other names for some of its regions."""
+    if isinstance(formula, InRegion):
+        return replace(formula, name=names.get(formula.name, formula.name))
+    return rewritten(formula, lambda it: renamed(it, names))
+
+
 def literals(formula: Formula) -> list[Literal]:
+    """Those about the robot."""
     return list(dict.fromkeys(node for node in walk(formula) if isinstance(node, (InRegion, Compare))))
+
+
+def signals_of(formula: Formula) -> list[Signal]:
+    return list(dict.fromkeys(node for node in walk(formula) if isinstance(node, Signal)))
 
 
 def is_temporal(formula: Formula) -> bool:

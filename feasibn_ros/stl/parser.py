@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from feasibn_ros.documents.durations import SECONDS
 from feasibn_ros.errors import InputError, brief, unknown
 from feasibn_ros.stl.formula import (
     Always,
@@ -15,12 +16,13 @@ from feasibn_ros.stl.formula import (
     Eventually,
     Formula,
     InRegion,
+    Signal,
     Until,
     all_of,
     any_of,
     negate,
 )
-from feasibn_ros.stl.windows import close_windows
+from feasibn_ros.stl.windows import FOREVER, close_windows
 
 MAX_LENGTH = 50_000
 MAX_DEPTH = 130
@@ -51,7 +53,6 @@ _BORROWED = {
     "xor": ("xor",),
     "false": ("false",),
 }
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _AT_T = r"(?: *\[ *t *\])?"  # Breach writes a signal as x[t].
 _ABSOLUTE = re.compile(rf"abs *\( *(\w+){_AT_T} *(?:([-+]) *({_NUMBER}) *)?\)")
@@ -72,19 +73,19 @@ def parse(text: str, regions: Collection[str], states: Collection[str]) -> Formu
     return close_windows(parse_open(text, regions, states))
 
 
-def parse_open(text: str, regions: Collection[str], states: Collection[str]) -> Formula:
-    """The formula that `text` spells. An outermost G without a window ends at infinity."""
+def parse_open(text: str, regions: Collection[str], states: Collection[str], signals: Collection[str] = ()) -> Formula:
+    """The formula that `text` spells. An outermost G without a window ends at infinity; `inf` is FOREVER."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than the limit of {MAX_LENGTH} characters")
-    parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip("; "), regions, states)
+    parser = _Parser(re.sub(r"\s", " ", unicodedata.normalize("NFC", text)).rstrip("; "), regions, states, signals)
     formula = parser.implication()
     parser.expect("end", "'and', 'or', 'U', '->' or the end of the formula")
     return formula
 
 
 class _Parser:
-    def __init__(self, text: str, regions: Collection[str], states: Collection[str]) -> None:
-        self.text, self.regions, self.states = text, regions, states
+    def __init__(self, text: str, regions: Collection[str], states: Collection[str], signals: Collection[str]) -> None:
+        self.text, self.regions, self.states, self.signals = text, regions, states, signals
         self.tokens = [self.token(match) for match in _TOKEN.finditer(text)] + [_Token("end", "", len(text))]
         self.position = 0
         self.depth = 0
@@ -117,7 +118,7 @@ class _Parser:
     def as_borrowed_word(self, token: _Token, kinds: tuple[str, ...]) -> _Token:
         """Where a predicate may stand too, the user's own name wins, unless an operand or a window follows it."""
         kind = next((kind for kind in kinds if token.text in _BORROWED.get(kind, ())), None)
-        is_own = token.text in self.regions or token.text in self.states
+        is_own = any(token.text in it for it in (self.regions, self.states, self.signals))
         if kind is None or (
             kind in ("F", "G", "false") and is_own and self.tokens[self.position + 1].kind not in ("[", "(")
         ):
@@ -205,6 +206,12 @@ class _Parser:
         bracket = self.expect("[", f"a window in seconds, as in {operator.text}[0,5]")
         start, start_unit = self.number(), self.unit()
         self.expect(",", "',' between the window's two times")
+        if self.tokens[self.position].text == "inf":
+            if operator.kind == "F":
+                raise self.error(self.tokens[self.position], "an F needs a deadline; only G and U may have no end")
+            self.position += 1
+            self.expect("]", "']' to close the window")
+            return max(start * (start_unit or 1.0), 0.0), FOREVER
         end, end_unit = self.number(), self.unit()
         # As in RTAMT, a unit on one end serves both.
         start = round(start * (start_unit or end_unit or 1.0), 12)
@@ -236,15 +243,21 @@ class _Parser:
             above = self.comparison().kind == "<"
             if size := self.accept("abs"):
                 return self.absolute(size, above, bound)
-            return Compare(self.state(self.expect("name", "a state's name")), above, bound)
+            return self.compared(self.expect("name", "a state's name"), above, bound)
         if size := self.accept("abs"):
             return self.absolute(size, self.comparison().kind == ">", self.number())
         name = self.expect("name", "a region, a comparison, 'not', 'F', 'G' or '('")
         if comparison := self.accept("<", ">"):
-            return Compare(self.state(name), comparison.kind == ">", self.number())
+            return self.compared(name, comparison.kind == ">", self.number())
+        if name.text in self.signals:
+            return Signal(name.text)
         if name.text not in self.regions:
-            raise self.error(name, unknown("region", name.text, self.regions))
+            kind = "region or signal" if self.signals else "region"
+            raise self.error(name, unknown(kind, name.text, [*self.regions, *self.signals]))
         return InRegion(name.text)
+
+    def compared(self, name: _Token, above: bool, bound: float) -> Formula:
+        return Signal(name.text, above, bound) if name.text in self.signals else Compare(self.state(name), above, bound)
 
     def comparison(self) -> _Token:
         return self.accept("<") or self.expect(">", "a comparison such as '<='")

@@ -20,6 +20,7 @@ from feasibn_ros.stl.formula import (
     Literal,
     Or,
     Release,
+    Signal,
     Temporal,
     Until,
     Window,
@@ -36,7 +37,7 @@ _MAX_BRANCHES = 20  # of a disjunction; dropping a branch only makes what is lef
 class Sample(NamedTuple):
     start: float
     end: float
-    holds: Callable[[Literal, bool], bool]  # given a literal, and whether it is asked of the whole stretch
+    holds: Callable[[Literal | Signal, bool], bool]  # given a literal, and whether it is asked of the whole stretch
 
 
 def begin(formula: Formula, sample: Sample) -> Formula:
@@ -101,6 +102,8 @@ def _advance_always(left: Temporal, sample: Sample) -> Formula:
 def _advance_eventually(left: Temporal, sample: Sample) -> Formula:
     """F, or until."""
     result: Formula = left if left.end > sample.end + _INSTANT else LOST
+    if isinstance(left, Until) and sample.start >= sample.end - _INSTANT:  # It cannot begin where its guard fails.
+        result = combine(True, [_demand(left.left, sample.end, sample.end, sample), result], sample.end)
     moment = min(left.end, sample.end)
     if max(left.start, sample.start) <= moment + _INSTANT:
         reached = _demand(left.operand if isinstance(left, Window) else left.right, moment, moment, sample)

@@ -5,10 +5,22 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from feasibn_ros.stl.formula import Always, And, Compare, Constant, Eventually, Formula, InRegion, Or, Release, Until
+from feasibn_ros.stl.formula import (
+    Always,
+    And,
+    Compare,
+    Constant,
+    Eventually,
+    Formula,
+    InRegion,
+    Or,
+    Release,
+    Signal,
+    Until,
+)
 
 _KINDS: dict[str, Any] = {
-    it.__name__: it for it in (InRegion, Compare, Constant, And, Or, Always, Eventually, Until, Release)
+    it.__name__: it for it in (InRegion, Compare, Signal, Constant, And, Or, Always, Eventually, Until, Release)
 }
 
 
@@ -32,7 +44,7 @@ def from_record(record: list[Any], names: Mapping[str, str], known: dict[Formula
             return tuple(from_record(it, names, known) for it in plain["parts"])
         return from_record(plain, names, known) if isinstance(plain, list) else math.inf if plain is None else plain
 
-    formula = _KINDS[record[0]](*map(value, record[1:]))
+    formula = Signal(*record[1:]) if record[0] == Signal.__name__ else _KINDS[record[0]](*map(value, record[1:]))
     if isinstance(formula, InRegion):
         formula = replace(formula, name=names.get(formula.name, formula.name))
     return known.setdefault(formula, formula)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Temporal, Window
+from feasibn_ros.stl.formula import BinaryWindow, Constant, Formula, Junction, Literal, Signal, Temporal, Window
 
 STAMP_TOLERANCE = 2e-5  # s; above the rounding of epoch times and of float32, below any sampling period
 
@@ -56,6 +56,7 @@ def bounds(formula: Formula, times: np.ndarray, signals: Signals, count: int, br
             return reduce(np.minimum if formula.every else np.maximum, values)
         case Window() | BinaryWindow():
             return _temporal(formula, times, signals, count, bridge)
+    assert not isinstance(formula, Signal)
     known = signals[formula][..., :count]
     return np.stack([np.fmax(known, -np.inf), np.fmin(known, np.inf)])
 

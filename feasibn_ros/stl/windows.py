@@ -12,6 +12,7 @@ from feasibn_ros.stl.formula import (
     Junction,
     Or,
     Release,
+    Temporal,
     Until,
     Window,
     all_of,
@@ -20,8 +21,10 @@ from feasibn_ros.stl.formula import (
     horizon,
     is_temporal,
     operands,
+    rewritten,
 )
 
+FOREVER = 1e12  # s: the end of a window that was written with `inf`, until the other windows are closed
 _TRUE = Constant(True)
 
 
@@ -31,6 +34,12 @@ def is_open(formula: Formula) -> bool:
 
 def always(operand: Formula) -> Window:
     return Always(0.0, math.inf, operand)
+
+
+def with_no_end(formula: Formula) -> Formula:
+    """The windows that last for ever, or as long as such a one, end at infinity."""
+    formula = rewritten(formula, with_no_end)
+    return replace(formula, end=math.inf) if isinstance(formula, Temporal) and formula.end > FOREVER / 2 else formula
 
 
 def close_windows(spec: Formula, rules: Formula = _TRUE, least: float = 0.0, extends: bool = True) -> Formula:

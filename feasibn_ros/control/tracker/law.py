@@ -114,24 +114,24 @@ class Law:
         xp, inputs = namespace(x), len(self.model.inputs)
         if not self.method.trained:
             return Reference(like(x, np.zeros((inputs, x.shape[1]))))
-        guide: Array = 0.0
+        tracking: Array = 0.0
         seen = []
         if self.guided:
             run = 0 if x.shape[1] == 1 else slice(None)  # Scalars are several times quicker than arrays of one.
-            guide = self.model.track(
+            tracking = self.model.track(
                 x[:, run], observation.target[..., run], observation.facing[:, run], self.plan.scales.gains
             )
-            guide = clip(guide.reshape(inputs, -1) / like(x, self.input_scale), *self.box)
-            seen = [guide, xp.tanh((observation.target[0] - x[self._place]) / self.plan.scales.leash)]
+            tracking = clip(tracking.reshape(inputs, -1) / like(x, self.input_scale), *self.box)
+            seen = [tracking, xp.tanh((observation.target[0] - x[self._place]) / self.plan.scales.leash)]
         if self.remembers:
             output = networks.linear(weights, "head.0", recalled)
         else:
             output = networks.mlp(weights, "ref", xp.concatenate([self._features(x), observation.cues, *seen]))
         if not self.options.learn_q:
-            return Reference(guide + output)
+            return Reference(tracking + output)
         entries = xp.tanh(output[inputs:]).reshape(inputs, inputs, -1)
         diagonal, below = like(x, np.array([np.eye(inputs), np.tri(inputs, k=-1)])[..., None])
-        return Reference(guide + output[:inputs], xp.exp(entries) * diagonal + entries * below)
+        return Reference(tracking + output[:inputs], xp.exp(entries) * diagonal + entries * below)
 
     def rows(self, weights: Weights, settings: Sequence[Array], x: Array, observation: Observation) -> list[TaskRows]:
         """BarrierNet: each family's constraints."""

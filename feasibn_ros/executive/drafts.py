@@ -1,0 +1,121 @@
+"""Plans for some of a shift's orders, with the charging that they call for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from feasibn_ros.control.nominal import Progress, TimetableEntry
+from feasibn_ros.errors import FeasibnError
+from feasibn_ros.executive.battery_model import BatteryModel
+from feasibn_ros.executive.charging import Charging
+from feasibn_ros.executive.order import OrderState
+from feasibn_ros.executive.order_book import Booking, OrderBook
+from feasibn_ros.executive.planner import Planner
+from feasibn_ros.executive.travel_pace import TravelPace
+from feasibn_ros.planning.candidates import QUICK, Search
+from feasibn_ros.planning.scheduler import Hint
+from feasibn_ros.planning.work import Work
+from feasibn_ros.stl.formula import Formula, InRegion, all_of, literals
+
+
+class Draft(NamedTuple):
+    """A plan for some of the orders, or the conjuncts that did not fit."""
+
+    progress: Progress | None
+    owners: dict[Formula, list[Booking]]  # of each conjunct of its formula
+    search: Search | None
+    stranding: Sequence[Booking] = ()  # those that the battery does not last for
+    has_a_charge: bool = False
+
+    @property
+    def left_out(self) -> list[Booking]:
+        conjuncts = self.search.left_out if self.search else []
+        return list(
+            dict.fromkeys([*self.stranding, *(booking for it in conjuncts for booking in self.owners.get(it, ()))])
+        )
+
+    def entries(self, time: float, stretch: float) -> dict[Booking, list[TimetableEntry]]:
+        """Its timetable, by the order that each line serves. A timed route knows only the regions."""
+        found = defaultdict(list)
+        for entry in self.progress.timetable(time, stretch) if self.progress else ():
+            served = [entry.conjunct] if entry.conjunct else [it for it in self.owners if entry.stop in literals(it)]
+            for booking in dict.fromkeys(booking for it in served for booking in self.owners.get(it, ())):
+                found[booking].append(entry)
+        return found
+
+
+class Drafter:
+    def __init__(self, book: OrderBook, planner: Planner, pace: TravelPace, battery: BatteryModel | None) -> None:
+        self.book, self.monitor, self.planner, self.pace, self.battery = book, book.monitor, planner, pace, battery
+
+    def draft(
+        self, bookings: list[Booking], x: np.ndarray, time: float, hint: Hint, stretches: Sequence[float]
+    ) -> Work[Draft]:
+        """From the state `x`, with travel at the first of those `stretches` of the learned times that fits."""
+        attempt = partial(self._with, bookings, x, time, hint, stretches)
+        plain = found = yield from attempt([])
+        if not (self.battery and plain.progress):
+            return plain
+        charging = yield from self._charging(plain, bookings, x, time)
+        if stranding := charging.stranding():
+            stranded = [booking for it in stranding for booking in plain.owners.get(it.conjunct or it.stop, ())]
+            return Draft(None, plain.owners, None, stranded)
+        for charge in charging.attempts(
+            is_on_call=any(part.signals and part.is_endless for it in bookings for part in it.parts)
+        ):
+            found = (yield from attempt([charge])) if charge else plain
+            if found.progress:
+                break
+        if not found.progress or not (rest := charging.rest()):
+            return found
+        resting = yield from attempt([rest])
+        return resting if resting.progress else found
+
+    def _with(
+        self,
+        bookings: list[Booking],
+        x: np.ndarray,
+        time: float,
+        hint: Hint,
+        stretches: Sequence[float],
+        charges: Sequence[Formula],
+    ) -> Work[Draft]:
+        monitor, owner = self.monitor, {part: it for it in bookings for part in it.parts}
+        booked = {part for it in self.book.bookings for part in it.parts}
+        served = monitor.to_plan(time, [*(it for it in monitor.parts if it not in booked), *owner], charges)
+        owners = {
+            it: [owner[part] for part in parts] for it, parts in served.items() if parts and owner.keys() >= {*parts}
+        }
+        mission, ranks = monitor.mission.resumed(all_of(served), x, time), _ranks(bookings)
+        with suppress(FeasibnError):
+            search = self.planner.search(mission, hint, [it * self.pace.ratio for it in stretches])
+            search.effort, search.ranks = QUICK, {it: max(map(ranks.__getitem__, some)) for it, some in owners.items()}
+            return Draft((yield from self.planner.again(search, mission, time)), owners, search, (), bool(charges))
+        return Draft(None, owners, None)
+
+    def _charging(self, plain: Draft, bookings: list[Booking], x: np.ndarray, time: float) -> Work[Charging]:
+        assert self.battery
+        assert plain.progress
+        assert plain.search
+        mission, entries = self.monitor.mission, plain.progress.timetable(time, self.pace.ratio)
+        wanted = (it for booking in bookings for part in booking.parts for it in literals(part.formula))
+        named = [
+            mission.regions[it.name].enclosing_circle[0] for it in wanted if isinstance(it, InRegion) and it.inside
+        ]
+        points = np.column_stack([x[list(mission.model.place)], *(it.point for it in entries), *named])
+        charger = mission.regions[self.battery.battery.charger].enclosing_circle[0]
+        home = yield from plain.search.seconds_to(charger, points)
+        return Charging(self.battery, entries, self.pace.ratio * home, time)
+
+
+def _ranks(bookings: Sequence[Booking]) -> dict[Booking, int]:
+    """By priority. Among equals a promise comes before a question, and an earlier question before a later one."""
+    keys = [
+        (it.order.priority, 0 if it.order.state == OrderState.ACCEPTED else -1 - k) for k, it in enumerate(bookings)
+    ]
+    levels = sorted(set(keys))
+    return {booking: levels.index(key) - len(levels) for booking, key in zip(bookings, keys, strict=True)}

@@ -32,7 +32,7 @@ mission: .venv/run.stamp
 
 # Gazebo and a node in real time need both cores, so those tests run by themselves.
 test: .venv/test.stamp $(INTERFACES)
-	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 -m "not gazebo" $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 --dist worksteal -m "not gazebo" $(PYTEST_FLAGS)
 	$(if $(GAZEBO),OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -m gazebo)
 
 lint: .venv/test.stamp

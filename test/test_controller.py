@@ -139,6 +139,11 @@ def test_the_barrier_alone_stops_a_blind_refnet_at_2_m_per_s(obstacle):
     x = between_ticks(policy.mission, recording.x[:, :1], recording.u, calm.gains, 50)[:, 0]
     assert x[3].max() > 1.9
     assert 0 < -plant.depth(obstacle, x).max() < 0.2
+    controller = Controller(policy)
+    controller.reset(recording.x[:, 0, 0])
+    for tick, state in enumerate(recording.x[:, 0, :-1].T):
+        controller.step(state, tick * controller.dt)
+    assert controller.executive.shield.overruled < 5, "in a controller too, the rows leave the stop check little to do"
 
 
 def test_the_wheels_keep_their_limit():

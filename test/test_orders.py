@@ -265,3 +265,34 @@ def test_score_judges_each_order_from_the_motion_alone_and_a_name_stays_text(tmp
         result = feasibn("score", "site.yaml", f"{name}.csv", *flags, cwd=tmp_path)
         assert (result.returncode, "\x1b" in result.stdout) == (status, False), result.stderr
     assert "<script>" not in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("how", ["standing by", "a cancelled spec", "an endless spec", "a restart"])
+def test_a_rule_with_a_window_outlives(how, tmp_path):
+    specs = {"a cancelled spec": "F[0,20] a", "an endless spec": "G[0,inf] F[0,300] a"}
+    robot = Robot(SITE | {"rules": "G[0,30] not d"}, specs.get(how)).run(0.5)
+    for order in robot.controller.orders:
+        robot.controller.cancel(order)
+    if how == "a restart":
+        robot.lose_power(tmp_path / "state.json", 1)
+        robot.controller.resume()
+    assert (robot.ask("F[0,20] d").state, robot.ask("F[0,60] d").state) == ("refused", "accepted")
+    assert robot.finish().stays("d")[0, 0] > 30
+
+
+def test_the_order_of_a_reset_is_judged_by_its_own_formula_alone():
+    robot = Robot(SITE | {"rules": "G[0,300] not wet"}, "F[0,20] a").run(10)
+    assert robot.controller.orders[0].state == "met"
+    robot = Robot(spec="G[0,3] not wet").run(1)
+    assert robot.controller.orders[0].state == "accepted"
+    robot.x = np.array([2.0, 2, 0, 0])
+    assert robot.run(0.3).controller.orders[0].state == "missed"
+
+
+def test_a_late_tick_does_not_cost_a_keep_out_that_is_far_off_and_downtime_meets_nothing(tmp_path):
+    robot = Robot().run(1)
+    watched, unwatched = robot.ask("G[0,3] not b"), robot.ask("G[0,8] not b", name="unwatched")
+    robot.tick += 2
+    robot.run(4)
+    assert (watched.state, unwatched.state) == ("met", "accepted")
+    assert robot.lose_power(tmp_path / "state.json", 10)["unwatched"].state == "missed"

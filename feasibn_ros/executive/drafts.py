@@ -70,9 +70,9 @@ class Drafter:
             found = (yield from attempt([charge])) if charge else plain
             if found.progress:
                 break
-        if not found.progress or not (rest := charging.rest()):
+        if not found.progress or self.monitor.awaited(self.monitor.parts) or not (rest := charging.rest()):
             return found
-        resting = yield from attempt([rest])
+        resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
         return resting if resting.progress else found
 
     def _with(

@@ -20,7 +20,6 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.safety.surroundings import Surroundings
 from feasibn_ros.safety.tube import Tube
-from feasibn_ros.stl.windows import is_open
 
 if TYPE_CHECKING:
     from feasibn_ros.executive.dispatcher import Dispatcher
@@ -61,12 +60,10 @@ class Episode:
 
         scene, added, monitor = self.surroundings.scene, self.surroundings.added, self.monitor
         self.mission, self.horizon = self.mission.as_a_shift(), math.inf
-        keep_outs = monitor.lift_horizon(self.mission)
+        monitor.lift_horizon(self.mission)
         for booking in self.book.bookings:
-            booking.parts, booking.lasts_until = booking.parts + keep_outs, 0.0
-        if self.book.ended:  # The mission that it began with is over.
-            monitor.forget([it for it in monitor.parts if not is_open(it.formula)])
-            self.progress = None
+            monitor.pursue(booking.parts)
+        self.progress = self.progress if self.book.bookings else None
         self.surroundings = Surroundings(self.mission.predicates, scene, added)
         self.replanner = self.dispatcher = Dispatcher(self.book, Planner(self.mission, scene), self.progress, battery)
         return self.book

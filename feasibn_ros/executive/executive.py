@@ -29,7 +29,7 @@ from feasibn_ros.stl.formula import InRegion
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
-_STANDING = 0.05  # m/s
+_AT_REST = 0.05  # m/s
 _UNEXPLAINED = 1.0  # s for which the robot may crawl with no reason given, as it does to set off
 
 
@@ -107,8 +107,8 @@ class Executive:
         """A shift that has had no tick for a while, with the robot at `x`. It is paused."""
         shift.start, shift.progress, shift.is_paused, shift.book.withdrawn = x, None, True, True
         self.begin(shift, Observer(self.robot, x, shift.mission.ticks), moving_on=False, time=time)
-        standing = StopCheck(self.robot).fall_back(self._situation(), []).tick
-        shift.monitor.skip(standing, time)
+        at_rest = StopCheck(self.robot).fall_back(self._situation(), []).tick
+        shift.book.skip(at_rest, time)
         shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
 
     def _observe(self, measured: np.ndarray, scan: Scan | None, points: np.ndarray) -> str:
@@ -137,7 +137,7 @@ class Executive:
         self.signals.update(signals, self.clock.elapsed)
         if self.battery and self.episode:
             x, charger = now.belief.x, InRegion(self.battery.battery.charger)
-            stands = np.linalg.norm(self.robot.model.velocity(x, now.previous)) < _STANDING
+            stands = np.linalg.norm(self.robot.model.velocity(x, now.previous)) < _AT_REST
             is_docked = stands and self.episode.mission.predicates.value(charger, x, now.time)[0] > 0
             activity = CHARGING if is_docked else IDLE if stands else DRIVING
             self.battery.observe(self.signals.value(BATTERY), activity, self.clock.elapsed)

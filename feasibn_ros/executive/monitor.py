@@ -36,7 +36,10 @@ _JITTER = 0.5  # of a tick, by which a call may be late and still be covered by 
 
 
 class Monitor:
-    """The keep-outs that stand in the formula itself are the stop check's business, and are not tracked here."""
+    """It advances the `parts` of the formula tick by tick, and tells the shield what to keep out of.
+
+    The keep-outs that are `standing` in a mission or its rules need no advancing: the stop check sees to them.
+    """
 
     def __init__(self, mission: Mission, signals: SignalValues) -> None:
         self.mission, self.horizon, self.signals = mission, mission.horizon, signals
@@ -53,39 +56,50 @@ class Monitor:
         self._take(conjuncts(mission.formula))
 
     def _take(self, formulas: Iterable[Formula]) -> None:
-        for part in formulas:
-            if isinstance(part, Always):
-                held = conjuncts(part.operand)
-                kept = [it for it in held if is_keep_out(self.mission.predicates, it, part.start)]
-                self.standing += [Always(part.start, part.end, it) for it in kept]
+        for whole in formulas:
+            rest, is_a_rule = whole, whole in self.mission.windowed_rules
+            if isinstance(whole, Always):
+                held = conjuncts(whole.operand)
+                kept = [it for it in held if is_keep_out(self.mission.predicates, it, whole.start)]
+                self.standing += [replace(whole, operand=it) for it in kept]
                 if len(kept) == len(held):
                     continue
-                part = Always(part.start, part.end, all_of(it for it in held if it not in kept))
-            self.parts.append(self.part(part))
+                rest = replace(whole, operand=all_of(it for it in held if it not in kept))
+            self.parts.append(self.part(rest, is_a_rule=is_a_rule))
         self._standing_spans = list(self._keep_outs(And(tuple(self.standing))))
 
-    def part(self, formula: Formula, sure: Formula | None = None, measured: Formula | None = None) -> Part:
+    def part(
+        self, formula: Formula, sure: Formula | None = None, measured: Formula | None = None, is_a_rule: bool = False
+    ) -> Part:
         """Of which so much is left; by default, all."""
-        part = Part(formula, sure or formula, measured or sure or formula)
+        part = Part(formula, sure or formula, measured or sure or formula, is_a_rule=is_a_rule)
         part.guards = self._keep_outs(part.left)
         return part
 
-    def is_a_rule(self, formula: Formula) -> bool:
-        """Whether this only spells out, up to the mission's end, a rule that has none."""
-        ruled = {it for rule in self.mission.endless_rules for it in conjuncts(operands(rule)[0])}
-        return isinstance(formula, Always) and formula.start == 0 and ruled.issuperset(conjuncts(formula.operand))
+    @property
+    def is_a_shift(self) -> bool:
+        """Whether the run has no end, and takes orders."""
+        return self.horizon == math.inf
 
-    def lift_horizon(self, shift: Mission) -> list[Part]:
-        """The rules hold for good from now on. Returns the mission's other keep-outs, which are now parts."""
-        self.mission, self.horizon = shift, math.inf
-        others = [self.part(it) for it in self.standing if not self.is_a_rule(it)]
-        self.standing, self.parts = [], [it for it in self.parts if not self.is_a_rule(it.formula)] + others
-        self._take(shift.endless_rules)
+    def lift_horizon(self, shift: Mission) -> None:
+        """Only the site's rules are left, and those that have no window hold for good."""
+        begun, known = [it for it in self.parts if it.is_a_rule], conjuncts(self.mission.formula)
+        self.mission, self.horizon, self.standing, self.parts = shift, math.inf, [], []
+        self._take([it for it in shift.windowed_rules if it in known])
+        self.parts = begun
+        self._take([*shift.endless_rules, *(it for it in shift.windowed_rules if it not in known)])
         left: dict[Formula, Formula] = dict(zip(map(always, shift.responses), self._responses, strict=True))
         for part in self.parts:
             part.sure, part.measured = left.get(part.formula, part.sure), left.get(part.formula, part.measured)
             part.guards = self._keep_outs(part.left)
-        return others
+
+    def left_of_the_rules(self, booked: Collection[Part]) -> list[Formula]:
+        """What a restart could not tell from the rules themselves."""
+        endless = (
+            [it.left for it in self.parts if it.is_endless and it not in booked] if self.is_a_shift else self._responses
+        )
+        owed = (it for left in endless for it in conjuncts(left) if not is_open(it))
+        return [*(it.left for it in self.parts if it.is_a_rule and it.left not in (MET, LOST)), *owed]
 
     def watch(self, formula: Formula) -> list[Part]:
         """Its conjuncts, with times that count from the last tick."""
@@ -102,6 +116,8 @@ class Monitor:
     def pursue(self, parts: Collection[Part]) -> None:
         self.forget(parts)
         self.parts += parts
+        for part in (it for it in parts if it.left != LOST):
+            part.guards = self._keep_outs(part.left)
 
     def forget(self, parts: Collection[Part]) -> None:
         self.parts, self.watched = ([it for it in some if it not in parts] for some in (self.parts, self.watched))
@@ -113,7 +129,8 @@ class Monitor:
         def held(literal: Literal | Signal, _: bool) -> bool:
             if isinstance(literal, Signal):
                 return literal.if_unknown
-            return not predicates.attracts(literal) and tube.room(predicates, literal)[1][0, 0] > 0
+            is_kept_at_rest = not (predicates.attracts(literal) or predicates.moves(literal))
+            return is_kept_at_rest and tube.room(predicates, literal)[1][0, 0] > 0
 
         for part in (*self.parts, *self.watched) if now > since else ():
             part.sure, part.measured = (
@@ -169,9 +186,9 @@ class Monitor:
         pieces += [(it, []) for it in more]
         ends = [self.horizon - now, *(horizon(node) for it, _ in pieces for node in (it, *operands(it)))]
         last = max(filter(math.isfinite, ends), default=0.0)
-        last = max(last, _LEAST_HORIZON) if self.horizon == math.inf else last
+        last = max(last, _LEAST_HORIZON) if self.is_a_shift else last
         # In a shift, what an order kept the robot out of ends with that order.
-        given_up = [it for it in self.parts if (it not in parts or it.left == LOST) and self.horizon < math.inf]
+        given_up = [it for it in self.parts if (it not in parts or it.left == LOST) and not self.is_a_shift]
         spans = self._standing_spans + [span for it in given_up for span in it.guards]
         pieces += [
             (Always(max(start - now, 0.0), min(end - now, last), held), []) for held, start, end in spans if end > now
@@ -183,7 +200,7 @@ class Monitor:
 
     def _plannable(self, part: Part, now: float) -> list[Formula]:
         """A keep-out that has come into force round the robot is to be left."""
-        if self.horizon < math.inf:
+        if not self.is_a_shift:
             return list(conjuncts(part.rebased(now)))
         pieces = plannable(part.rebased(now), self.signals)
         is_inside = self._is_being_broken(part) and all(self.mission.predicates.is_about_position(it) for it in pieces)
@@ -220,7 +237,7 @@ class Monitor:
     def take_on(self, owed: list[Formula]) -> None:
         """Before the first tick: what the last mission still owed the rules."""
         known = [it.formula for it in self.parts] + self.standing
-        self.parts += [self.part(it) for it in owed if it not in known]
+        self.parts += [self.part(it, is_a_rule=True) for it in owed if it not in known]
         self._responses = [all_of([*self._responses[:1], *owed]), *self._responses[1:]] if owed else self._responses
 
     def concede(self) -> None:
@@ -250,13 +267,16 @@ class Monitor:
 
     def _judge(self, tube: Tube, now: float, start: float, certainly: bool) -> Callable[[Literal | Signal, bool], bool]:
         """Whether a literal holds from `start` to the end of the tick, or only at that end."""
-        is_unbroken = now - start < _JITTER * self.mission.dt or not certainly
+        predicates = self.mission.predicates
+        unwatched = now - start if certainly and now - start >= _JITTER * self.mission.dt else 0.0
 
         def holds(literal: Literal | Signal, throughout: bool) -> bool:
             if isinstance(literal, Signal):
                 return self.signals.holds(literal)
-            values = tube.room(self.mission.predicates, literal)[certainly][0]
-            return bool(is_unbroken and values.min() > 0 if throughout else values[-1] > 0)
+            values = tube.room(predicates, literal)[certainly][0]
+            if not throughout:
+                return bool(values[-1] > 0)
+            return bool(values.min() > (unwatched and unwatched * predicates.fastest_change(literal)))
 
         return holds
 
@@ -280,7 +300,8 @@ class Monitor:
             else:
                 part.measured = progression.advance(part.measured, Sample(start, end, as_measured))
             if part.left is not before:
-                self.triggers += part.is_a_response and len(conjuncts(part.left)) > len(conjuncts(before))
+                is_called_for = part.is_a_response and len(conjuncts(part.left)) > len(conjuncts(before))
+                self.triggers += is_called_for and part not in self.watched
                 self._note(part, now)
 
     def _note(self, part: Part, now: float) -> None:

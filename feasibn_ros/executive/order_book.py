@@ -15,6 +15,7 @@ from feasibn_ros.executive.part import Part
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.request import Request
+from feasibn_ros.safety.tube import Tube
 from feasibn_ros.stl.formula import (
     Always,
     Formula,
@@ -42,7 +43,11 @@ class Booking:
     parts: list[Part]
     is_quote: bool = False
     aliases: dict[str, str] = field(default_factory=dict)  # the names that its own regions have in the run
-    lasts_until: float = 0.0  # the end of keep-outs that are not among its parts
+
+    @property
+    def is_met(self) -> bool:
+        """As measured."""
+        return all(it.left == MET for it in self.parts)
 
     @property
     def is_endless(self) -> bool:
@@ -73,15 +78,19 @@ class OrderBook:
         return [it for it in self.bookings if it.order.state == OrderState.PENDING]
 
     def open_with(self, mission: Mission, site: Mission) -> Order:
-        """The mission that the run began with is an order too."""
-        monitor = self.monitor
-        parts = [it for it in monitor.parts if not monitor.is_a_rule(it.formula)]
-        ends = [it.end for it in monitor.standing if not monitor.is_a_rule(it)]
+        """The mission that the run began with is an order too. Its parts are pursued once the run is a shift."""
         own = {name: name for name, region in mission.regions.items() if site.regions.get(name) is not region}
         regions = {name: mission.document["regions"][name] for name in own} or None
         order = Order(mission.name, mission.spec, 0, 0.0, OrderState.ACCEPTED, regions=regions)
-        self.bookings.append(Booking(order, parts, aliases=own, lasts_until=max(ends, default=0.0)))
+        self.bookings.append(Booking(order, self.monitor.watch(mission.own_formula), aliases=own))
         return order
+
+    def skip(self, tube: Tube, now: float) -> None:
+        """Over a time in which the robot was not watched. No order counts as met in it."""
+        under_way = [it for it in self.accepted if not it.is_met]
+        self.monitor.skip(tube, now)
+        for booking in (it for it in under_way if it.is_met):
+            self.end(booking, OrderState.MISSED, "its window ended while the controller was not running")
 
     def submit(self, request: Request, now: float, is_quote: bool = False) -> Order:
         self.count, self.revision = self.count + (not is_quote), self.revision + 1
@@ -122,8 +131,7 @@ class OrderBook:
         self.bookings.remove(booking)
         self._close(booking, state, reason)
         self._unused += booking.aliases.values()
-        if self.monitor.horizon == math.inf:
-            self.monitor.forget(booking.parts)
+        self.monitor.forget(booking.parts)
 
     def drop(self, booking: Booking, cause: str) -> None:
         """One that can no longer be met."""
@@ -143,7 +151,7 @@ class OrderBook:
 
     def settle(self, x: np.ndarray, now: float, top_speed: float) -> None:
         """End the orders that are decided, with the robot in the (states, 1) state `x`."""
-        if is_a_shift := self.monitor.horizon == math.inf:
+        if is_a_shift := self.monitor.is_a_shift:
             self.monitor.forget_what_is_decided({part for it in self.bookings for part in it.parts})
         for booking in list(self.bookings):
             order, lost = booking.order, [it for it in booking.parts if it.left == LOST]
@@ -153,7 +161,7 @@ class OrderBook:
                     self.end(booking, OrderState.REFUSED, f"'{lost[0].formula}' is broken already")
             elif lost:
                 self.end(booking, OrderState.MISSED, f"'{lost[0].formula}' was not met")
-            elif all(it.left == MET for it in booking.parts) and self.monitor.until >= booking.lasts_until:
+            elif booking.is_met:
                 self._settle_as_met(booking, now)
             elif is_a_shift and not booking.is_endless and (stop := self._out_of_reach(booking, x, now, top_speed)):
                 self.drop(booking, f"'{stop}' is too far for the time left")
@@ -162,7 +170,7 @@ class OrderBook:
         """From the lines of a timetable that serve it."""
         order = booking.order
         unavoidable = max((_soonest_end(it.left) for it in booking.parts), default=0.0)
-        order.eta = float(max(now, booking.lasts_until, unavoidable, *(it.leaves for it in entries)))
+        order.eta = float(max(now, unavoidable, *(it.leaves for it in entries)))
         order.next_stop = str(entries[0].stop) if entries else ""
         late = min(entries, key=lambda it: it.slack, default=None)
         reasons = [f"'{late.stop}' may be {-late.slack:.1f} s late"] if late and late.slack < 0 else []

@@ -31,9 +31,10 @@ class Part:
     """One conjunct of the mission."""
 
     formula: Formula
-    sure: Formula  # what is left if the estimate was as wrong as it can be
-    measured: Formula  # what is left if it was right
+    sure: Formula  # what is left if the estimate was as wrong as it can be; LOST once it can never be certain
+    measured: Formula  # what is left if it was right; the very same object as `sure` while the two agree
     guards: tuple[Span, ...] = ()  # what it kept the robot out of; a door stays shut if its key is missed
+    is_a_rule: bool = False  # one with a window, or a response that is owed, which outlives any order
     missed_at: float = math.inf
     lapses: int = 0  # of one that has no end
     broken_at: float = -math.inf  # when it last lapsed

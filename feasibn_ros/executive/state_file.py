@@ -19,9 +19,8 @@ from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.reader import with_regions
-from feasibn_ros.stl.formula import Formula, conjuncts
+from feasibn_ros.stl.formula import Formula
 from feasibn_ros.stl.records import from_record, to_record
-from feasibn_ros.stl.windows import is_open
 
 FORMAT = 1
 _KIND = "feasibn state"
@@ -55,26 +54,27 @@ class SavedState(NamedTuple):
             read = with_regions(site, Field.of(order.regions, str(self.path), "regions"))
             aliases = book.place({name: read[name] for name in record["aliases"]}, order.submitted)
             names = {record["aliases"][name]: alias for name, alias in aliases.items()}
-            parts = [monitor.part(*(from_record(it, names, known) for it in part)) for part in record["parts"]]
+            formulas = ([from_record(it, names, known) for it in part] for part in record["parts"])
+            parts = [monitor.part(whole, sure, measured) for whole, sure, measured in formulas]
             book.bookings.append(Booking(order, parts, aliases=aliases))
             parts[0].lapses = order.lapses
             (monitor.parts if order.state == OrderState.ACCEPTED else monitor.watched).extend(parts)
-        monitor.parts += (monitor.part(from_record(it, {}, known)) for it in self.state["owed"])
+        monitor.forget([it for it in monitor.parts if it.is_a_rule])
+        monitor.parts += (monitor.part(from_record(it, {}, known), is_a_rule=True) for it in self.state["owed"])
 
 
 def save(path: str | os.PathLike[str], site: Mission, episode: Episode, now: float, written: float) -> None:
     book, monitor = episode.book, episode.monitor
     booked = {part for it in book.bookings for part in it.parts}
-    rules = (it.left for it in monitor.parts if it not in booked and is_open(it.formula)) if episode.dispatcher else ()
     state = {
         "site": _fingerprint(site),
         "time": now,
         "until": monitor.until,
         "written": written,
         "count": book.count,
-        "open": [_booking_record(it, episode) for it in book.bookings if not it.is_quote],
+        "open": [_booking_record(it) for it in book.bookings if not it.is_quote],
         "ended": [*map(_order_record, book.ended)],
-        "owed": [to_record(it) for left in rules for it in conjuncts(left) if not is_open(it)],
+        "owed": [*map(to_record, monitor.left_of_the_rules(booked))],
     }
     document = {"kind": _KIND, "format": FORMAT, "checksum": _digest(state), "state": state}
     write_atomically(_as_path(path), json.dumps(document).encode())
@@ -120,16 +120,14 @@ def _fingerprint(site: Mission) -> str:
         return [shape.name, (shape.extent().round(3) + 0.0).tolist(), cells, path]
 
     regions = {name: geometry(it) for name, it in site.regions.items()}
-    return _digest([regions, sorted(map(str, site.endless_rules))])
+    return _digest([regions, sorted(map(str, (*site.endless_rules, *site.windowed_rules)))])
 
 
-def _booking_record(booking: Booking, episode: Episode) -> dict[str, Any]:
-    monitor = episode.monitor
-    keep_outs = [] if episode.dispatcher else [monitor.part(it) for it in monitor.standing if not monitor.is_a_rule(it)]
+def _booking_record(booking: Booking) -> dict[str, Any]:
     return {
         "order": _order_record(booking.order),
         "aliases": booking.aliases,
-        "parts": [[*map(to_record, (it.formula, it.sure, it.measured))] for it in (*booking.parts, *keep_outs)],
+        "parts": [[*map(to_record, (it.formula, it.sure, it.measured))] for it in booking.parts],
     }
 
 

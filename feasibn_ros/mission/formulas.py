@@ -50,7 +50,8 @@ class MissionFormulas(NamedTuple):
     whole: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # the rules that hold at every moment and look ahead, without their G
     endless_rules: tuple[Formula, ...]  # those that hold at every moment, each under a G with no end
-    own: Formula | None  # the spec, if it has no end or hangs on a signal
+    windowed_rules: tuple[Formula, ...]  # the others, whose windows count from the start of a run
+    own: Formula  # the spec alone
     is_open_ended: bool  # whether it can be run only as an order
 
 
@@ -110,11 +111,22 @@ def read_formulas(
         _log.warning(field.describe(warning))
     for warning in (*_misreadings(rules), *_errands(rules)):
         _log.warning(keys["rules"].describe(warning))
-    return MissionFormulas(formula, tuple(_responses(plain)), endless, own, is_open_ended)
+    windowed = tuple(it for it in distributed(rules) if it not in endless and literals(it))
+    return MissionFormulas(
+        formula, tuple(_responses(plain)), endless, windowed, own or _alone(spec, formula), is_open_ended
+    )
 
 
 def _is_endless(formula: Formula) -> bool:
     return any(isinstance(it, Temporal) and it.end == FOREVER for it in walk(formula))
+
+
+def _alone(spec: Formula, whole: Formula) -> Formula:
+    """A spec that sets no horizon lasts as long as the rules do."""
+    try:
+        return close_windows(spec)
+    except InputError:
+        return close_windows(spec, least=horizon(whole))
 
 
 def _closed(
@@ -144,8 +156,7 @@ def read_order(field: Field, regions: Mapping[str, Region], robot: Robot, signal
     """Its own formula. The maps are the business of the site's rules."""
     spec = parsed(field, regions, robot, signals)
     named = {it.name: regions[it.name] for it in literals(spec) if isinstance(it, InRegion)}
-    formulas = read_formulas({"spec": field}, named, robot, signals=signals)
-    return all_of(distributed(formulas.own)) if formulas.own else formulas.whole
+    return all_of(distributed(read_formulas({"spec": field}, named, robot, signals=signals).own))
 
 
 def _lasting(rule: Formula) -> Formula:

@@ -33,7 +33,9 @@ class Mission:
     spec: str  # empty for a site, whose missions come later
     formula: Formula  # the spec and the rules
     responses: tuple[Formula, ...]  # of the rules, those that hold at every moment and look ahead
+    own_formula: Formula  # the spec alone
     endless_rules: tuple[Formula, ...]
+    windowed_rules: tuple[Formula, ...]
     orders: dict[str, UsualOrder]
     sources: dict[str, SignalSource]  # of its signals
     battery: Battery | None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,6 +78,20 @@ class Predicates:
     def clearance(self, literal: InRegion) -> float:
         """The whole robot stays out of a region, but only its centre need get in."""
         return 0.0 if literal.inside else self.robot.radius
+
+    def fastest_change(self, literal: Literal) -> float:
+        """Of its value, a second, within the robot's limits. It is infinite where they set no bound."""
+        robot, model = self.robot, self.robot.model
+        if not model.velocities:
+            return math.inf
+        inputs = (1 + robot.disturbance.gain_error) * robot.input_scale[:, 0]
+        if not self.is_spatial(literal):
+            return float(inputs.max())
+        speed = (1 + robot.disturbance.gain_error) * math.hypot(
+            *(np.abs(robot.limit(it)).max() for it in model.velocities)
+        )
+        region_speed = self.regions[literal.name].top_speed if isinstance(literal, InRegion) else 0.0
+        return float(speed + robot.swing * inputs[0] + region_speed)
 
     def is_spatial(self, literal: Literal) -> bool:
         return isinstance(literal, InRegion) or literal.state in self.robot.model.position

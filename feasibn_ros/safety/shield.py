@@ -39,6 +39,8 @@ class Nominal(NamedTuple):
 
 
 class Shield:
+    """The barrier rows steer the robot clear smoothly. The guarantee rests on the stop check that follows them."""
+
     def __init__(self, robot: Robot, enforcing: bool = True) -> None:
         """Unless it is `enforcing`, the QP has no rows of the robot's limits, and the stop check only reports."""
         self.robot, self.enforcing = robot, enforcing

@@ -116,24 +116,24 @@ class StopCheck:
 
     def objection(self, now: Situation, constraints: Sequence[Constraint]) -> str | None:
         """Why a run cannot begin: the robot is inside something, or has no stop that is clear of what stands still."""
-        standing = [it for it in constraints if not it.flight]
+        fixed = [it for it in constraints if not it.flight]
         x = now.ahead
         for constraint in constraints:
             gap = constraint.gaps(now.belief.x, np.zeros(1))[0]
             if gap < -now.belief.position_bias[0]:  # Up to there, it may be the localiser that is wrong.
                 return f"{constraint.demand} must hold from the outset, and fails by {-gap:.3g}"
-        plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, standing)
+        plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, fixed)
         if (plain.rooms >= 0).all():
             return None
         trial = self.trial(
-            StopManoeuvre.joined(self.stops.plain, self.others(None, now, plain, standing)), None, now, standing
+            StopManoeuvre.joined(self.stops.plain, self.others(None, now, plain, fixed)), None, now, fixed
         )
         # A robot that begins within a margin is promised only that it comes no nearer than stopping takes it.
-        cramped = np.array([it.room(trial.tube)[1][:1, 0] < 0 for it in standing])
+        cramped = np.array([it.room(trial.tube)[1][:1, 0] < 0 for it in fixed])
         kept = (trial.rooms >= 0) | (cramped & (trial.gaps > np.minimum(trial.first_gaps - _CREEP, 0.0)))
         if kept.all(axis=0).any():
             return None
-        return f"it is moving too fast to keep {standing[int(kept[:, 0].argmin())].demand}"
+        return f"it is moving too fast to keep {fixed[int(kept[:, 0].argmin())].demand}"
 
     def plainly(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         return _judged(self.plain_tube(u, now, _evasion_time(constraints)), constraints)

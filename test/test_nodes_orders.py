@@ -109,7 +109,7 @@ def test_the_command_sends_lists_cancels_pauses_and_resumes(bench):
             return process.returncode, process.stdout.read()
 
     assert order("pause") == (0, "paused\n")
-    assert order("send", "F[0,20000] c", "--name", "post", "--no-wait") == (0, "accepted\n")
+    assert order("send", "F[0,90000] c", "--name", "post", "--no-wait") == (0, "accepted\n")
     assert order("list")[1].splitlines()[1].split()[:4] == ["post", "0", "accepted", "c"]
     assert order("cancel", "psot")[0] == 1
     assert order("cancel", "post") == (0, "cancelled\n")

@@ -18,7 +18,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.recordings.traces import read_trace
-from feasibn_ros.stl.formula import all_of
+from feasibn_ros.stl.formula import all_of, signals_of
 from feasibn_ros.stl.robustness import score
 
 _RUNS = 1
@@ -37,10 +37,12 @@ def evaluate(subject: Subject, arguments: Namespace, workers: Workers) -> Result
         "rules_broken": sum(it.rules.verdict == "violated" for it in shifts),
     }
     summary = (
-        f"{site.name}: every promise and rule was kept in {successes} of {len(shifts)} shifts. A rule was broken in "
+        f"{site.name}: {successes} of {len(shifts)} shifts went as promised. A rule was broken in "
         f"{counts['rules_broken']}, an obstacle touched in {counts['collisions']}, "
         f"and a person run into in {counts['at_fault']}."
     )
+    if any(map(signals_of, site.endless_rules)):
+        summary += " The rules that speak of a signal are not judged."
     if site.battery:
         least = min(float(it.signals[BATTERY].min()) for it in shifts)
         summary += f" The battery fell to {least:.0%}, and its reserve is {site.battery.reserve:.0%}."

@@ -46,7 +46,8 @@ def kind_of(mission: Mission, name: str) -> Kind:
         return KEEP_OUT
     if any(outside in disjuncts(part) and part != outside for _, part in held) and not mission.is_goal(name):
         return SLOW_ZONE
-    if mission.is_goal(name) or any(name in NAME.findall(it.spec) for it in mission.orders.values()):
+    is_the_charger = mission.battery and mission.battery.charger == name
+    if is_the_charger or mission.is_goal(name) or any(name in NAME.findall(it.spec) for it in mission.orders.values()):
         return GOAL
     return TIMED_KEEP_OUT if outside in literals(mission.formula) else UNUSED
 

@@ -21,7 +21,7 @@ from feasibn_ros.simulation.simulate import Draw, between_ticks
 from feasibn_ros.stl.formula import all_of
 from feasibn_ros.stl.robustness import Bounds, score
 
-COLUMNS = ("order", "priority", "sent", "promised by", "outcome", "met at", "by the motion", "reason")
+COLUMNS = ("order", "priority", "sent", "first ETA", "outcome", "met at", "by the motion", "reason")
 _SUBSTEPS = 4
 
 

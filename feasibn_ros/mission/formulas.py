@@ -95,7 +95,7 @@ def read_formulas(
     endless = tuple(it for it in distributed(rules) if isinstance(it, Always) and is_open(it))
     if "rules" in keys:
         _check_rules(keys["rules"], rules, endless)
-    field = keys.get("spec") or keys.get("rules") or keys["orders"]
+    field = keys.get("spec") or keys.get("rules") or keys["robot"]
     own = _closed(field, robot.dt, spec) if "spec" in keys and (signals_of(spec) or _is_endless(spec)) else None
     is_open_ended = bool(own or signals_of(rules) or ("spec" in keys and has_times_of_day(field.text())))
     # What hangs on a signal, or has no end, is followed tick by tick, and is no part of the formula of a run.

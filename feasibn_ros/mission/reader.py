@@ -75,14 +75,14 @@ def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
         raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
     mission = read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
     if not (mission.spec or site_allowed):
-        raise root.error("this is a site: it has rules or orders, but the key 'spec' is missing")
+        raise root.error("the key 'spec' is missing, so this is a site and not a mission")
     return mission
 
 
 def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = True) -> Mission:
     """`grids` finds the map of a region, given its name and its `file` key. `extends` is as for `close_windows`."""
     absent = Field(None, root.place)
-    keys = root.mapping(KEYS, required=("robot",) if {"rules", "orders"} & root.mapping().keys() else ("robot", "spec"))
+    keys = root.mapping(KEYS, required=("robot",))
     name = keys["name"].text() if "name" in keys else default_name
     robot = read_robot(keys["robot"])
     dt = keys["dt"].number(1e-3, 10) if "dt" in keys else Robot.dt
@@ -127,7 +127,7 @@ def at_same_site(site: Mission, spec: object, more_regions: object) -> Mission:
         document["spec"] = site.orders[spec].spec if isinstance(spec, str) and spec in site.orders else spec
     keys: dict[str, Field] = {key: Field.of(document[key], place, key) for key in ("spec", "rules") if key in document}
     if "spec" not in keys:
-        raise InputError(f"'{site.name}' is a site, with rules alone: give a spec")
+        raise InputError(f"'{site.name}' is a site: give a spec")
     formulas = read_formulas(keys, regions, site.robot, signals=site.sources)
     return replace(
         site,

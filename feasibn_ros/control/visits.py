@@ -118,12 +118,9 @@ class Visits:
         """If the legs take `haste` times what they should."""
         if not (visit := self.visit):
             return math.inf
-        index = len(self.arrivals)
-        arrival, durations = self._arrival(x, now, haste), self.plan.durations
-        latest = self.began + self.network.latest(visit.obligation.start)
-        # The network counts on only the haste that the windows allow.
-        hurried = max(haste - self.plan.haste, 0.0) * sum(durations[index + 1 :])
-        return latest - arrival - hurried
+        if haste > self.plan.haste:  # The network counts on quicker legs than that, so each later stop is looked at.
+            return min(it.slack for it in self.timetable(x, now, haste))
+        return self.began + self.network.latest(visit.obligation.start) - self._arrival(x, now, haste)
 
     def timetable(self, x: np.ndarray, now: float, stretch: float) -> list[TimetableEntry]:
         """Without regard to the deadlines, so a stop that will be late has a slack below 0."""

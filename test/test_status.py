@@ -166,8 +166,8 @@ def test_a_constraint_of_the_users_own_is_kept_and_named():
     controller = Controller.for_mission(ERRAND)
     controller.add_constraint(Fence())
     motion = plant.run(controller, ERRAND, [0, 0, 3.1, 0])
-    assert -1.5 < motion.x[0].min() < -0.8
-    assert any("the fence is close by" in it.reason for it in motion.steps)
+    assert -1.5 < motion.x[0].min() < -0.5
+    assert "the fence is close by" in next(it.reason for it in motion.steps if it.status == "relaxed")
     assert "the fence" in controller.step([-1.4, 0, 3.1, 0.8], 9.0).reason
 
 

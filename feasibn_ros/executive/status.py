@@ -11,7 +11,7 @@ from feasibn_ros.safety.stop_check import Finding, Ruling, Situation
 
 _LATELY = 30.0  # s for which a hindrance is named as the cause of lateness
 _LAPSE_SHOWN = 5.0  # s, in a shift
-_IN_THE_WAY = 0.8  # m, within which a constraint that the planner cannot see is named
+_IN_THE_WAY = 1.5  # m, within which a constraint that the router cannot see is named; the robot may halt 1 m short
 
 
 def status_of(

@@ -5,6 +5,7 @@ TORCH ?= torch==2.13.0
 TORCH_INDEX ?=
 BIN := .venv/bin
 LOCAL := .ci/loopback
+BUILD := setup.py $(wildcard feasibn_ros/kernels/*pp)
 POLICIES := unicycle double_integrator turtlebot3
 PRESETS := turtlebot3_burger turtlebot3_waffle_pi turtlebot4 jackal
 
@@ -50,7 +51,7 @@ weights: .venv/train.stamp
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv
 
-.venv/run.stamp: setup.py | $(BIN)/pip
+.venv/run.stamp: $(BUILD) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".$(RUN_EXTRAS)"
 	touch $@
 
@@ -58,11 +59,11 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet "$(TORCH)" $(if $(TORCH_INDEX),--index-url "$(TORCH_INDEX)")
 	touch $@
 
-.venv/train.stamp: setup.py .venv/torch.stamp
+.venv/train.stamp: $(BUILD) .venv/torch.stamp
 	$(BIN)/pip install --quiet --editable ".[$(TRAIN_EXTRAS)]"
 	touch $@ .venv/run.stamp
 
-.venv/test.stamp: setup.py .venv/torch.stamp
+.venv/test.stamp: $(BUILD) .venv/torch.stamp
 	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
 	touch $@ .venv/train.stamp .venv/run.stamp
 

@@ -1,6 +1,9 @@
+import shutil
+import sys
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 PACKAGE = "feasibn_ros"
 MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic")
@@ -10,7 +13,42 @@ CLUSTER = ["distributed"]
 QPTH = ["qpth>=0.0.18"]
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-rmw-fastrtps-cpp", "ros-jazzy-std-srvs"]
 ROS += [f"ros-jazzy-{name}-msgs" for name in MESSAGES]
-CHECKS = ["pytest", "pytest-xdist", "hypothesis", "daqp", "jsonschema", "mujoco", "playwright", "rtamt"]
+CHECKS = [
+    "pytest",
+    "pytest-xdist",
+    "hypothesis",
+    "daqp",
+    "jsonschema",
+    "mujoco",
+    "playwright",
+    "pybind11",
+    "rtamt",
+    "wheel",
+]
+
+# Without fused multiply-adds, an Arm processor rounds as an x86 one does.
+KERNELS = Extension(
+    f"{PACKAGE}.kernels._compiled",
+    sources=[f"{PACKAGE}/kernels/module.cpp"],
+    depends=glob(f"{PACKAGE}/kernels/*.hpp"),
+    extra_compile_args=["-std=c++17", "-O2", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"],
+)
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        headers = [folder for folder in self.include_dirs if glob(f"{folder}/Python.h")]
+        if not (headers and shutil.which(self.compiler.compiler_so[0]) and shutil.which(self.compiler.compiler_cxx[0])):
+            sys.exit("feasibn_ros needs a C++17 compiler and Python's headers: sudo apt install g++ python3-dev")
+        try:
+            import pybind11
+
+            self.compiler.add_include_dir(pybind11.get_include())
+        except ImportError:  # Under colcon, the headers are the system's.
+            if not glob("/usr/include/pybind11/pybind11.h"):
+                sys.exit("feasibn_ros needs pybind11: run rosdep install, or sudo apt install pybind11-dev")
+        super().build_extensions()
+
 
 setup(
     name=PACKAGE,
@@ -19,7 +57,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "bundled/*.*", "bundled/*/*", "evaluation/page/*"]},
+    package_data={PACKAGE: ["py.typed", "bundled/*.*", "bundled/*/*", "evaluation/page/*", "kernels/*.pyi"]},
+    ext_modules=[KERNELS],
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

@@ -22,7 +22,9 @@ from feasibn_ros.planning.planner import propose
 
 from support import ROOT, feasibn
 
-LAYERS = "documents stl geometry models mission perception safety planning control executive simulation recordings"
+LAYERS = (
+    "kernels documents stl geometry models mission perception safety planning control executive simulation recordings"
+)
 LAYERS = [*LAYERS.split(), "evaluation", "learning", "deployment", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -50,7 +52,9 @@ def test_imports_point_one_way():
 
 def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
     shutil.copytree(
-        ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info")
+        ROOT,
+        tmp_path / "source",
+        ignore=shutil.ignore_patterns(".*", "build", "install", "log", "out", "*.egg-info", "*.so"),
     )
     subprocess.run(
         [sys.executable, "setup.py", "-q", "sdist", "-d", tmp_path],

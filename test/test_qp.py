@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import torch
 
+from feasibn_ros import kernels
 from feasibn_ros.learning.reference import solve_with_qpth
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.qp import Program, Rank
@@ -21,7 +22,7 @@ def test_agrees_with_daqp(unknowns, rows):
     normals, demands = rng.normal(size=(unknowns, 300, rows)), rng.normal(size=(300, rows)) - np.log(rows) / 2
     normals[:, ::5, 0], demands[::5, 0] = 0, -1  # a row of zeros
     normals[:, ::3, 1], demands[::3, 1] = 2 * normals[:, ::3, 2], 2 * demands[::3, 2]  # a repeated row
-    z, _, solved = qp.least_norm(normals, demands)
+    z, _, solved = kernels.least_norm(normals, demands)
     assert 10 < solved.sum() < 300
     for run in range(300):
         problem = (

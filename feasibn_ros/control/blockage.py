@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from feasibn_ros.control.pose_tracker import PoseTracker
 from feasibn_ros.control.reference_path import ReferencePath
+from feasibn_ros.geometry.tree import PointTree
 from feasibn_ros.models.robot import Robot
 
 _NOISE = 0.025  # m by which a path's clearance may fall without anything having changed
@@ -27,12 +27,12 @@ def find_blockage(
     """The robot is on the first of the `paths`, and perhaps in a `manoeuvre`. `obstacles` are (2, n) points."""
     if not obstacles.size:
         return Blockage()
-    tree = cKDTree(obstacles.T, balanced_tree=False, compact_nodes=False)
+    tree = PointTree(obstacles)
     crowded = any(_meets_a_manoeuvre(robot, it, tree, manoeuvre) for it in paths if it.leg.blocked_at is None)
     place, distance = None, math.inf
     for path in reversed(paths):
         first, size = int(path.index(path.progress)), robot.half_width + path.margins.sensed
-        clearance = tree.query(path.leg.points[:, first:].T, distance_upper_bound=size + comfort)[0] - size
+        clearance = tree.distances(path.leg.points[:, first:], size + comfort) - size
         planned = np.minimum(path.leg.sensed[first:], comfort)
         crowded |= bool(((clearance < _CROWDED * planned - _NOISE) & (planned > -_NOISE)).any())
         is_present = path is paths[0]
@@ -42,10 +42,9 @@ def find_blockage(
     return Blockage(crowded, place, distance)
 
 
-def _meets_a_manoeuvre(robot: Robot, path: ReferencePath, tree: cKDTree, begun: PoseTracker | None) -> bool:
+def _meets_a_manoeuvre(robot: Robot, path: ReferencePath, tree: PointTree, begun: PoseTracker | None) -> bool:
     for manoeuvre in path.manoeuvres:
         poses = manoeuvre.poses[:, begun.step + 1 if begun and begun.manoeuvre is manoeuvre else 1 :]
-        near = sorted({it for found in tree.query_ball_point(poses[:2].T, robot.radius) for it in found})
-        if near and robot.distances(poses, tree.data.T[:, None, near]).min() < 0:
+        if robot.nearest_distances(poses, tree, 0.0).min(initial=0.0) < 0:
             return True
     return False

@@ -1,7 +1,5 @@
 """A leg as the robot drives it. Points of the plane are complex numbers, and arrays hold one for each motion."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from feasibn_ros.planning import paths
@@ -13,16 +11,8 @@ from feasibn_ros.safety.margins import Margins
 
 _BRAKING = 0.8  # of the leg's acceleration that slowing down counts on; the rest makes up for the lag
 _CREEP = 0.03  # m/s that is allowed anywhere
-_REJOIN = 2.25  # times its response, over which the robot comes back to the path
-_LEAST_REJOIN = 0.15  # m
-_SETTLING = 0.45  # s; the time constant of the last approach
+SETTLING = 0.45  # s; the time constant of the last approach
 _SEARCH = (0.5, 2.0)  # m behind and ahead of the last progress, within which the robot is sought
-
-
-class Bearing(NamedTuple):
-    direction: np.ndarray  # of unit length
-    speed: np.ndarray
-    progress: np.ndarray  # m along the path
 
 
 class ReferencePath:
@@ -30,16 +20,16 @@ class ReferencePath:
         """The leg was planned to leave room for that robustness, and for those margins."""
         self.leg, self.target_robustness, self.margins = leg, target_robustness, margins
         self.points = leg.points[0] + 1j * leg.points[1]
-        self.along = paths.distances(leg.points)
+        self.along, self.times = paths.distances(leg.points), leg.times
         self.length = float(self.along[-1])
         self.spacing = max(self.length / (len(self.points) - 1), 1e-9)
         self.tangents = np.exp(1j * np.angle(np.gradient(self.points)))
         self.deceleration = min(_BRAKING * leg.acceleration, 1e6)
         limits = np.minimum(np.maximum(leg.limits / USAGE, _CREEP), 1e3)
         # Where the path ends is decided tick by tick, so the end is put out of the way here.
-        self._limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
+        self.limits = braking_for(np.append(limits, 0.0), np.append(self.along, 1e9), self.deceleration)[:-1]
         self.manoeuvres = list(leg.manoeuvres)  # that have yet to be made
-        self._pace, self._cap = 1.0, np.inf
+        self.pace, self.cap = 1.0, np.inf
         self.progress = 0.0  # m that the robot has come
         self.end = self.length  # m at which it is to stop, for now
 
@@ -68,46 +58,29 @@ class ReferencePath:
 
     def restrict(self, pace: float, cap: float) -> None:
         """For now, to that share of the planned speeds, and to `cap` m/s."""
-        self._pace, self._cap = pace, cap
+        self.pace, self.cap = pace, cap
 
     def limit(self, index: np.ndarray) -> np.ndarray:
-        return np.minimum(self._pace * self._limits[index], self._cap)
+        return np.minimum(self.pace * self.limits[index], self.cap)
 
     def speed_here(self, speed: np.ndarray) -> np.ndarray:
         """The most that the path allows at the robot's progress, and a moment on for a robot at `speed`."""
-        soon = self.index(self.progress + np.abs(speed) * _SETTLING * np.array([0.0, 1.0]))
-        stopping = np.sqrt(2 * self.deceleration * np.maximum(self.end - self.progress - speed * _SETTLING / 2, 0.0))
+        soon = self.index(self.progress + np.abs(speed) * SETTLING * np.array([0.0, 1.0]))
+        stopping = np.sqrt(2 * self.deceleration * np.maximum(self.end - self.progress - speed * SETTLING / 2, 0.0))
         return np.minimum(self.limit(soon).min(), stopping)
 
     def index(self, progress: np.ndarray | float) -> np.ndarray:
+        if isinstance(progress, float):
+            return np.intp(min(progress / self.spacing + 0.5, len(self.points) - 1))  # type: ignore[return-value]
         return np.minimum(progress / self.spacing + 0.5, len(self.points) - 1).astype(int)
 
     def at(self, progress: np.ndarray | float) -> np.ndarray:
         return self.points[self.index(progress)]
 
     def seconds_to(self, end: float, progress: np.ndarray | float) -> np.ndarray:
-        times = self.leg.times
-        return np.maximum(np.interp(end, self.along, times) - np.interp(progress, self.along, times), 0.0)
+        return np.maximum(np.interp(end, self.along, self.times) - np.interp(progress, self.along, self.times), 0.0)
 
     def locate(self, place: complex) -> None:
         """Move `progress` to the point nearest the robot. It is sought nearby, since a path may double back."""
         first, last = self.index(max(self.progress - _SEARCH[0], 0.0)), self.index(self.progress + _SEARCH[1])
         self.progress = float(self.along[first + np.abs(self.points[first : last + 1] - place).argmin()])
-
-    def bearing(self, places: np.ndarray, speeds: np.ndarray, progress: np.ndarray, lead: float) -> Bearing:
-        """Where to head, and how fast, for a robot whose direction trails its target by `lead` seconds."""
-        index = self.index(progress)
-        offsets = (places - self.points[index]) * self.tangents[index].conj()
-        progress = np.minimum(np.maximum(self.along[index] + offsets.real, 0.0), self.end)
-        index, ahead = self.index(progress), self.index(np.minimum(progress + speeds * lead, self.end))
-        rejoin = np.maximum(speeds * lead * _REJOIN, _LEAST_REJOIN + np.abs(offsets.imag))
-        direction = self.tangents[ahead] + (self.points[index] - places) / rejoin
-        to_end = self.at(self.end) - places
-        distance = np.abs(to_end)
-        direction = np.where(self.end - progress < _LEAST_REJOIN + np.abs(offsets.imag), to_end, direction)
-        left = np.maximum(self.end - progress, distance)
-        stopping = np.minimum(
-            np.sqrt(2 * self.deceleration * np.maximum(left - speeds * lead / 2, left / 2)), left / _SETTLING
-        )
-        speed = np.minimum(np.minimum(self.limit(index), self.limit(ahead)), stopping)
-        return Bearing(direction / (np.abs(direction) + 1e-12), speed, progress)

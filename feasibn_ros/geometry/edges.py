@@ -5,8 +5,6 @@ import numpy as np
 from feasibn_ros.arrays import dot
 from feasibn_ros.geometry import contacts
 
-_BRUTE_FORCE = 10_000  # point-edge pairs that are cheaper to compare than to split
-
 
 def edge_table(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """(start, unit direction, length) of each edge, along the first axis. The region lies to an edge's left."""
@@ -45,39 +43,6 @@ def edge_contacts(edges: np.ndarray, points: np.ndarray, inside: bool, welcome: 
     )
     table[2], table[3] = facing * edges[3], -facing * edges[2]
     return table
-
-
-def nearest_edge(edges: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The index of each point's nearest edge. Halves the points until few edges can be nearest to any of them."""
-    nearest = np.empty(points.shape[1], dtype=int)
-    pending = [(np.arange(points.shape[1]), np.arange(edges.shape[1]))] if points.size else []
-    while pending:
-        members, candidates = pending.pop()
-        cloud = points[:, members]
-        low, high = cloud.min(axis=1), cloud.max(axis=1)
-        from_middle = distance(edges[:, candidates], (low + high) / 2)
-        candidates = candidates[~(from_middle > from_middle.min() + np.hypot(*(high - low)) + 1e-9)]
-        if len(members) == 1 or len(members) * len(candidates) <= _BRUTE_FORCE:
-            nearest[members] = candidates[distance(edges[:, None, candidates], cloud[:, :, None]).argmin(axis=1)]
-        else:
-            half = len(members) // 2
-            order = np.argpartition(cloud[np.argmax(high - low)], half)
-            pending += [(members[order[:half]], candidates), (members[order[half:]], candidates)]
-    return nearest
-
-
-class Neighbourhood:
-    """The edges that can be nearest to any point of a disc. A moving robot asks about one disc for many ticks."""
-
-    def __init__(self, edges: np.ndarray, center: np.ndarray, radius: float) -> None:
-        self.center = center[:, None]
-        self.radius = radius
-        from_center = distance(edges, center)
-        self.edges = edges[:, from_center <= from_center.min() + 2 * radius]
-
-    def covers(self, points: np.ndarray) -> bool:
-        offsets = points - self.center
-        return bool(dot(offsets, offsets).max() <= self.radius**2)
 
 
 class ConvexStack:

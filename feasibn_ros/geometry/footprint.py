@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.geometry import edges
 from feasibn_ros.geometry.shapes import Circle, Edged, Polygon, Shape
@@ -14,7 +15,6 @@ _LARGEST = 10.0  # m
 MAX_CORNERS = 64
 _POSES_AT_ONCE = 64  # neighbours along a run, which share the few edges that can matter
 _RIM_SPACING = 0.4  # of the radius
-_ANCHOR_DEPTH = 0.6  # of the way from the centre to a corner
 _CONTACT = 1e-9  # m; the overlap that is reported for edges that cross with no corner inside
 
 
@@ -28,7 +28,6 @@ class Footprint:
         self.half_width = float(np.abs(self.corners[1]).max())
         self.inner_radius = float(polygon.value(np.zeros((2, 1)), inside=True)[0])
         self.rim = self.rim_points(_RIM_SPACING * self.radius)
-        self.anchors = _ANCHOR_DEPTH * _along(polygon.edges, np.inf)  # points inside it, near its corners
 
     @classmethod
     def read(cls, field: Field) -> Footprint:
@@ -61,13 +60,7 @@ class Footprint:
 
     def gap_to_points(self, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
         """From the outline at each pose to each of (2, n or 1, k) points, as (n, k). Negative inside."""
-        local = _in_body_frame(poses, points)
-        _, past, outside = edges.project(self.polygon.edges[:, :, None, None], local)
-        distance = np.sqrt((past * past + outside * outside).min(axis=0))
-        if self.polygon.convex:
-            return np.where(outside.max(axis=0) < 0, -distance, distance)
-        inside = self.polygon.contains(local.reshape(2, -1)).reshape(distance.shape)
-        return np.where(inside, -distance, distance)
+        return kernels.outline_gaps(self.polygon.edges, poses, points)
 
     def gap_to_shape(self, poses: np.ndarray, shape: Shape) -> np.ndarray:
         """From the outline at each pose to a shape. Where they overlap, minus the depth of the deepest corner."""

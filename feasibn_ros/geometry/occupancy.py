@@ -22,11 +22,6 @@ class OccupancyGrid:
         """Points given in (column, row) units."""
         return self.origin[:2, None] + self.resolution * rotation(self.origin[2]) @ corners
 
-    def to_cells(self, points: np.ndarray) -> np.ndarray:
-        """(2, n) points in (column, row) units."""
-        offsets = points - self.origin[:2, None]
-        return (rotation(-self.origin[2]) @ offsets if self.origin[2] else offsets) / self.resolution
-
     def boundary(self, blocked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Starts and ends of the longest straight edges of the `blocked` cells, which lie to an edge's left.
 

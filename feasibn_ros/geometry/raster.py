@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.geometry.shapes import Map
 
 
@@ -21,19 +22,9 @@ class Raster:
         ndimage.distance_transform_edt(~touched, return_distances=False, return_indices=True, indices=nearest)
         nearest[0] -= np.arange(rows, dtype=np.int32)[:, None]
         nearest[1] -= np.arange(columns, dtype=np.int32)
-        self._distances = np.hypot(*nearest, dtype=np.float32).ravel("F") * np.float32(self.grid.resolution)
-        self._rows = rows
-        self._last = np.array(touched.shape[::-1])[:, None] - 1 - 1e-6
+        self.distances = np.ascontiguousarray(np.hypot(*nearest, dtype=np.float32).T)  # (columns, rows)
+        self.distances *= self.grid.resolution
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """At (2, n) points."""
-        wanted = self.grid.to_cells(points)
-        cells = np.minimum(np.maximum(wanted, 0.0), self._last)
-        corner = cells.astype(int)
-        across, up = cells - corner
-        index = corner[0] * self._rows + corner[1]
-        take = self._distances.take
-        below = take(index) * (1 - across) + take(index + self._rows) * across
-        above = take(index + 1) * (1 - across) + take(index + self._rows + 1) * across
-        distance = below + (above - below) * up
-        return distance if self.walled else np.hypot(distance, np.hypot(*(wanted - cells)) * self.grid.resolution)
+        return kernels.field_distances([self], points)

@@ -9,14 +9,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.arrays import dot
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.geometry import contacts, edges
 from feasibn_ros.geometry.occupancy import FREE, OCCUPIED, OccupancyGrid, outline_fault
+from feasibn_ros.geometry.tree import EdgeTree
 
 MAX_VERTICES = 1000
 _CHUNK = 2048  # points at a time, to stay in the cache
-_NEIGHBOURHOOD = 0.3  # m that a robot may move before the edges near it are chosen again
 SHAPES: dict[str, type[Shape]] = {}
 GridSource = Callable[[Field], OccupancyGrid]
 
@@ -120,7 +121,6 @@ class Edged(Shape):
         self.edges = table
         ends = np.array([table[:2], table[:2] + table[2:4] * table[4]])
         self._low, self._high = ends.min(axis=0), ends.max(axis=0)
-        self._nearby: edges.Neighbourhood | None = None
 
     @abstractmethod
     def contains(self, points: np.ndarray) -> np.ndarray: ...
@@ -132,21 +132,16 @@ class Edged(Shape):
         """The edges that stand for the shape, seen from the wanted side."""
         return self.edges
 
-    def nearest(self, points: np.ndarray, inside: bool) -> np.ndarray:
-        table = self._edges_around(points)
-        nearest = table[:, edges.nearest_edge(table, points)]
-        return edges.edge_contacts(nearest, points, inside, self.contains(points) == inside)
+    @cached_property
+    def tree(self) -> EdgeTree:
+        return EdgeTree(self.edges)
 
-    def _edges_around(self, points: np.ndarray) -> np.ndarray:
-        """Fewer edges, among which each point's nearest still is."""
-        if not 0 < points.shape[1] <= _CHUNK or not np.isfinite(points).all():
-            return self.edges
-        nearby = self._nearby
-        if nearby is None or not nearby.covers(points):
-            center = points.mean(axis=1)
-            radius = np.hypot(*(points - center[:, None])).max() + _NEIGHBOURHOOD
-            nearby = self._nearby = edges.Neighbourhood(self.edges, center, radius)
-        return nearby.edges
+    def value(self, points: np.ndarray, inside: bool) -> np.ndarray:
+        distances = self.tree.distances(points)
+        return np.where(self.contains(points) == inside, distances, -distances)
+
+    def nearest(self, points: np.ndarray, inside: bool) -> np.ndarray:
+        return edges.edge_contacts(self.tree.nearest(points), points, inside, self.contains(points) == inside)
 
     def contacts_near(self, points: np.ndarray, inside: bool, reach: float) -> np.ndarray:
         """One contact for each edge that faces the point, so that no corner or second wall hides behind the nearest."""
@@ -191,14 +186,13 @@ class Polygon(Edged):
         return Polygon(vertices)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        odd = np.zeros(points.shape[1], dtype=bool)
-        corners = self.edges[:2].T
-        for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-            if y0 != y1:
-                odd ^= ((y0 > points[1]) != (y1 > points[1])) & (
-                    points[0] < x0 + (points[1] - y0) / (y1 - y0) * (x1 - x0)
-                )
-        return odd
+        return kernels.polygon_gaps(self.edges, points) < 0
+
+    def value(self, points: np.ndarray, inside: bool) -> np.ndarray:
+        if inside and self.convex:  # As `nearest` has it: by the sides' lines, which is less than the way to a corner.
+            return Shape.value(self, points, inside)
+        gaps = kernels.polygon_gaps(self.hull(inside), points)
+        return -gaps if inside else gaps
 
     def nearest(self, points: np.ndarray, inside: bool) -> np.ndarray:
         if not self.convex:
@@ -268,7 +262,7 @@ class Map(Edged):
 
     def __init__(self, grid: OccupancyGrid) -> None:
         self.grid = grid
-        self.blocked = self._blocked_cells(grid)  # with a border of one cell, which stands for all beyond
+        self.blocked = np.ascontiguousarray(self._blocked_cells(grid))  # A border of one cell stands for all beyond.
         super().__init__(edges.edge_table(*grid.boundary(self.blocked)))
 
     @classmethod
@@ -283,9 +277,7 @@ class Map(Edged):
         return np.pad(grid.cells != FREE, 1, constant_values=True)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        rows, columns = self.blocked.shape
-        column, row = np.nan_to_num(self.grid.to_cells(points)) + 1
-        return self.blocked[row.clip(0, rows - 1).astype(int), column.clip(0, columns - 1).astype(int)]
+        return kernels.blocked_at(self.grid, self.blocked, points)
 
 
 class Mask(Map):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.arrays import Array, clip, like, namespace, positive_part, stack
 from feasibn_ros.models.dynamics import Dynamics, Gains
 
@@ -87,6 +88,8 @@ class Unicycle(Dynamics):
 
     def step(self, x: Array, u: Array, duration: float) -> Array:
         """Heading and speed are linear in time; Gauss's three-point rule integrates the position."""
+        if type(x) is np.ndarray and x.ndim == 2 and x.shape[1:] == u.shape[1:]:
+            return kernels.unicycle_step(x, u, duration)
         xp, column = namespace(x), (3,) + (1,) * (x.ndim - 1)
         times = like(x, (0.5 * duration * (_NODES + 1)).reshape(column))
         theta = x[2] + times * u[0]
@@ -96,10 +99,7 @@ class Unicycle(Dynamics):
 
     def sweep(self, x: np.ndarray, inputs: np.ndarray, period: float) -> np.ndarray:
         """By the midpoint rule, so `period` should be short."""
-        driven = _integrated(x[2:], period * inputs)
-        theta, speed = _midway(driven)
-        moves = period * speed * np.array([np.cos(theta), np.sin(theta)])
-        return np.concatenate([_integrated(x[:2], moves), driven])
+        return kernels.unicycle_sweep(x, inputs, period)
 
     def track(self, x: Array, target: Array, facing: Array, gains: Gains) -> Array:
         xp = namespace(x)

@@ -9,6 +9,7 @@ import numpy as np
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import unknown
 from feasibn_ros.geometry.footprint import Footprint
+from feasibn_ros.geometry.tree import PointTree
 from feasibn_ros.models.built_in import Unicycle
 from feasibn_ros.models.delay import Delay
 from feasibn_ros.models.disturbance import Disturbance
@@ -16,7 +17,7 @@ from feasibn_ros.models.dynamics import MODELS, Dynamics
 from feasibn_ros.models.laser import Laser
 
 KEYS = ("preset", "model", "radius", "limits", "track", "footprint", "laser")
-_TURN_BRAKING = 0.5  # of alpha that a turn counts on; the rest covers the gain and the tick
+TURN_BRAKING = 0.5  # of alpha that a turn counts on; the rest covers the gain and the tick
 PRESETS: dict[str, dict[str, Any]] = {
     "turtlebot3_burger": {"radius": 0.125, "limits": {"v": 0.22, "omega": 2.84, "a": 0.5}, "track": 0.16},
     "turtlebot3_waffle_pi": {"radius": 0.24, "limits": {"v": 0.26, "omega": 1.82, "a": 0.5}, "track": 0.287},
@@ -115,19 +116,6 @@ class Robot:
         speed = np.minimum(np.hypot(*velocity) * np.maximum(np.cos(bearing), 0.0), self.top_speed(omega))
         return np.array([omega, (speed - x[3]) / seconds])
 
-    def toward(self, x: np.ndarray, direction: np.ndarray, speed: np.ndarray, seconds: float) -> np.ndarray:
-        """As `steer`, but gently, for a complex `direction` and a `speed` that may be negative."""
-        if not self.model.heading:
-            velocity = direction * speed
-            u = self.model.steer(x, np.array([velocity.real, velocity.imag]), seconds)
-            low, high = self.input_limits[:, :, None]
-            excess = np.where(u > 0, u / np.maximum(high, 1e-9), u / np.minimum(low, -1e-9)).max(axis=0)
-            return u / np.maximum(excess, 1.0)  # Clipping each axis alone would bend the motion.
-        facing = direction * np.exp(-1j * x[2])
-        omega = self.turn_rate(np.angle(facing), self.model.steering_lag * seconds)
-        speed = np.minimum(speed * np.maximum(facing.real, 0.0) ** 2, self.top_speed(omega))
-        return np.array([omega, (np.maximum(speed, self.state_limits[0, 3]) - x[3]) / seconds])
-
     def turn_time(self, x: np.ndarray, direction: np.ndarray | complex) -> np.ndarray:
         """The least seconds in which it faces a complex `direction`."""
         return self.model.heading_error(x, direction) / self.input_scale[0, 0]
@@ -138,11 +126,17 @@ class Robot:
             return self.footprint.gap_to_points(x[:3], points)
         return np.linalg.norm(points - x.take(self.model.place, 0)[..., None], axis=0) - self.radius
 
+    def nearest_distances(self, x: np.ndarray, tree: PointTree, reach: float) -> np.ndarray:
+        """(n,): the least of those, to the points of a tree, and at most `reach`."""
+        if self.footprint:
+            return tree.outline_distances(self.footprint.polygon.edges, x[:3], reach)
+        return np.minimum(tree.distances(x.take(self.model.place, 0), self.radius + reach) - self.radius, reach)
+
     def turn_rate(self, angle: np.ndarray, seconds: float) -> np.ndarray:
         """The rate that turns through `angle` in `seconds`, or the most from which the turn can be ended in time."""
         most = self.input_scale[0, 0]
         if self.alpha < np.inf:
-            most = np.minimum(most, np.sqrt(2 * _TURN_BRAKING * self.alpha * np.abs(angle)))
+            most = np.minimum(most, np.sqrt(2 * TURN_BRAKING * self.alpha * np.abs(angle)))
         return np.minimum(np.maximum(angle / seconds, -most), most)
 
     def top_speed(self, omega: np.ndarray) -> np.ndarray:

@@ -7,21 +7,16 @@ knocked, says nothing about how it follows, and a finding is withdrawn once the 
 
 import math
 from collections import deque
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.models.robot import Robot
+from feasibn_ros.perception.base_bank import Bank, imagined_bases
 
-_EXCESSES = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7])  # s over the declared delay or lag
-_TOLERATED = 0.06  # s over the declared delay; a motor's own ramp takes about that
-_ALPHA_SHARES = np.array([0.65, 0.5, 0.35, 0.25])  # of the declared alpha
-_ALPHAS = np.array([4.0, 3.0, 2.0, 1.4, 1.0, 0.6])  # rad/s², where none is declared
 _TOLERATED_GAIN = 0.85  # of the least that is declared
 _MOST_GAIN = 1.3  # of the most; a stronger base is not what this looks for
-_DEAD_BANDS = (0.0, 0.5, 1.0, 1.5)  # of a usual one
-_USUAL_BAND = {"turning": 0.2, "driving": 0.04}  # rad/s and m/s
 _LEAST_NOISE = {"turning": 0.008, "driving": 0.003}  # rad and m that any base misses its model by
 _WINDOW = 1.0  # s over which motion is compared; slower differences are drift
 _MEMORY = 15.0  # s over which evidence fades
@@ -51,28 +46,6 @@ class Mismatch(NamedTuple):
         return f"the base is not as declared: {self.key} measures about {self.measured:.2f}, against {declared}"
 
 
-class _Base(NamedTuple):
-    key: str  # empty for one that is within the declared bounds
-    delay: float
-    lag: float
-    alpha: float
-    band: float
-
-
-def _bases(robot: Robot, motion: str) -> list[_Base]:
-    delay, lag = robot.disturbance.delay, robot.disturbance.lag
-    alpha = robot.alpha if motion == "turning" else math.inf
-    within = product(np.linspace(0, delay + _TOLERATED, 7), {0.0, lag / 2, lag}, {alpha, math.inf})
-    kinds = [("", late, lagging, turning) for late, lagging, turning in within]
-    kinds += [("disturbance.delay", delay + it, lag, math.inf) for it in _EXCESSES]
-    kinds += [("disturbance.lag", delay, lag + it, math.inf) for it in _EXCESSES]
-    if motion == "turning":
-        slower = alpha * _ALPHA_SHARES if alpha < math.inf else _ALPHAS
-        kinds += [("robot.limits.alpha", late, lag, it) for it in slower for late in {0.0, delay}]
-    bands = [it * _USUAL_BAND[motion] for it in _DEAD_BANDS]
-    return [_Base._make((*kind, band)) for kind, band in product(kinds, bands)]
-
-
 class _Channel:
     """One commanded velocity. Arrays have an entry for each imagined base, and then one for the measurement."""
 
@@ -80,30 +53,33 @@ class _Channel:
         """An `integrated` velocity is the sum of accelerations, so a constant error in it says nothing."""
         self.robot, self.dt, self.integrated = robot, robot.dt, integrated
         self.shortfall = _HELD_SHORTFALL[motion] + _JUMP_SIGMAS * noise
-        self.bases = _bases(robot, motion)
-        delay, lag, self._alpha, self._band = np.array([it[1:] for it in self.bases]).T
+        self.bases = imagined_bases(robot, motion)
+        self._bank = Bank.of(self.bases, self.dt)
         self._within = np.array([not it.key for it in self.bases])
-        ages = np.arange(math.ceil(delay.max() / self.dt) + 2)
-        self._shares = np.maximum(1 - np.abs(ages - delay[:, None] / self.dt), 0.0)
-        self._kept = np.exp(-self.dt / np.maximum(lag, 1e-9))
-        self._mean_kept = lag / self.dt * (1 - self._kept)
-        self._commands = np.full(len(ages), velocity)
+        self._commands = np.full(self._bank.shares.shape[1], velocity)
         self._limited = self._lagged = np.full(len(self.bases), velocity)
         self._drift = np.full(len(self.bases) + 1, velocity * self.dt)
         self._travel = np.zeros(len(self.bases) + 1)
         self._steps = self._drift[:-1].copy()  # of the imagined bases, in the last tick
         self._kept_sums = np.exp(-self.dt / np.array([[_MEMORY], [_RECENT]]))
         self._squares, self._products = np.zeros((2, 2, len(self.bases) + 1))  # over each of those two memories
+        self._gain_range = tuple(np.multiply((_TOLERATED_GAIN, _MOST_GAIN), robot.disturbance.input_gain).tolist())
         self._variance = noise**2 + _LEAST_NOISE[motion] ** 2
 
     def update(self, command: float, moved: float | None) -> None:
         """The mean velocity that was commanded for the last tick, and how far the base went, if that is known."""
-        self._commands = np.concatenate([[command], self._commands[:-1]])
-        self._steps = steps = self._imagined_steps()
-        jump = _JUMP_STEPS * np.abs(self._commands).max() * self.dt + _JUMP_MORE + _JUMP_SIGMAS * self._variance**0.5
+        self._commands[1:], self._commands[0] = self._commands[:-1], command
+        self._steps, self._limited, self._lagged = kernels.follow_commands(
+            self._bank, self._commands, self._limited, self._lagged, self.dt
+        )
+        jump = (
+            _JUMP_STEPS * max(map(abs, self._commands.tolist())) * self.dt
+            + _JUMP_MORE
+            + _JUMP_SIGMAS * self._variance**0.5
+        )
         if moved is None or abs(moved) > jump:
             return
-        steps, fading = np.append(steps, moved), math.exp(-self.dt / _WINDOW)
+        steps, fading = np.concatenate([self._steps, [moved]]), math.exp(-self.dt / _WINDOW)
         if self.integrated:
             self._drift += (1 - fading) * (steps - self._drift)
             steps = steps - self._drift
@@ -116,40 +92,24 @@ class _Channel:
         self._drift = np.append(self._steps, velocity * self.dt)
         self._travel, self._squares, self._products = 0 * self._travel, 0 * self._squares, 0 * self._products
 
-    def _imagined_steps(self) -> np.ndarray:
-        acting = (self._shares * self._commands * (np.abs(self._commands) >= self._band[:, None])).sum(axis=1)
-        most = self._alpha * self.dt
-        change = np.minimum(np.maximum(acting - self._limited, -most), most)
-        self._limited = self._limited + change
-        driving = self._limited - change * np.abs(change) / most / 2
-        behind, self._lagged = self._lagged - driving, driving + (self._lagged - driving) * self._kept
-        return (driving + behind * self._mean_kept) * self.dt
-
-    def _misfits(self, memory: int, gains: np.ndarray | float) -> np.ndarray:
-        squares, products = self._squares[memory], self._products[memory]
-        return squares[-1] - 2 * gains * products[:-1] + gains**2 * squares[:-1]
-
-    def _gains(self, memory: int) -> tuple[np.ndarray, np.ndarray]:
-        """The one that fits each base best, and the best that is not clearly weaker than declared."""
-        least, most = self.robot.disturbance.input_gain
-        fitted = np.clip(self._products[memory, :-1] / (self._squares[memory, :-1] + 1e-12), 0.0, _MOST_GAIN * most)
-        return fitted, np.maximum(fitted, _TOLERATED_GAIN * least)
+    def _fit(self, memory: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each base's best gain, its misfit with that, and with the best that is not clearly weaker than declared."""
+        return kernels.fit_gains(self._squares[memory], self._products[memory], *self._gain_range)
 
     def _is_clearly_below(self, misfit: float, other: float) -> bool:
         return other - misfit > _EVIDENCE * self._variance and misfit < _CLEARLY * other
 
     def finding(self) -> "_Finding | None":
         disturbance = self.robot.disturbance
-        fitted, allowed = self._gains(_LASTING)
-        declared = self._misfits(_LASTING, allowed)[self._within].min()
-        gains = np.where(self._within, fitted, allowed)
-        misfits = self._misfits(_LASTING, gains)
+        gains, misfits, strong_misfits = self._fit(_LASTING)
+        declared = strong_misfits[self._within].min()
+        misfits = np.where(self._within, misfits, strong_misfits)
         best = int(misfits.argmin())
         if not self._is_clearly_below(misfits[best], declared):
             return None
         base = self.bases[best]
         mismatch = {
-            "": Mismatch("disturbance.input_gain", float(fitted[best]), disturbance.input_gain[0]),
+            "": Mismatch("disturbance.input_gain", float(gains[best]), disturbance.input_gain[0]),
             "disturbance.delay": Mismatch(base.key, base.delay, disturbance.delay),
             "disturbance.lag": Mismatch(base.key, base.lag, disturbance.lag),
             "robot.limits.alpha": Mismatch(base.key, base.alpha, self.robot.alpha),
@@ -158,10 +118,11 @@ class _Channel:
 
     def disproves(self, finding: "_Finding") -> bool:
         """Whether of late the declared base fits clearly better than the one that was found."""
-        allowed = self._gains(_LATELY)[1]
-        declared = self._misfits(_LATELY, allowed)[self._within].min()
-        gains = finding.gain if self._within[finding.base] else allowed
-        return self._is_clearly_below(declared, self._misfits(_LATELY, gains)[finding.base])
+        misfits, base = self._fit(_LATELY)[2], finding.base
+        squares, products, gain = self._squares[_LATELY], self._products[_LATELY], finding.gain
+        with_that_gain = squares[-1] - 2 * gain * products[base] + gain**2 * squares[base]
+        found = with_that_gain if self._within[base] else misfits[base]
+        return self._is_clearly_below(misfits[self._within].min(), found)
 
 
 class _Finding(NamedTuple):
@@ -183,6 +144,7 @@ class BaseCheck:
         self._found_for = 0.0  # s
         self._recovery = 0.0  # s of it that are left
         self._x: np.ndarray | None = None  # the last measurement, unless it was lost
+        self._integrated = np.array([not robot.model.heading, True]) & (robot.model.order > 1)  # of each channel
         self._velocities = np.empty(0)  # that the commands add up to
         ticks = math.ceil(_WINDOW / robot.dt)
         self._commands: deque[np.ndarray] = deque(maxlen=ticks + round(robot.disturbance.lateness / robot.dt))
@@ -248,10 +210,6 @@ class BaseCheck:
             self._finding = max(findings, key=lambda it: it.evidence)
         self._found_for = self._found_for + dt if self._finding else 0.0
 
-    @property
-    def _integrated(self) -> np.ndarray:
-        return np.array([it.integrated for it in self._channels])
-
     def _speeds(self, x: np.ndarray) -> np.ndarray:
         """Of each channel; 0 for one whose velocity is no state."""
         return np.where(self._integrated, x[-2:], 0.0)
@@ -273,10 +231,10 @@ class BaseCheck:
         ticks, dt = len(self._motion), self.robot.dt
         if ticks != self._motion.maxlen or len(self._commands) != self._commands.maxlen:
             return False
+        moved = np.abs(np.add.accumulate([it for _, it in self._motion])).max(axis=0)
         acting = np.array(self._commands)[:ticks]
-        velocities = np.where(self._integrated, self._motion[0][0] + dt * (np.cumsum(acting, 0) - acting / 2), acting)
-        commanded = np.abs(np.cumsum(velocities * dt, axis=0)).max(axis=0)
-        moved = np.abs(np.cumsum([it for _, it in self._motion], axis=0)).max(axis=0)
+        velocities = np.where(self._integrated, self._motion[0][0] + dt * (acting.cumsum(0) - acting / 2), acting)
+        commanded = np.abs(dt * velocities.cumsum(0)).max(axis=0)
         shortfall = [it.shortfall for it in self._channels]
         return bool(((moved < _HELD_SHARE * commanded) & (commanded - moved > shortfall)).any())
 

@@ -58,16 +58,15 @@ class Blanks:
 
     def _note_losses(self, scan: Scan, blank: np.ndarray, returns: np.ndarray) -> None:
         count, spacing = len(blank), scan.spacing
-        before, lost = (_resized(it, count) for it in (self._returns, self._lost))
-        lost &= blank
-        drop = int(before.sum() - returns.sum())
+        before, lost = _resized(self._returns, count), _resized(self._lost, count) & blank
+        drop = np.count_nonzero(before) - np.count_nonzero(returns)
         if drop * spacing > _SUDDEN_LOSS or (drop >= _TOTAL_LOSS and not returns.any()):
             lost |= before & blank
             self._lost_at_first = int(lost.sum())
-        self._lost = lost & (2 * lost.sum() > self._lost_at_first)
-        from_the_rim = np.minimum(np.arange(count), np.arange(count)[::-1]) * spacing
-        stays_in_view = (from_the_rim > _RIM) | (count * spacing > 2 * math.pi - _RIM)
-        self._returns = returns & stays_in_view & (np.asarray(scan.ranges) < SURE_REACH * scan.max_range)
+        self._lost = lost & (2 * np.count_nonzero(lost) > self._lost_at_first)
+        self._returns = returns & (np.asarray(scan.ranges) < SURE_REACH * scan.max_range)
+        if count * spacing <= 2 * math.pi - _RIM:
+            self._returns &= np.minimum(np.arange(count), np.arange(count)[::-1]) * spacing > _RIM
 
     def _contradicted(self, scan: Scan, blank: np.ndarray, walls: Distance | None) -> np.ndarray:
         """Blank beams that should have met a wall, and whole sectors that are mostly such, or went blank at once."""
@@ -93,6 +92,8 @@ def _shows_open_space(scan: Scan, blank: np.ndarray, returns: np.ndarray) -> boo
 
 def _resized(flags: np.ndarray, count: int) -> np.ndarray:
     """Some drivers vary the number of beams from turn to turn."""
+    if len(flags) == count:
+        return flags
     return flags[np.arange(count) * len(flags) // count] if len(flags) else np.zeros(count, dtype=bool)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.models.disturbance import BIAS_TIME
 from feasibn_ros.models.robot import Robot
 
@@ -35,6 +36,27 @@ class Belief(NamedTuple):
         return Belief(*(it[..., runs] for it in self[:-1]), self.heading_bias)  # type: ignore[call-arg, arg-type]
 
 
+class ErrorGrowth(NamedTuple):
+    """How a prediction adds to each state's error. A speed's or a heading's also passes into the position's."""
+
+    gain_error: np.ndarray  # as a share of the state's change
+    unmodelled: np.ndarray  # a second
+    wander: np.ndarray  # of the localiser, as a standard deviation after one second
+    is_speed: np.ndarray
+    is_heading: np.ndarray
+    askew: float  # rad by which the localiser may have the heading wrong
+
+    @classmethod
+    def of(cls, robot: Robot, sigmas: float) -> "ErrorGrowth":
+        model, inputs = robot.model, len(robot.model.inputs)
+        is_heading = np.array([it == model.heading for it in model.states])
+        is_speed = np.array([it not in model.position for it in model.states]) & ~is_heading
+        gain_error, unmodelled = np.zeros((2, len(model.states)))  # The inputs drive the last states.
+        gain_error[-inputs:], unmodelled[-inputs:] = robot.disturbance.gain_error, _UNMODELLED * robot.input_scale[:, 0]
+        askew = sigmas * robot.disturbance.heading_bias * is_speed.any()
+        return cls(gain_error, unmodelled, robot.bias * math.sqrt(2 / BIAS_TIME), is_speed, is_heading, askew)
+
+
 class Estimator:
     """Blends each measurement with the model's prediction.
 
@@ -51,6 +73,7 @@ class Estimator:
         self._bias = robot.bias[:, None]
         self._heading = model.states.index(model.heading) if model.heading else None
         self._speeds = [i for i in range(len(model.states)) if i not in model.place and i != self._heading]
+        self._growth = ErrorGrowth.of(robot, self.sigmas)
         self._filters = bool(model.velocities) and bool(robot.noise.any())
         self._keep(measured, self._noise + 0 * measured, 0 * measured)
 
@@ -58,6 +81,7 @@ class Estimator:
         """A copy, whose bounds hold for a new run of so many ticks."""
         twin = copy(self)
         twin.sigmas = sigmas(ticks)
+        twin._growth = ErrorGrowth.of(self.robot, twin.sigmas)
         return twin
 
     def update(self, measured: np.ndarray, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
@@ -68,33 +92,15 @@ class Estimator:
         surprise = measured - predicted
         if self._heading is not None:
             surprise[self._heading] = (surprise[self._heading] + np.pi) % (2 * np.pi) - np.pi
-        doubt = spread + drift / self.sigmas
-        trust = self._noise**2 / (self._noise**2 + doubt**2 + 1e-30)  # in the prediction
-        trust = trust * (np.abs(surprise) <= self.sigmas * (doubt + self._noise) + 1e-9).all(axis=0)
-        return self._keep(
-            measured - trust * surprise, np.hypot(trust * spread, (1 - trust) * self._noise), trust * drift
-        )
+        return self._keep(*kernels.blend(measured, surprise, spread, drift, self.robot.noise, self.sigmas))
 
     def coast(self, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
         """Go on without a measurement."""
         return self._keep(*self._predict(sent, elapsed))
 
     def _predict(self, sent: Sequence[np.ndarray], elapsed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        robot, before = self.robot, self.belief.x
-        x = robot.delay.advance(before, sent, elapsed)
-        spread, drift = self._spread.copy(), self._drift.copy()
-        driven = len(x) - len(robot.model.inputs)  # The inputs drive the last states.
-        change = np.abs(x - before)
-        drift[driven:] += robot.disturbance.gain_error * change[driven:]
-        drift[driven:] += _UNMODELLED * robot.input_scale * elapsed
-        if self._speeds:
-            travel = np.hypot(change[0], change[1])
-            for part in (spread, drift):
-                part[:2] += part[self._speeds].max(axis=0) * elapsed
-                if self._heading is not None:
-                    part[:2] += part[self._heading] * travel
-            drift[:2] += self.sigmas * robot.disturbance.heading_bias * travel
-        return x, np.hypot(spread, self._bias * math.sqrt(2 * elapsed / BIAS_TIME)), drift
+        x = self.robot.delay.advance(self.belief.x, sent, elapsed)
+        return x, *kernels.grow_errors(x - self.belief.x, self._spread, self._drift, self._growth, elapsed)
 
     def _keep(self, x: np.ndarray, spread: np.ndarray, drift: np.ndarray) -> Belief:
         self._spread, self._drift = spread, drift

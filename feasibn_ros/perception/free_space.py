@@ -38,10 +38,12 @@ class FreeSpace:
         self._blinded = np.exp(1j * angles)
 
     def depth(self, points: np.ndarray) -> np.ndarray:
-        """How far past each complex point it goes on; negative for a point outside it."""
+        """How far past each of (n,) complex points it goes on; negative for a point outside it."""
         if not self._latest:
             return np.full(points.shape, -np.inf)
         found = self._latest.seen_beyond(points)
+        if found.min(initial=0.0) >= 0:
+            return found
         may_recall = ~self._is_blinded_toward(points)
         for _, sweep in self._views:
             if not (hidden := may_recall & (found < 0)).any():

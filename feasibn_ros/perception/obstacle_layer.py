@@ -1,7 +1,11 @@
 """What the laser has shown, kept until beams pass through it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from feasibn_ros import kernels
+from feasibn_ros.arrays import clip
 from feasibn_ros.perception.scan import Beams, Tolerances
 
 CELL = 0.03  # m; one point is kept in each such square
@@ -12,26 +16,34 @@ _FORGOTTEN = 0.2  # of evidence
 _WIDTHS = (0.006, 0.1)  # m: the least and the most that a thing is taken to measure round one of its points
 _MAPPED_REACH = 3.0  # m from the robot, beyond which the map stands for the points that lie on it
 
-_POINT = np.dtype([("place", complex), ("evidence", float), ("width", float), ("mapped", bool)])
+
+class _Points(NamedTuple):
+    place: np.ndarray
+    evidence: np.ndarray
+    width: np.ndarray
+    mapped: np.ndarray
+
+    def pick(self, chosen: np.ndarray) -> "_Points":
+        return _Points(*(it[chosen] for it in self))
 
 
 class ObstacleLayer:
     def __init__(self, tolerances: Tolerances) -> None:
         self.tolerances = tolerances
-        self._points: np.ndarray = np.empty(0, _POINT)
+        self._points = _Points(np.empty(0, dtype=complex), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
     @property
     def points(self) -> np.ndarray:
-        return self._points["place"]
+        return self._points.place
 
     @property
     def unmapped(self) -> np.ndarray:
         """The points to plan round."""
-        return self.points[(self._points["evidence"] > _CONFIRMED) & ~self._points["mapped"]]
+        return self.points[(self._points.evidence > _CONFIRMED) & ~self._points.mapped]
 
     def easily_missed(self, sweep: Beams) -> np.ndarray:
         """The points that one scan need not show: thin things, and what is too near."""
-        return self.points[(self._points["width"] < _WIDTHS[1]) | sweep.is_too_near(self.points, self.tolerances)]
+        return self.points[(self._points.width < _WIDTHS[1]) | sweep.is_too_near(self.points, self.tolerances)]
 
     def hidden_beams(self, sweep: Beams) -> np.ndarray:
         """Those that measured nothing because a point stands in their way, too near to be measured."""
@@ -46,36 +58,26 @@ class ObstacleLayer:
     def update(self, sweep: Beams, beams: np.ndarray, mapped: np.ndarray) -> None:
         """Weaken what the sweep sees through, and add the ends of those `beams`, of which some are `mapped`."""
         old = self._points
-        is_firm = old["evidence"] >= _MOST_EVIDENCE
-        old["evidence"] -= sweep.passes_through(old["place"], old["width"], self.tolerances, is_firm)
-        is_left_to_the_map = old["mapped"] & (np.abs(old["place"] - sweep.origins[0]) > _MAPPED_REACH)
-        old = old[(old["evidence"] > _FORGOTTEN) & ~is_left_to_the_map]
+        is_firm = old.evidence >= _MOST_EVIDENCE
+        old.evidence[:] -= sweep.passes_through(old.place, old.width, self.tolerances, is_firm)
+        is_left_to_the_map = old.mapped & (np.abs(old.place - sweep.origins[0]) > _MAPPED_REACH)
+        kept = (old.evidence > _FORGOTTEN) & ~is_left_to_the_map
 
         wanted = (~mapped | (sweep.depths[beams] < _MAPPED_REACH)) & ~sweep.too_near[beams]
         cells, fresh = _by_cell(sweep, beams[wanted], mapped[wanted])
-        if len(cells):
-            old_cells = _cells(old["place"])
-            match = np.searchsorted(cells, old_cells) % len(cells)
-            renewed = cells[match] == old_cells
-            fresh["evidence"][match[renewed]] = np.minimum(old["evidence"][renewed] + 1, _MOST_EVIDENCE)
-            old = old[~renewed]
-        self._points = np.concatenate([old, fresh])
-        if len(self._points) > MAX_POINTS:
+        match = kernels.find_cells(cells, old.place, CELL)
+        renewed = kept & (match >= 0)
+        fresh.evidence[match[renewed]] = np.minimum(old.evidence[renewed] + 1, _MOST_EVIDENCE)
+        self._points = _Points(*map(np.concatenate, zip(old.pick(kept ^ renewed), fresh, strict=True)))
+        if len(self.points) > MAX_POINTS:
             nearest = np.argpartition(np.abs(self.points - sweep.origins[0]), MAX_POINTS)
-            self._points = self._points[nearest[:MAX_POINTS]]
+            self._points = self._points.pick(nearest[:MAX_POINTS])
 
 
-def _by_cell(sweep: Beams, beams: np.ndarray, mapped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_cell(sweep: Beams, beams: np.ndarray, mapped: np.ndarray) -> tuple[np.ndarray, _Points]:
     """The cells that the beams end in, in order, and a point for each."""
-    ends = sweep.ends[beams]
-    cells, first, cell_of = np.unique(_cells(ends), return_index=True, return_inverse=True)
-    points = np.empty(len(cells), _POINT)
-    x, y, counts = (np.bincount(cell_of, it, len(cells)) for it in (ends.real, ends.imag, None))
-    points["place"], points["evidence"], points["mapped"] = (x + 1j * y) / counts, 1.0, mapped[first]
-    widths = np.where(sweep.stands_out, (sweep.body_beams - 1) * sweep.spacing * sweep.depths, np.inf)
-    points["width"] = widths[beams[first]].clip(*_WIDTHS)
-    return cells, points
-
-
-def _cells(points: np.ndarray) -> np.ndarray:
-    return (np.floor(points.real / CELL).astype(np.int64) << 32) + np.floor(points.imag / CELL).astype(np.int64)
+    cells, first, means = kernels.cell_means(sweep.ends[beams], CELL)
+    beams = beams[first]
+    spans = (sweep.body_beams[beams] - 1) * sweep.spacing * sweep.depths[beams]
+    widths = clip(np.where(sweep.stands_out[beams], spans, np.inf), *_WIDTHS)
+    return cells, _Points(means, np.ones(len(cells)), widths, mapped[first])

@@ -1,10 +1,13 @@
 """Finds a localiser's error by laying each scan on the map, so that mapped walls are not seen twice."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
+from feasibn_ros import kernels
+from feasibn_ros.arrays import clip
+from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.models.disturbance import BIAS_TIME, Disturbance
 from feasibn_ros.perception.scan import Beams
 
@@ -20,13 +23,12 @@ _ITERATIONS = 2
 class ScanMatcher:
     """The correction is a shift of the robot, and a turn about it."""
 
-    def __init__(self, disturbance: Disturbance, sigmas: float, distance: Callable[[np.ndarray], np.ndarray]) -> None:
-        """`distance` is from complex points to the map's walls."""
+    def __init__(self, disturbance: Disturbance, sigmas: float) -> None:
         position = math.hypot(disturbance.position_bias, disturbance.position_noise)
         heading = math.hypot(disturbance.heading_bias, disturbance.heading_noise)
         self._spread = np.array([position, position, heading]) + 1e-6
         self._most = sigmas * self._spread
-        self._distance = distance
+        self._prior = np.diag(self._spread**-2.0)
         self.correction = np.zeros(3)
         self.latest = np.zeros(3)  # by which the last scan was moved
 
@@ -37,28 +39,19 @@ class ScanMatcher:
     def fade(self, elapsed: float) -> None:
         self.correction = self.correction * math.exp(-elapsed / BIAS_TIME)
 
-    def align(self, sweep: Beams, robot: complex) -> Beams:
+    def align(self, sweep: Beams, robot: complex, maps: Sequence[Raster]) -> Beams:
         """Gauss-Newton on each hit's distance from its wall, with the last correction as the prior."""
         beams = np.flatnonzero(sweep.solid & (sweep.depths > _STEP_BACK))
         beams = beams[:: 1 + len(beams) // _BEAMS]
         arms, directions = sweep.ends[beams] - robot, sweep.directions[beams]
-        found, prior = self.correction, np.diag(self._spread**-2.0)
+        found, widest_miss = self.correction, self._most[0] + _STEP_BACK
         for _ in range(_ITERATIONS if len(beams) else 0):
-            turn = np.exp(1j * found[2])
-            back = _STEP_BACK * directions * turn
-            probes = robot + complex(*found[:2]) + arms * turn - back + _PROBE * np.array([[1], [-1], [1j], [-1j]])
-            east, west, north, south = distances = self._distance(probes.ravel()).reshape(4, -1)
-            normals = (east - west + 1j * (north - south)) / (2 * _PROBE)
-            misses = distances.mean(axis=0) + (back * normals.conj()).real
-            usable = (
-                (distances.min(axis=0) > 0) & (np.abs(normals) > 0.9) & (np.abs(misses) < self._most[0] + _STEP_BACK)
+            hessian, gradient, used = kernels.scan_normal_equations(
+                maps, robot, arms, directions, found, _STEP_BACK, _PROBE, _MAP_ERROR, widest_miss
             )
-            weights = usable / (_MAP_ERROR**2 + misses**2) * min(1.0, _INDEPENDENT / max(usable.sum(), 1))
-            slopes = np.array([normals.real, normals.imag, (normals * (arms * turn).conj()).imag])
-            pull = (slopes * weights) @ misses + prior @ (found - self.correction)
-            found = np.clip(
-                found - np.linalg.solve((slopes * weights) @ slopes.T + prior, pull), -self._most, self._most
-            )
+            weight = min(1.0, _INDEPENDENT / max(used, 1))
+            pull = weight * gradient + self._prior @ (found - self.correction)
+            found = clip(found - np.linalg.solve(weight * hessian + self._prior, pull), -self._most, self._most)
         self.correction = self.correction + _BLEND * (found - self.correction)
         self.latest = found
         return sweep.moved(robot, complex(*found[:2]), found[2])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.geometry.shapes import Map, Shape
 from feasibn_ros.mission.predicates import Predicates
@@ -48,7 +49,7 @@ class Scene:
         self.obstacle_layer = ObstacleLayer(tolerances)
         self.tracker = Tracker(self._range_error, self._bearing_error)
         self.own_parts = OwnParts(robot) if self.laser.sees_itself else None
-        self.scan_matcher = ScanMatcher(noise, sigmas(ticks), self.wall_distance)
+        self.scan_matcher = ScanMatcher(noise, sigmas(ticks))
         self.sweep: Beams | None = None
         self.free_space = FreeSpace(robot.inner_radius)
         self.given = np.empty((len(robot.model.place), 0))  # this tick's `obstacles`
@@ -76,8 +77,7 @@ class Scene:
 
     def wall_distance(self, points: np.ndarray) -> np.ndarray:
         """From complex points."""
-        distances = [self.raster(it).distance(in_plane(points)) for it in self.walls]
-        return np.minimum.reduce(distances) if distances else np.full(len(points), np.inf)
+        return kernels.field_distances([self.raster(it) for it in self.walls], in_plane(points))
 
     def rough_value(
         self, predicates: Predicates, literal: InRegion, x: np.ndarray, times: np.ndarray | float
@@ -130,7 +130,7 @@ class Scene:
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
         noise = self.robot.disturbance
         if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
-            sweep = self.scan_matcher.align(sweep, complex(*pose[:2]))
+            sweep = self.scan_matcher.align(sweep, complex(*pose[:2]), [self.raster(it) for it in self.walls])
             pose = pose + self.scan_matcher.latest
         sweep = self.ghosts.removed_from(sweep)
         if len(sweep.angles):
@@ -147,7 +147,8 @@ class Scene:
         tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
         mapped = self.wall_distance(sweep.ends[beams]) < tolerance
         may_walk = ~mapped & ~(self.ghosts.is_dazzled & (sweep.body_beams[beams] <= _GHOST_BEAMS))
-        standing = ~np.isin(beams, self.tracker.update(sweep, beams[may_walk]), assume_unique=True)
+        standing = np.ones(len(beams), dtype=bool)
+        standing[beams.searchsorted(self.tracker.update(sweep, beams[may_walk]))] = False
         self.obstacle_layer.update(sweep, beams[standing], mapped[standing])
 
     def is_touched(self, x: np.ndarray) -> bool:

@@ -5,12 +5,16 @@ has gone. So a wall does not move, however the view of it changes. Each return t
 lets groups merge and part, and gives a cart as many tracks as it needs.
 """
 
+import cmath
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.perception.scan import Beams
 
 RADIUS = 0.22  # m of a person, whether the laser sees their body or their legs
@@ -60,10 +64,10 @@ class Track:
         """A young track's velocity is mostly noise, so it is not kept."""
         self.former = self.stride * math.exp(-elapsed / _HABIT) if self.sightings > _SURELY else 0j
 
-    def distances(self, points: np.ndarray) -> np.ndarray:
+    def distance(self, point: complex) -> float:
         """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
-        offsets = (points - self.position) * np.exp(-1j * np.angle(self.velocity))
-        return np.hypot(offsets.real / (1 + _SWING * abs(self.velocity)), offsets.imag)
+        offset = (point - self.position) * cmath.rect(1.0, -cmath.phase(self.velocity))
+        return math.hypot(offset.real / (1 + _SWING * abs(self.velocity)), offset.imag)
 
     def predict(self, elapsed: float) -> None:
         kick = _ACCELERATION**2 * elapsed**2
@@ -83,6 +87,17 @@ class Track:
         self.position_variance *= _MEASUREMENT**2 / total
         self.sightings += 1
         self.hidden = 0.0
+
+
+class Walkers(NamedTuple):
+    """Several tracks, as complex arrays."""
+
+    positions: np.ndarray
+    velocities: np.ndarray
+
+    @classmethod
+    def of(cls, tracks: Sequence[Track]) -> "Walkers":
+        return cls(np.array([it.position for it in tracks]), np.array([it.velocity for it in tracks]))
 
 
 class Tracker:
@@ -131,48 +146,40 @@ class Tracker:
         return walking
 
     def _compare(self, sweep: Beams, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which returns have been there all along, and which show motion."""
+        """Which returns have been there all along, and which of the others show motion."""
         points = sweep.ends[beams]
-        still = np.ones(len(beams), dtype=bool)
-        moved = ~still
-        for age in _LOOK_BACK:
-            old = min(self._earlier, key=lambda it: abs(sweep.time - it.time - age))
-            distance, after, covered = old.toward(points)
-            miss = np.minimum(np.abs(old.depths[after] - distance), np.abs(old.depths[after - 1] - distance))
-            still &= covered & (miss < self.tolerance)
-            moved |= self._was_free(old, points)
-            if age == _LOOK_BACK[1]:
-                gone = old.ends[after]
-                moved |= old.hits[after] & (np.abs(gone - points) < _STRIDE) & self._was_free(sweep, gone)
+        earlier = [min(self._earlier, key=lambda it: abs(sweep.time - it.time - age)) for age in _LOOK_BACK]
+        misses, behind = zip(*(kernels.beams_toward(old, points) for old in earlier), strict=True)
+        still, moved = np.maximum.reduce(misses) < self.tolerance, np.zeros(len(beams), dtype=bool)
+        if len(points := points[~still]):
+            middle, after = earlier[1], behind[1][~still]
+            gone = middle.ends[after]
+            has_left = middle.hits[after] & (np.abs(gone - points) < _STRIDE) & self._was_free(sweep, gone)
+            moved[~still] = np.logical_or.reduce([has_left, *(self._was_free(old, points) for old in earlier)])
         return still, moved
 
     def _was_free(self, sweep: Beams, points: np.ndarray) -> np.ndarray:
         """Every beam that may have been aimed at a point went well past it."""
-        distance, after, covered = sweep.toward(points)
+        distance = np.abs(points - sweep.origins[len(sweep.origins) // 2])
         # Up close, the error in the robot's place turns a bearing most. The rim of a post would seem to come and go.
         doubt = np.maximum(self.bearing_error, self.range_error / np.maximum(distance, RADIUS))
-        spreads = 1 + np.minimum(np.ceil(doubt / max(sweep.spacing, 1e-3)), len(sweep.depths) // 8)[:, None]
-        widest = int(spreads.max())
-        steps = np.arange(-widest, widest)
-        depths = sweep.depths[(after[:, None] + steps) % len(sweep.depths)]
-        nearest = np.where(np.abs(steps + 0.5) < spreads, depths, np.inf).min(axis=1)
-        return covered & (nearest > distance + self.tolerance)
+        return kernels.all_pass(sweep, points, doubt / max(sweep.spacing, 1e-3), self.tolerance)
 
     def _follow(self, beams: np.ndarray, centers: np.ndarray, moved: np.ndarray) -> np.ndarray:
         free = np.ones(len(beams), dtype=bool)
         walking = ~free
         if self.tracks and len(beams):
             gates = _GATE + np.minimum(np.sqrt([it.position_variance for it in self.tracks]), _GATE)
-            apart = np.array([it.distances(centers) for it in self.tracks]).T
-            owners = np.where(apart < gates, apart, np.inf).argmin(axis=1)
-            free = ~(apart < gates).any(axis=1)
-            for index in np.unique(owners[~free]):
-                own = (owners == index) & ~free
-                track = self.tracks[index]
+            apart = kernels.track_distances(Walkers.of(self.tracks), centers, _SWING)
+            is_within = apart < gates
+            free = ~is_within.any(axis=1)
+            owners = np.where(free, len(self.tracks), np.where(is_within, apart, np.inf).argmin(axis=1))
+            sums = (np.bincount(owners, it).tolist() for it in (None, centers.real, centers.imag, moved))
+            for track, count, x, y, movers in zip(self.tracks, *sums, strict=False):
                 # One bad pose makes a post seem to move, so a new track must go on showing motion to be believed.
-                if track.sightings >= _SIGHTINGS or moved[own].any():
-                    track.correct(complex(centers[own].mean()))
-                walking[own] = track.walks
+                if count and (track.sightings >= _SIGHTINGS or movers):
+                    track.correct(complex(x, y) / count)
+            walking = np.array([*(it.walks for it in self.tracks), False])[owners]
             self._merge()
         while (free & moved).any() and len(self.tracks) < MAX_TRACKS:
             own = free & (np.abs(centers - centers[(free & moved).argmax()]) < _GROUP)
@@ -184,7 +191,8 @@ class Tracker:
         """Two tracks on one person, such as one on each leg, become the older."""
         kept: list[Track] = []
         for track in self.tracks:
-            twins = (it for it in kept if it.distances(np.array(track.position)) < _GATE)
+            near = (it for it in kept if abs(it.position - track.position) < _STRIDE)
+            twins = (it for it in near if it.distance(track.position) < _GATE)
             if not any(abs(it.velocity - track.velocity) < _FIRST_SPEED or not track.walks for it in twins):
                 kept.append(track)
         self.tracks = kept
@@ -194,6 +202,6 @@ def _centers(sweep: Beams, beams: np.ndarray) -> np.ndarray:
     """Each return, moved back from the surface by what its body's width implies."""
     points = sweep.ends[beams]
     reach = _JOINED + sweep.depths[beams[1:]] * sweep.spacing
-    bodies = np.concatenate([[0], np.cumsum(np.abs(np.diff(points)) > reach)])
+    bodies = np.concatenate([[0], np.cumsum(np.abs(points[1:] - points[:-1]) > reach)])
     widths = np.bincount(bodies, sweep.depths[beams] * sweep.spacing)[bodies]
     return points + sweep.directions[beams] * _BULGE * np.minimum(widths, 2 * RADIUS)

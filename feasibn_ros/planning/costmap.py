@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from feasibn_ros.geometry.tree import PointTree
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.perception.scene import Scene
 from feasibn_ros.planning.envelope import Envelope
@@ -118,7 +118,7 @@ class Costmap:
         """Infinite beyond `sensed_reach`."""
         if not self.sensed.size:
             return np.full(points.shape[1], np.inf)
-        distance = self._tree.query(points.T, distance_upper_bound=self.sensed_reach)[0]
+        distance = self._tree.distances(points, self.sensed_reach)
         return distance - self.mission.robot.radius - self.margins.sensed
 
     @property
@@ -126,8 +126,8 @@ class Costmap:
         return self.mission.robot.radius + self.margins.sensed + self.mission.tuning.clearance + self.lattice.cell
 
     @cached_property
-    def _tree(self) -> cKDTree:
-        return cKDTree(self.sensed.T)
+    def _tree(self) -> PointTree:
+        return PointTree(self.sensed)
 
     def cost(self, points: int, formulas: tuple[Formula, ...]) -> float:
         """About the milliseconds that `clearance` takes."""

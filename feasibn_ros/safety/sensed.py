@@ -1,18 +1,16 @@
 """Constraints from the laser: what stands there, who walks there, and what it does not see."""
 
-import cmath
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import product
-from typing import Any
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.arrays import Array
+from feasibn_ros.geometry.tree import PointTree
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception import tracks
 from feasibn_ros.perception.free_space import FreeSpace
-from feasibn_ros.perception.scan import in_plane
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.tube import Tube
@@ -24,7 +22,7 @@ _WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
 _WANDER_SHARE = 0.15  # of their own speed, more
 _WALKER_MARGIN = 0.05  # m, for where a track is now
 _HURRYING = 2.0  # m/s; someone at half of it may turn round at once, and someone at all of it keeps going
-_TURNABOUT_SHARES = (0.5, 1.0)
+_TURNABOUT_SHARES = np.array([[0.5], [1.0]])
 _TURNABOUT_UNSEEN = 0.15  # s for which a track goes on as before
 _TURNABOUT_MARGIN = 0.1  # m
 _CLOSING = 0.05  # m/s toward someone who has just turned, that is as good as rest
@@ -61,6 +59,7 @@ class Points(Constraint):
         """`is_touched` says of a state whether a point inside its outline is really there, and is not just noise."""
         self.robot, self.points, self.is_touched = robot, points, is_touched
         self.margin = BETWEEN_POINTS + noise
+        self._tree = PointTree(points)
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def describe(self, x: np.ndarray) -> str:
@@ -76,7 +75,8 @@ class Points(Constraint):
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         if self._last is None or self._last[0] is not x:
-            self._last = x, self._exact_gaps(x.reshape(len(x), -1)).reshape(x.shape[1:]) - self.margin
+            gaps = self.robot.nearest_distances(x.reshape(len(x), -1), self._tree, FAR)
+            self._last = x, gaps.reshape(x.shape[1:]) - self.margin
         return self._last[1]
 
     def leaves(self, tube: Tube) -> np.ndarray:
@@ -90,38 +90,6 @@ class Points(Constraint):
         allowed = np.minimum(gaps[-1].min(axis=0), (self.margin + tube.error)[..., None])
         return (gaps >= allowed - 1e-9).all(axis=(1, 2))
 
-    def _exact_gaps(self, x: np.ndarray) -> np.ndarray:
-        robot, places = self.robot, x.take(self.robot.model.place, 0)
-        reach = robot.radius + FAR
-        low, high = places.min(axis=1, keepdims=True) - reach, places.max(axis=1, keepdims=True) + reach
-        points = self.points[:, ((self.points > low) & (self.points < high)).all(axis=0)]
-        squares = sum((axis[:, None] - others) ** 2 for axis, others in zip(places, points, strict=True))
-        nearest = np.sqrt(np.min(squares, axis=1, initial=reach**2))
-        if not (robot.footprint and points.size):
-            return nearest - robot.radius
-        # No point that is farther from the centre than this can be nearer to the outline than the nearest one is.
-        pose, point = np.nonzero(squares <= (nearest[:, None] + robot.radius - robot.footprint.inner_radius) ** 2)
-        gaps = np.full(len(nearest), FAR)
-        np.minimum.at(gaps, pose, robot.footprint.gap_to_points(x[:3, pose], points[:, point, None])[:, 0])
-        return gaps
-
-    @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import cKDTree
-
-        return cKDTree(self.points.T, balanced_tree=False, compact_nodes=False)
-
-    def rough_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """A footprint is held against the nearest point to each of a few anchors inside it."""
-        robot, flat = self.robot, x.reshape(len(x), -1)
-        reach = robot.radius + FAR
-        gaps = self._tree.query(flat.take(self.robot.model.place, 0).T, distance_upper_bound=reach)[0] - robot.radius
-        if robot.footprint and len(near := np.flatnonzero(gaps < robot.radius)):
-            anchors = robot.footprint.placed(flat[:3, near], robot.footprint.anchors)
-            nearest = self._tree.query(np.moveaxis(anchors, 0, -1))[1]
-            gaps[near] = robot.footprint.gap_to_points(flat[:3, near], self.points[:, nearest]).min(axis=1)
-        return np.minimum(gaps, FAR).reshape(x.shape[1:]) - self.margin
-
 
 class People(Constraint):
     """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
@@ -131,8 +99,8 @@ class People(Constraint):
     def __init__(self, robot: Robot, walkers: Sequence[tracks.Track], time: float, confirmed: bool = True) -> None:
         """They are `confirmed` once any track has been seen to walk for long enough to be no artefact."""
         self.robot, self.walkers, self.time, self.confirmed = robot, walkers, time, confirmed
-        self.positions = np.array([it.position for it in walkers])
-        self.velocities = np.array([it.velocity for it in walkers])
+        self.expected = tracks.Walkers.of(walkers)
+        self.positions, self.velocities = self.expected
         self.doubts = np.sqrt([it.velocity_variance for it in walkers])  # m/s
 
     def describe(self, x: np.ndarray) -> str:
@@ -143,24 +111,17 @@ class People(Constraint):
         """From the centre of a robot in the (states, 1) state `x` to the nearest."""
         return float(np.abs(self.positions - complex(x[0, 0], x[1, 0])).min())
 
-    def encounters(self, x: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def encounters(
+        self, x: np.ndarray, times: np.ndarray, walkers: tracks.Walkers | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """(..., people): the gap to where each is expected, and the speed at which the robot makes for them."""
-        robot = self.robot
-        expected = self.positions + self.velocities * (times - self.time)[..., None]
-        offsets = expected - (x[0] + 1j * x[1])[..., None]
-        distances = np.abs(offsets) + 1e-9
-        gaps = distances - robot.radius
-        if robot.footprint:
-            others = in_plane(np.broadcast_to(expected, offsets.shape).reshape(-1, len(self.positions)))
-            gaps = robot.footprint.gap_to_points(x[:3].reshape(3, -1), others).reshape(offsets.shape)
-        return gaps - tracks.RADIUS, (velocity_of(self.robot, x)[..., None] * offsets.conj()).real / distances
-
-    def passing_gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """(..., steps, people): the least gap between each sample and the next. A fast walker passes within one."""
-        offsets = self.positions + self.velocities * (times - self.time)[..., None] - (x[0] + 1j * x[1])[..., None]
-        first, change = offsets[..., :-1, :], np.diff(offsets, axis=-2)
-        share = np.clip(-(first * change.conj()).real / (np.abs(change) ** 2 + 1e-12), 0.0, 1.0)
-        return np.abs(first + share * change) - self.robot.radius - tracks.RADIUS
+        robot, shape = self.robot, (*x.shape[1:], -1)
+        outline = robot.footprint.polygon.edges if robot.footprint else None
+        velocities, seconds = velocity_of(robot, x).ravel(), times - self.time + np.zeros(x.shape[1:])
+        gaps, closing = kernels.encounters(
+            walkers or self.expected, x.reshape(len(x), -1), velocities, seconds, outline, robot.radius
+        )
+        return gaps.reshape(shape) - tracks.RADIUS, closing.reshape(shape)
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)
@@ -176,18 +137,16 @@ class People(Constraint):
 
     def _gaps_if_they_turn(self, tube: Tube) -> np.ndarray:
         """So that the robot neither follows nor passes behind anyone more closely than it could stop in."""
-        gaps, closing = self._turned.encounters(tube.x, tube.times)
+        gaps, closing = self.encounters(tube.x, tube.times, self._turned)
         return np.where(closing > _CLOSING, gaps - _TURNABOUT_MARGIN, np.inf).min(axis=-1)
 
     @cached_property
-    def _turned(self) -> "People":
-        def turned(walker: tracks.Track, share: float) -> tracks.Track:
-            speed = abs(walker.stride)
-            most = 2 * max(min(speed, _HURRYING - speed), 0.0)
-            lost = cmath.rect(share * most, cmath.phase(walker.stride))
-            return tracks.Track(walker.position - lost * _TURNABOUT_UNSEEN, walker.stride - lost)
-
-        return People(self.robot, [turned(*it) for it in product(self.walkers, _TURNABOUT_SHARES)], self.time)
+    def _turned(self) -> tracks.Walkers:
+        strides = np.array([it.stride for it in self.walkers])
+        speeds = np.abs(strides)
+        most = 2 * np.maximum(np.minimum(speeds, _HURRYING - speeds), 0.0)
+        lost = _TURNABOUT_SHARES * (most * strides / (speeds + 1e-12))
+        return tracks.Walkers((self.positions - lost * _TURNABOUT_UNSEEN).ravel(), (strides - lost).ravel())
 
 
 class Unseen(Constraint):
@@ -210,7 +169,7 @@ class Unseen(Constraint):
         nose = robot.footprint.length(x[3][moving] > 0) if robot.footprint else robot.radius
         probes = places[moving] + ahead * (nose + 1j * flank * np.array([[0], [1], [-1]]))
         gaps = np.full(places.shape, np.inf)
-        gaps[moving] = self.free_space.depth(probes).min(axis=0)
+        gaps[moving] = self.free_space.depth(probes.ravel()).reshape(probes.shape).min(axis=0)
         return gaps
 
     def room(self, tube: Tube) -> tuple[np.ndarray, np.ndarray]:

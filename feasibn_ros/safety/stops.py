@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.models.robot import Robot
 
 MAX_STOP = 60.0  # s; a state that takes longer to stop from is not one that the robot can be in
@@ -92,9 +93,7 @@ class StopLibrary:
         rates = np.where(left > 0, -low, high)
         if self.model.heading:
             left[0], rates[0] = previous[0], min(self.robot.alpha, 1e9)
-        seconds = min((np.abs(left) / rates).max(), MAX_STOP)
-        elapsed = np.arange(math.ceil(seconds / self.dt) + 2) * self.dt
-        left = np.sign(left)[..., None] * np.maximum(np.abs(left)[..., None] - rates[..., None] * elapsed, 0.0)
+        left = kernels.wind_down(left, rates, self.dt, MAX_STOP)
         commands = (left[..., 1:] - left[..., :-1]) / self.dt
         if self.model.heading:
             commands[0] = left[0, :, 1:]

@@ -9,6 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from feasibn_ros import kernels
+from feasibn_ros.arrays import clip
 from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.models.delay import LAGS_REMEMBERED
 from feasibn_ros.models.robot import Robot
@@ -37,11 +39,7 @@ class Tube:
     def stride(self) -> np.ndarray:
         """The most that any point of the body moves in the step before or after each sample."""
         robot = self.robot
-        moves = self.x[..., 1:] - self.x[..., :-1]
-        steps = np.sqrt((moves.take(robot.model.place, 0) ** 2).sum(axis=0))
-        if robot.footprint:
-            steps += robot.radius * np.abs(moves[2])
-        return _beside(steps)
+        return kernels.strides(self.x.take(robot.model.place, 0), robot.model.yaw(self.x), robot.swing)
 
     def between(self, distance: np.ndarray, stride: np.ndarray | None = None) -> np.ndarray:
         """How much nearer than `distance` anything can come between two samples that both keep it."""
@@ -105,12 +103,6 @@ def _beside(steps: np.ndarray) -> np.ndarray:
     return np.maximum(np.concatenate([steps[..., :1], steps], -1), np.concatenate([steps, steps[..., -1:]], -1))
 
 
-def _running_sum(steps: np.ndarray) -> np.ndarray:
-    total = np.zeros((len(steps), steps.shape[1] + 1))
-    np.add.accumulate(steps, axis=1, out=total[:, 1:])
-    return total
-
-
 class TubePredictor:
     """docs/safety.md derives each term."""
 
@@ -125,7 +117,7 @@ class TubePredictor:
     def surplus(self, belief: Belief, settled: np.ndarray) -> np.ndarray:
         """How much faster than believed a unicycle can be, once the commands that lead to `settled` have acted."""
         unsure = belief.speed_error + self.gain_error * np.abs(settled[3] - belief.x[3])
-        return unsure * np.clip(settled[3] / (belief.speed_error + 1e-12), -1, 1)
+        return unsure * clip(settled[3] / (belief.speed_error + 1e-12), -1, 1)
 
     def follow(
         self,
@@ -151,36 +143,18 @@ class TubePredictor:
             rest = times[-1] + np.arange(_WATCH_PERIOD, watch + _WATCH_PERIOD, _WATCH_PERIOD)
             x = np.concatenate([x, x[..., -1:].repeat(len(rest), axis=2)], axis=2)
             times = np.concatenate([times, rest])
-        moves = np.diff(x.take(model.place, 0))
-        travel = np.sqrt((moves * moves).sum(axis=0))
-        bend = np.abs(moves[..., 1:] - moves[..., :-1]).sum(axis=0).max(axis=1, keepdims=True) / 4
-        error, slip = self._errors(belief, x, moves, travel, surplus)
-        bias = belief.position_bias[:, None] + np.zeros_like(error)
-        if belief.heading_bias and model.heading:
-            bias += belief.heading_bias * (_running_sum(travel) + self.robot.swing)
-        times = np.reshape(now, (-1, 1)) + times
-        return Tube(self.robot, x, times, error + bend, bias, slip, belief.errors)
+        error, slip, driven = self._errors(belief, x, surplus)
+        bias = belief.position_bias[:, None] + belief.heading_bias * (driven + self.robot.swing)
+        return Tube(self.robot, x, np.asarray(now).reshape(-1, 1) + times, error, bias, slip, belief.errors)
 
-    def _errors(
-        self, belief: Belief, x: np.ndarray, moves: np.ndarray, travel: np.ndarray, surplus: np.ndarray | float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        robot = self.robot
-        reaction = robot.disturbance.lateness + robot.dt
-        error = (belief.position_error + belief.speed_error * reaction)[:, None]
-        moving = travel > 1e-6 * self.period
-        coasting = moves[..., :1] if robot.model.order > 1 else 0.0
-        driven = np.sqrt(((moves - coasting) ** 2).sum(axis=0)) * moving  # what the inputs add to each step
-        if not robot.model.heading:
-            unsure = self.gain_error * driven + belief.speed_error[:, None] * self.period * moving
-            return error + _running_sum(unsure), np.zeros(x.shape[1:])
-        # A unicycle is rolled as fast and weakly braked as it can be, so the true one stops sooner on the same path.
-        turn = np.abs(np.diff(x[2]))
-        heading_error = belief.heading_error[:, None] + self.gain_error * _running_sum(turn)
-        braked = np.abs(travel - travel[:, :1]) * moving
-        slip = 2 * _running_sum(self.gain_error * braked + np.abs(np.reshape(surplus, (-1, 1))) * self.period * moving)
-        to_go = np.add.accumulate(travel[:, ::-1], axis=1)[:, ::-1]
-        error = error + _running_sum(travel * heading_error[:, 1:] + np.minimum(slip[:, 1:], to_go) * turn)
-        return error + robot.swing * heading_error, slip
+    def _errors(self, belief: Belief, x: np.ndarray, surplus: np.ndarray | float) -> tuple[np.ndarray, ...]:
+        """A tube's `error` and `slip`, and the distance over which an error in the heading has acted."""
+        robot, places = self.robot, x.take(self.robot.model.place, 0)
+        first, unsure = belief.position_error + belief.speed_error * robot.reaction_time, (self.gain_error, self.period)
+        if robot.model.heading:
+            return kernels.unicycle_errors(places, x[2], first, belief.heading_error, surplus, *unsure, robot.swing)
+        error = kernels.holonomic_errors(places, first, belief.speed_error, *unsure, robot.model.order > 1)
+        return error, *np.zeros((2, *error.shape))
 
     def _mixing(self, commands: int) -> np.ndarray:
         """(commands, steps): from the commands to the mean input in each step, until the last has settled."""

@@ -1,5 +1,6 @@
 """A laser that sees the scenery."""
 
+import cmath
 from collections.abc import Callable
 from functools import cache
 
@@ -8,6 +9,7 @@ import numpy as np
 from feasibn_ros.geometry import edges
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.shapes import Edged, Shape
+from feasibn_ros.geometry.tree import EdgeTree
 from feasibn_ros.simulation.scenery import Scenery
 
 _SECTORS = 24  # of a sweep, each taken from its own pose
@@ -18,14 +20,17 @@ class SimulatedLaser:
         """`beams` is for a whole turn, of which those within the `view` are kept."""
         self.scenery, self.reach = scenery, reach
         self.step = 2 * np.pi / beams
-        self._turn = np.arange(beams) * self.step - np.pi
-        self._kept = np.abs(self._turn) <= view / 2 + 1e-9
-        self.angles = self._turn[self._kept]
-        self._edges = cache(edges_of)
+        angles = np.arange(beams) * self.step - np.pi
+        self.angles = angles[np.abs(angles) <= view / 2 + 1e-9]
+        self._directions = np.exp(1j * self.angles)
+        self._tree = cache(lambda shapes: EdgeTree(edges_of(shapes)))
 
-    def ranges(self, pose: Pose, t: float) -> np.ndarray:
+    def ranges(self, pose: Pose, t: float, beams: np.ndarray | slice = np.s_[:]) -> np.ndarray:
         """Infinite where nothing is within reach."""
-        ranges = np.minimum(self._to_edges(pose, t), self._to_discs(pose, t))[self._kept]
+        origin, directions = complex(pose.x, pose.y), self._directions[beams] * cmath.rect(1.0, pose.yaw)
+        ranges = self._tree(tuple(self.scenery.shapes(t))).cast(origin, directions, self.reach)
+        if self.scenery.walkers:
+            ranges = np.minimum(ranges, to_discs(origin, directions, *self.scenery.discs(t)))
         return np.where(ranges < self.reach, ranges, np.inf)
 
     def swept(self, pose_at: Callable[[float], Pose], began: float, seconds: float) -> np.ndarray:
@@ -33,30 +38,16 @@ class SimulatedLaser:
         ranges = np.empty(len(self.angles))
         for beams in np.array_split(np.arange(len(ranges)), _SECTORS if seconds else 1):
             t = began + seconds * beams.mean() / len(ranges) if len(beams) else began
-            ranges[beams] = self.ranges(pose_at(t), t)[beams]
+            ranges[beams] = self.ranges(pose_at(t), t, beams)
         return ranges
 
-    def _to_edges(self, pose: Pose, t: float) -> np.ndarray:
-        table, beams = self._edges(tuple(self.scenery.shapes(t))), len(self._turn)
-        _, past, beside = edges.project(table, np.array(pose[:2]))
-        x, y, dx, dy, length = table[:, (np.hypot(past, beside) < self.reach) & (beside > 1e-9)]
-        x, y = x - pose.x, y - pose.y
-        # Seen from outside, an edge runs clockwise. Each is paired with only the beams that it spans.
-        begins, ends = ((np.arctan2(y + dy * at, x + dx * at) - pose.yaw + np.pi) / self.step for at in (length, 0))
-        first = np.ceil(begins - 1e-9).astype(int)
-        counts = np.floor(begins + (ends - begins) % beams + 1e-9).astype(int) - first + 1
-        edge = np.repeat(np.arange(len(x)), counts)
-        beam = (first[edge] + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) % beams
-        angle, ranges = pose.yaw + self._turn[beam], np.full(beams, np.inf)
-        np.minimum.at(ranges, beam, (x * dy - y * dx)[edge] / (np.cos(angle) * dy[edge] - np.sin(angle) * dx[edge]))
-        return ranges
 
-    def _to_discs(self, pose: Pose, t: float) -> np.ndarray:
-        centers, radii = self.scenery.discs(t)
-        seen = (centers - complex(pose.x, pose.y)) * np.exp(-1j * (pose.yaw + self._turn))[:, None]
-        depth = radii**2 - seen.imag**2
-        hits = np.maximum(seen.real - np.sqrt(np.abs(depth)), 1e-3)
-        return np.where((depth > 0) & (seen.real > 0), hits, np.inf).min(axis=1, initial=np.inf)
+def to_discs(origin: complex, directions: np.ndarray, centers: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """How far each complex ray goes before it meets one."""
+    seen = (centers - origin) * directions.conj()[:, None]
+    depth = radii**2 - seen.imag**2
+    hits = np.maximum(seen.real - np.sqrt(np.abs(depth)), 1e-3)
+    return np.where((depth > 0) & (seen.real > 0), hits, np.inf).min(axis=1, initial=np.inf)
 
 
 def edges_of(shapes: tuple[Shape, ...]) -> np.ndarray:

@@ -7,9 +7,12 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from feasibn_ros import kernels
+from feasibn_ros.arrays import clip
 from feasibn_ros.control.local.rollouts import Trajectories
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.models.robot import Robot
+from feasibn_ros.perception import tracks
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, Mapped
 from feasibn_ros.safety.sensed import People, Unseen
@@ -24,6 +27,11 @@ _LEAST_COURTESY = 0.03  # of their weight, that is left with no time to spare
 def courtesy_with(slack: float) -> float:
     """The share of their usual weight that people get, with `slack` seconds to spare."""
     return min(max(slack / _AMPLE_SLACK, 0.0), 1.0) ** 2 + _LEAST_COURTESY
+
+
+def _mean(samples: np.ndarray) -> np.ndarray:
+    """Of each motion. It costs a third of NumPy's own."""
+    return np.add.reduce(samples, axis=1) / samples.shape[1]
 
 
 @dataclass(eq=False)
@@ -88,7 +96,7 @@ class ObstacleCritic(Critic):
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         blocked = (~candidates.passable * np.exp(-candidates.trajectories.ahead / self.fading)).max(axis=1)
-        cramped = (np.clip(1 - candidates.clearance / self.comfort, 0.0, 2.0) ** 2).mean(axis=1)
+        cramped = _mean(clip(1 - candidates.clearance / self.comfort, 0.0, 2.0) ** 2)
         return self.blocked * blocked + self.cramped * cramped
 
 
@@ -99,8 +107,8 @@ class RobustnessCritic(Critic):
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         kept = candidates.least(gaps for it, gaps in candidates.distances if isinstance(it, Mapped))
-        lost = np.clip(1 - kept[:, 1:] / candidates.path.target_robustness, 0.0, 1.0) ** 2
-        return self.weight * (self.worst_share * lost.max(axis=1) + (1 - self.worst_share) * lost.mean(axis=1))
+        lost = clip(1 - kept[:, 1:] / candidates.path.target_robustness, 0.0, 1.0) ** 2
+        return self.weight * (self.worst_share * lost.max(axis=1) + (1 - self.worst_share) * _mean(lost))
 
 
 @dataclass
@@ -114,15 +122,11 @@ class ProgressCritic(Critic):
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         path, robot, (x, _, progress, *_) = candidates.path, candidates.robot, candidates.trajectories
-        index, places = path.index(progress), robot.model.point(x)
-        astray, to_go = np.abs(places - path.points[index]), np.maximum(path.end - progress, 0.0)
         straying = self.straying_among_people if candidates.crowds else self.straying
-        # Beside the path's end there is no path left to come back to on the way.
-        detour = np.maximum(straying * astray, np.hypot(to_go, astray) - to_go)
-        wanted = np.where(2 * astray > to_go + self.at_the_end, path.at(path.end) - places, path.tangents[index])
-        left = path.seconds_to(path.end, progress) + detour / path.limit(index).max() + robot.turn_time(x, wanted) / 2
+        turn_rate = 2 * robot.input_scale[0, 0] if robot.model.heading else np.inf  # It turns while it drives.
+        left = kernels.times_to_go(path, x, progress, turn_rate, straying, self.at_the_end)
         reached = np.minimum(np.arange(left.shape[1]), candidates.passable.sum(axis=1, keepdims=True) - 1)
-        return np.take_along_axis(left, reached, axis=1)[:, left.shape[1] // 2 :].mean(axis=1)
+        return _mean(left[np.arange(len(left))[:, None], reached[:, left.shape[1] // 2 :]])
 
 
 @dataclass
@@ -151,12 +155,12 @@ class PeopleCritic(Critic):
     doubt: float = 0.08  # m/s at which that grows
 
     def cost(self, candidates: Candidates) -> np.ndarray:
-        ahead = candidates.trajectories.ahead[:, 1:, None]
-        fading, total = np.exp(-ahead / self.fading), np.zeros(len(candidates.passable))
+        x, ahead = candidates.trajectories.x, candidates.trajectories.ahead[0]
+        weights, total = np.exp(-ahead[1:] / self.fading), np.zeros(x.shape[1])
+        contact = candidates.robot.radius + tracks.RADIUS
         for crowd in candidates.crowds:
-            gaps = crowd.passing_gaps(candidates.trajectories.x, candidates.times)
-            doubt = self.least_doubt + self.doubt * (ahead + candidates.time - crowd.time)
-            chances = (fading / (1 + np.exp(np.minimum(gaps / doubt, 50.0)))).max(axis=1)
-            crowding = fading * np.clip(1 - gaps / self.room, 0.0, 1.0) ** 2 * ahead[0, 0]
-            total += self.touch * chances.sum(axis=1) + self.crowding * crowding.sum(axis=(1, 2))
+            seconds = ahead + candidates.time - crowd.time
+            doubts = self.least_doubt + self.doubt * seconds[1:] + 0 * crowd.doubts[:, None]
+            touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
+            total += self.touch * touches + self.crowding * crowding * ahead[1]
         return self.caution * courtesy_with(candidates.slack) * total

@@ -27,7 +27,6 @@ from feasibn_ros.safety.sensed import People, velocity_of
 from feasibn_ros.safety.shield import Nominal
 from feasibn_ros.safety.stop_check import Situation
 
-_ON_PATH = (0.06, 0.3)  # m and rad within which the path itself is the trajectory
 _SOON = np.array([[0.0, 0.3, 0.6, 0.9]])  # s ahead, at which someone's room counts for the speed
 _HARMLESS = 0.02  # s of cost, below which no other trajectory is tried
 _NEAR_PEOPLE = 8.0  # m
@@ -43,6 +42,7 @@ class LocalPlanner(NominalController[PlanProgress]):
         self.generator = TrajectoryGenerator(robot.gentler(tuning.smoothness))
         self.primitives = Primitives.library(robot, ROUND_THINGS)
         self.primitives_among_people = Primitives.library(robot, ROUND_PEOPLE)
+        self._just_the_path = self.primitives.first()
         self.critics: list[Critic] = [
             ObstacleCritic(_COMFORT * tuning.clearance / Tuning.clearance),
             RobustnessCritic(),
@@ -64,7 +64,7 @@ class LocalPlanner(NominalController[PlanProgress]):
         u = self.robot.model.brake(now.ahead, self.robot.dt)
         if progress.has_arrived and progress.final_heading is not None:
             angle = wrapped(progress.final_heading - now.ahead[2, 0])
-            rate = max(float(self.robot.turn_rate(np.array(abs(angle)), self.generator.lead)), LEAST_TURN_RATE)
+            rate = max(float(self.robot.turn_rate(np.array(abs(angle)), self.generator.steering.lead)), LEAST_TURN_RATE)
             u[0] = math.copysign(rate, angle) * (abs(angle) >= _FACING)
             progress.final_heading = progress.final_heading if u[0] else None
         return Nominal.of(self.robot, u, now)
@@ -76,11 +76,11 @@ class LocalPlanner(NominalController[PlanProgress]):
 
         def costs(trajectories: Trajectories, critics: Iterable[Critic]) -> np.ndarray:
             candidates = Candidates(self.robot, path, trajectories, now.previous, time, slack, constraints, crowds)
-            return np.sum([it.cost(candidates) for it in critics], axis=0)
+            return np.add.reduce([it.cost(candidates) for it in critics])
 
         if not crowds:
             self._direction = None
-            plain = self._along(path, x, now.previous)
+            plain = self.generator.roll_out(path, x, now.previous, self._just_the_path, math.inf)
             if costs(plain, (it for it in self.critics if it.judges_the_path))[0] < _HARMLESS:
                 return Nominal.of(self.robot, plain.inputs, now)
 
@@ -94,14 +94,6 @@ class LocalPlanner(NominalController[PlanProgress]):
         # A robot that chose to stand has no direction to keep, and paying to leave one could hold it there for good.
         self._direction = trajectories.directions[best] if crowds and primitives.pace[best] else None
         return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)
-
-    def _along(self, path: ReferencePath, x: np.ndarray, previous: np.ndarray) -> Trajectories:
-        """The one that just follows the path."""
-        model, (near, facing) = self.robot.model, _ON_PATH
-        is_near = abs(path.at(path.progress) - model.point(x[:, 0])) <= near + path.spacing / 2
-        if is_near and model.heading_error(x[:, 0], path.direction) < facing:
-            return self.generator.along(path, x, previous)
-        return self.generator.roll_out(path, x, previous, self.primitives.first(), math.inf)
 
     def speed_cap(self, crowd: People, path: ReferencePath, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""

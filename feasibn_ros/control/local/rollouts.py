@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasibn_ros.arrays import clip
-from feasibn_ros.control.reference_path import ReferencePath
-from feasibn_ros.models.robot import Robot
+from feasibn_ros import kernels
+from feasibn_ros.control.reference_path import SETTLING, ReferencePath
+from feasibn_ros.models.robot import TURN_BRAKING, Robot
 
 RESPONSE = 0.2  # s in which the speed follows its target; a unicycle's heading takes twice that
 _STEP = 0.16  # s between the samples of a trajectory
@@ -62,59 +62,46 @@ class Trajectories(NamedTuple):
     x: np.ndarray
     speeds: np.ndarray  # negative in reverse
     progress: np.ndarray
-    ahead: np.ndarray  # (1, samples): s from the first sample
     inputs: np.ndarray  # (inputs, motions): the first of each
     directions: np.ndarray  # (motions,): in which each sets off
-    paces: np.ndarray  # (motions,): of the path's speed, at which each does
+    ahead: np.ndarray  # (1, samples): s from the first sample
+    paces: np.ndarray  # (motions,): of the path's speed, at which each sets off
+
+
+class Steering(NamedTuple):
+    """How a robot of a built-in model makes for its path: by pure pursuit, with a speed that it can brake from."""
+
+    turns: bool  # whether it is a unicycle
+    order: int
+    input_limits: np.ndarray
+    speed_limits: np.ndarray
+    track: float
+    alpha: float
+    turn_braking: float  # rad/s² that a turn counts on to end
+    step: float  # s between samples
+    response: float  # s in which its speed follows the target
+    lead: float  # s by which its direction trails the target
+    rejoin: float = 2.25  # times the lead, over which it comes back to the path
+    least_rejoin: float = 0.15  # m
+    settling: float = SETTLING
+
+    @classmethod
+    def of(cls, robot: Robot) -> "Steering":
+        model, response = robot.model, max(RESPONSE, 1.25 * robot.dt)
+        limits = robot.input_limits.copy(), robot.state_limits[:, -1].copy()
+        turning = robot.track, robot.alpha, TURN_BRAKING * robot.alpha
+        times = max(_STEP, robot.dt), response, response * model.steering_lag
+        return cls(bool(model.heading), model.order, *limits, *turning, *times)
 
 
 class TrajectoryGenerator:
     def __init__(self, robot: Robot) -> None:
-        self.model, self.robot = robot.model, robot
-        self.step = max(_STEP, robot.dt)
-        self.response = max(RESPONSE, 1.25 * robot.dt)
-        self.lead = self.response * self.model.steering_lag
-        self.ahead = np.arange(_STEPS + 1)[None] * self.step
-
-    def along(self, path: ReferencePath, x: np.ndarray, previous: np.ndarray) -> Trajectories:
-        """For a robot that is on its path, the path itself is the trajectory."""
-        speed = self.model.speed(x, previous)
-        bearing = path.bearing(x[0] + 1j * x[1], np.abs(speed), np.array([path.progress]), self.lead)
-        now = np.interp(path.progress, path.along, path.leg.times)
-        progress = np.minimum(np.interp(now + self.ahead, path.leg.times, path.along), path.end)
-        index = path.index(progress)
-        states = np.repeat(x[:, :, None], progress.shape[1], axis=2)
-        states[:2] = path.leg.points[:, index]
-        speeds = np.gradient(progress, self.step, axis=1)
-        if self.model.heading:
-            states[2], states[3] = np.angle(path.tangents[index]), speeds
-        u = self._input(x, previous, bearing.direction, bearing.speed)
-        return Trajectories(states, speeds, progress, self.ahead, u, bearing.direction, np.ones(1))
+        self.steering = Steering.of(robot)
+        self.ahead = np.arange(_STEPS + 1)[None] * self.steering.step
 
     def roll_out(
         self, path: ReferencePath, x: np.ndarray, previous: np.ndarray, options: Primitives, cap: float
     ) -> Trajectories:
         """From the (states, 1) state `x`. No trajectory begins faster than `cap`."""
-        spread = np.zeros(len(options.hold))
-        x, u, progress = x + spread, previous + spread, path.progress + spread
-        states, speeds, progresses, inputs = [], [], [], []
-        held = limit = np.empty(0)
-        for time in self.ahead[0]:
-            speeds.append(self.model.speed(x, u))
-            direction, speed, progress = path.bearing(x[0] + 1j * x[1], np.abs(speeds[-1]), progress, self.lead)
-            states.append(x)
-            progresses.append(progress)
-            if not time:
-                held = np.where(options.own, np.exp(1j * self.model.yaw(x)), direction) * np.exp(1j * options.turn)
-                limit = path.limit(path.index(progress))
-            holding = time < options.hold
-            direction = np.where(holding & ~options.keeps_path, held, direction)
-            speed = np.where(holding, options.pace * np.where(options.keeps_path, speed, limit), speed)
-            u = self._input(x, u, direction, np.minimum(speed, cap) if time < self.lead else speed)
-            inputs.append(u)
-            x = self.model.step(x, u, self.step)
-        samples = np.stack(states, 2), np.stack(speeds, 1), np.stack(progresses, 1)
-        return Trajectories(*samples, self.ahead, inputs[0], held, options.pace)
-
-    def _input(self, x: np.ndarray, previous: np.ndarray, direction: np.ndarray, speed: np.ndarray) -> np.ndarray:
-        return clip(self.robot.toward(x, direction, speed, self.response), *self.robot.input_range(previous, self.step))
+        rolled = kernels.roll_out(path, self.steering, options, x, previous, self.ahead[0], cap)
+        return Trajectories(*rolled, self.ahead, options.pace)

@@ -1,0 +1,162 @@
+from collections.abc import Sequence
+
+from numpy import ndarray as Array
+
+from feasibn_ros.control.local.rollouts import Primitives, Steering
+from feasibn_ros.control.reference_path import ReferencePath
+from feasibn_ros.geometry.occupancy import OccupancyGrid
+from feasibn_ros.geometry.raster import Raster
+from feasibn_ros.perception.base_bank import Bank
+from feasibn_ros.perception.estimate import ErrorGrowth
+from feasibn_ros.perception.scan import Beams, Tolerances
+from feasibn_ros.perception.tracks import Walkers
+
+# Geometry
+
+def polygon_gaps(edges: Array, points: Array) -> Array:
+    """(n,): from (2, n) points to the polygon with that (5, k) edge table. Negative inside."""
+
+def outline_gaps(edges: Array, poses: Array, points: Array) -> Array:
+    """(n, k): from that polygon at each of (3, n) poses to (2, n or 1, k) points."""
+
+def bounding_tree(low: Array, high: Array) -> tuple[Array, Array]:
+    """For items with those (axes, n) bounds: the order to keep them in, and the boxes that the searches need."""
+
+def point_distances(points: Array, boxes: Array, queries: Array, reach: float) -> Array:
+    """From each of (axes, n) queries to the nearest point; infinite beyond `reach`."""
+
+def outline_distances(points: Array, boxes: Array, edges: Array, poses: Array, reach: float) -> Array:
+    """From a polygon at each pose to the nearest point, signed, and at most `reach`."""
+
+def nearest_edges(edges: Array, boxes: Array, points: Array) -> tuple[Array, Array]:
+    """The index of each (2, n) point's nearest edge, and its distance."""
+
+def cast_rays(edges: Array, boxes: Array, origins: Array | complex, directions: Array, reach: float) -> Array:
+    """How far each complex ray goes before it enters a region; infinite beyond `reach`."""
+
+def blocked_at(grid: OccupancyGrid, blocked: Array, points: Array) -> Array:
+    """The cell at each (2, n) point, of an array with a border of one cell round the grid."""
+
+def field_distances(rasters: Sequence[Raster], points: Array) -> Array:
+    """From (2, n) points to the nearest wall of any of the maps."""
+
+# Scans
+
+def scan_normal_equations(
+    rasters: Sequence[Raster],
+    robot: complex,
+    arms: Array,
+    directions: Array,
+    correction: Array,
+    step_back: float,
+    probe: float,
+    map_error: float,
+    widest_miss: float,
+) -> tuple[Array, Array, int]:
+    """JᵀWJ and JᵀWr of each hit's distance r from its wall, by x, y and yaw; and how many hits had a wall."""
+
+def cell_means(points: Array, cell: float) -> tuple[Array, Array, Array]:
+    """Of the squares that hold complex points: their sorted keys, the index of each one's first point, and the mean."""
+
+def find_cells(keys: Array, points: Array, cell: float) -> Array:
+    """The index of each point's square among those keys, or -1."""
+
+def segment_beams(
+    angles: Array, depths: Array, hits: Array, edge: float, widest_gap: float
+) -> tuple[Array, Array, Array, Array]:
+    """The `covered`, `solid`, `body_beams` and `stands_out` of Beams."""
+
+def beams_toward(beams: Beams, points: Array) -> tuple[Array, Array]:
+    """By how much the beams beside each complex point miss its distance, and the beam just after its bearing.
+
+    The miss is infinite where the laser does not look.
+    """
+
+def seen_beyond(beams: Beams, points: Array, nearest: float) -> Array:
+    """How far past each point the laser sees. A beam that is no longer than `nearest` sees nothing."""
+
+def shows(beams: Beams, points: Array, tolerances: Tolerances) -> Array:
+    """Whether some return is at each point."""
+
+def passes_through(
+    beams: Beams, points: Array, widths: Array | float, firm: Array | bool, tolerances: Tolerances, beam_reach: float
+) -> Array:
+    """As `Beams.passes_through`."""
+
+def all_pass(beams: Beams, points: Array, spreads: Array | float, tolerance: float) -> Array:
+    """Whether the beams beside each point, and `spreads` more on either side, all go past it."""
+
+# Motion
+
+def unicycle_step(x: Array, u: Array, seconds: float) -> Array:
+    """(4, n), after holding the (2, n) inputs. Gauss's three-point rule integrates the position."""
+
+def unicycle_sweep(x: Array, inputs: Array, period: float) -> Array:
+    """(4, n, steps + 1), under (2, n, steps) inputs, by the midpoint rule."""
+
+def wind_down(left: Array, rates: Array, dt: float, longest: float) -> Array:
+    """(quantities, motions, ticks): each falls to 0 at its rate, until a tick after the last is there."""
+
+def strides(places: Array, headings: Array, swing: float) -> Array:
+    """For (axes, motions, samples) places: the most that the body moves in the step before or after each sample."""
+
+def holonomic_errors(
+    places: Array, error: Array, speed_error: Array, gain_error: float, period: float, coasts: bool
+) -> Array:
+    """(motions, samples): a tube's `error`, for a robot with no heading."""
+
+def unicycle_errors(
+    places: Array,
+    headings: Array,
+    error: Array,
+    heading_error: Array,
+    surplus: Array | float,
+    gain_error: float,
+    period: float,
+    swing: float,
+) -> tuple[Array, Array, Array]:
+    """A unicycle tube's `error` and `slip`, and the distance driven."""
+
+def grow_errors(change: Array, spread: Array, drift: Array, growth: ErrorGrowth, seconds: float) -> tuple[Array, Array]:
+    """The (states, runs) spread and drift of an estimate, after a prediction that made that `change`."""
+
+def blend(
+    measured: Array, surprise: Array, spread: Array, drift: Array, noise: Array, sigmas: float
+) -> tuple[Array, Array, Array]:
+    """The state, spread and drift after a measurement. One that they cannot explain is taken as it stands."""
+
+def follow_commands(
+    bank: Bank, commands: Array, limited: Array, lagged: Array, dt: float
+) -> tuple[Array, Array, Array]:
+    """Each base's step in a tick, and then its velocity after the limit on its change, and after the lag."""
+
+def fit_gains(squares: Array, products: Array, least_gain: float, most_gain: float) -> tuple[Array, Array, Array]:
+    """Each base's gain by least squares, its misfit with that, and its misfit with one of `least_gain` or more."""
+
+# Control
+
+def least_norm(normals: Array, demands: Array) -> tuple[Array, Array, Array]:
+    """For each run of (unknowns, runs, rows): the optimum, its basis padded with -1, and whether there is one."""
+
+def roll_out(
+    path: ReferencePath, settings: Steering, primitives: Primitives, x: Array, previous: Array, ahead: Array, cap: float
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The `x`, `speeds`, `progress`, `inputs` and `directions` of Trajectories."""
+
+def times_to_go(
+    path: ReferencePath, x: Array, progress: Array, turn_rate: float, straying: float, at_the_end: float
+) -> Array:
+    """(motions, samples): the seconds from each sample to the path's end, with those to rejoin it and to face it."""
+
+def encounters(
+    people: Walkers, x: Array, velocities: Array, seconds: Array, edges: Array | None, radius: float
+) -> tuple[Array, Array]:
+    """(n, people): from the body in (states, n) `x` to each one's centre, and the speed at which it makes for them."""
+
+def touch_risks(
+    people: Walkers, x: Array, seconds: Array, weights: Array, doubts: Array, contact: float, room: float
+) -> tuple[Array, Array]:
+    """For each motion, summed over people: the greatest weighted chance of a touch, and the weighted lack of room."""
+
+def track_distances(people: Walkers, points: Array, swing: float) -> Array:
+    """(points, people): distances in which what lies along a person's way counts less."""

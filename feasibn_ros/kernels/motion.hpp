@@ -1,0 +1,144 @@
+// The unicycle's motion, and the bounds on the error of any robot's forecast. docs/safety.md derives each term.
+#pragma once
+
+#include "array.hpp"
+
+namespace kernels {
+
+inline py::object unicycle_step(Object x_, Object u_, double seconds) {
+    const double node = std::sqrt(0.15);
+    const double rule[3][2] = {{0.5 - node, 5.0 / 18}, {0.5, 8.0 / 18}, {0.5 + node, 5.0 / 18}};  // Gauss's
+    const Reals x(x_, "x", {4, ANY}), u(u_, "u", {2, x.size(1)}), next({4, x.size(1)});
+    for (Index i = 0; i < x.size(1); ++i) {
+        Point shift = 0;
+        for (const auto& [share, weight] : rule) {
+            const double time = share * seconds;
+            shift += weight * seconds * (x(3, i) + time * u(1, i)) * unit(x(2, i) + time * u(0, i));
+        }
+        next(0, i) = x(0, i) + shift.real();
+        next(1, i) = x(1, i) + shift.imag();
+        next(2, i) = x(2, i) + seconds * u(0, i);
+        next(3, i) = x(3, i) + seconds * u(1, i);
+    }
+    return next.release();
+}
+
+inline py::object unicycle_sweep(Object x_, Object inputs_, double period) {
+    const Reals start(x_, "x", {4, ANY}), inputs(inputs_, "inputs", {2, start.size(1), ANY});
+    const Reals x({4, start.size(1), inputs.size(2) + 1});
+    for (Index i = 0; i < start.size(1); ++i) {
+        for (Index state = 0; state < 4; ++state) x(state, i, 0) = start(state, i);
+        for (Index k = 0; k < inputs.size(2); ++k) {
+            x(2, i, k + 1) = x(2, i, k) + period * inputs(0, i, k);
+            x(3, i, k + 1) = x(3, i, k) + period * inputs(1, i, k);
+            const Point move = period * (x(3, i, k) + x(3, i, k + 1)) / 2 * unit((x(2, i, k) + x(2, i, k + 1)) / 2);
+            x(0, i, k + 1) = x(0, i, k) + move.real();
+            x(1, i, k + 1) = x(1, i, k) + move.imag();
+        }
+    }
+    return x.release();
+}
+
+inline py::object wind_down(Object left_, Object rates_, double dt, double longest) {
+    const Reals left(left_, "left", {ANY, ANY}), rates(rates_, "rates", {left.size(0), left.size(1)});
+    constexpr Index MOST_TICKS = 1'000'000;
+    double seconds = 0;
+    for (Index i = 0; i < left.size(0) * left.size(1); ++i) seconds = most(seconds, std::abs(left(i)) / rates(i));
+    const Index ticks = index_at(std::ceil(least(seconds, longest) / dt), MOST_TICKS) + 2;
+    const Reals values({left.size(0), left.size(1), ticks});
+    for (Index i = 0; i < left.size(0) * left.size(1); ++i) {
+        for (Index k = 0; k < ticks; ++k) {
+            values(i * ticks + k) = std::copysign(most(std::abs(left(i)) - rates(i) * (k * dt), 0), left(i));
+        }
+    }
+    return values.release();
+}
+
+// Positions, (axes, motions, samples), by their steps.
+class Steps {
+public:
+    const Reals places;
+    const Index motions, count;
+
+    explicit Steps(Object source)
+        : places(source, "places", {ANY, ANY, ANY}), motions(places.size(1)), count(places.size(2) - 1) {
+        require(count > 0, "a motion needs two samples");
+    }
+
+    double move(Index axis, Index i, Index k) const { return places(axis, i, k + 1) - places(axis, i, k); }
+
+    // The length of step k, less `share` of the first.
+    double travel(Index i, Index k, double share = 0) const {
+        double sum = 0;
+        for (Index axis = 0; axis < places.size(0); ++axis) sum += square(move(axis, i, k) - share * move(axis, i, 0));
+        return std::sqrt(sum);
+    }
+
+    // How far the motion can bulge from the chord of a step.
+    double bend(Index i) const {
+        double widest = 0;
+        for (Index k = 1; k < count; ++k) {
+            double sum = 0;
+            for (Index axis = 0; axis < places.size(0); ++axis) sum += std::abs(move(axis, i, k) - move(axis, i, k - 1));
+            widest = most(widest, sum / 4);
+        }
+        return widest;
+    }
+};
+
+constexpr double AT_REST = 1e-6;  // m/s
+
+inline py::object strides(Object places, Object headings_, double swing) {
+    const Steps steps(places);
+    const Reals headings(headings_, "headings", {steps.motions, steps.count + 1});
+    const Reals longest({steps.motions, steps.count + 1});
+    for (Index i = 0; i < steps.motions; ++i) {
+        for (Index k = 0; k < steps.count; ++k) {
+            longest(i, k + 1) = steps.travel(i, k) + swing * std::abs(headings(i, k + 1) - headings(i, k));
+            longest(i, k) = most(longest(i, k), longest(i, k + 1));
+        }
+    }
+    return longest.release();
+}
+
+inline py::object holonomic_errors(Object places, Object first_error, Object speed_error_, double gain_error,
+                                   double period, bool coasts) {
+    const Steps steps(places);
+    const Each<double> first(first_error, "error", steps.motions), speed_error(speed_error_, "speed", steps.motions);
+    const Reals errors({steps.motions, steps.count + 1});
+    for (Index i = 0; i < steps.motions; ++i) {
+        errors(i, 0) = first(i) + steps.bend(i);
+        for (Index k = 0; k < steps.count; ++k) {
+            const double unsure = gain_error * steps.travel(i, k, coasts) + speed_error(i) * period;
+            errors(i, k + 1) = errors(i, k) + unsure * (steps.travel(i, k) > AT_REST * period);
+        }
+    }
+    return errors.release();
+}
+
+// A unicycle is rolled as fast and weakly braked as it can be, so the true one stops sooner on the same path.
+inline py::tuple unicycle_errors(Object places, Object headings_, Object first_error, Object heading_error_,
+                                 Object surplus_, double gain_error, double period, double swing) {
+    const Steps steps(places);
+    const Index motions = steps.motions, samples = steps.count + 1;
+    const Reals headings(headings_, "headings", {motions, samples});
+    const Each<double> first(first_error, "error", motions), surplus(surplus_, "surplus", motions);
+    const Each<double> first_askew(heading_error_, "heading_error", motions);
+    const Reals errors({motions, samples}), slips({motions, samples}), driven({motions, samples});
+    for (Index i = 0; i < motions; ++i) {
+        for (Index k = 0; k < steps.count; ++k) driven(i, k + 1) = driven(i, k) + steps.travel(i, k);
+        double error = first(i) + steps.bend(i), askew = first_askew(i);
+        errors(i, 0) = error + swing * askew;
+        for (Index k = 0; k < steps.count; ++k) {
+            const double travel = steps.travel(i, k), turn = std::abs(headings(i, k + 1) - headings(i, k));
+            const double unsure = gain_error * std::abs(travel - driven(i, 1)) + std::abs(surplus(i)) * period;
+            slips(i, k + 1) = slips(i, k) + 2 * unsure * (travel > AT_REST * period);
+            askew += gain_error * turn;
+            error += travel * askew + least(slips(i, k + 1), driven(i, steps.count) - driven(i, k)) * turn;
+            errors(i, k + 1) = error + swing * askew;
+        }
+    }
+    return released(errors, slips, driven);
+}
+
+}  // namespace kernels

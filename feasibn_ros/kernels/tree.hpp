@@ -1,0 +1,230 @@
+// A bounding volume hierarchy over points or edges, and the searches in it.
+// It is a full binary tree: node i has the children 2i + 1 and 2i + 2, which halve its range of items.
+#pragma once
+
+#include "polygons.hpp"
+
+namespace kernels {
+
+constexpr Index LEAF_ITEMS = 10;
+constexpr Index MOST_AXES = 3;
+
+inline Index nodes_for(Index items) {
+    Index leaves = 1;
+    while (leaves * LEAF_ITEMS < items) leaves *= 2;
+    return 2 * leaves - 1;
+}
+
+class TreeBuilder {
+public:
+    const Reals low, high;
+    const Index axes;
+    const Indices order;
+    const Reals boxes;  // (nodes, low and high, axes)
+
+    TreeBuilder(Object low_, Object high_)
+        : low(low_, "low", {ANY, ANY}),
+          high(high_, "high", {low.size(0), low.size(1)}),
+          axes(low.size(0)),
+          order({low.size(1)}),
+          boxes({nodes_for(low.size(1)), 2, axes}),
+          items(low.size(1)) {
+        require(axes > 0 && axes <= MOST_AXES, "a tree has 1 to 3 axes");
+        for (Index i = 0; i < order.size(); ++i) {
+            items[i].index = i;
+            for (Index axis = 0; axis < axes; ++axis) {
+                items[i].middle[axis] = low(axis, i) / 2 + high(axis, i) / 2;
+                require(std::isfinite(items[i].middle[axis]), "a tree holds only what is finite");
+            }
+        }
+        build(0, 0, order.size());
+    }
+
+private:
+    struct Item {
+        double middle[MOST_AXES];
+        Index index;
+    };
+    std::vector<Item> items;
+
+    void build(Index node, Index first, Index end) {
+        const Index left = 2 * node + 1, right = left + 1, half = (first + end) / 2;
+        if (left >= boxes.size()) return enclose_leaf(node, first, end);
+        const Index split = widest_axis(first, end);
+        std::nth_element(items.begin() + first, items.begin() + half, items.begin() + end,
+                         [split](const Item& a, const Item& b) { return a.middle[split] < b.middle[split]; });
+        build(left, first, half);
+        build(right, half, end);
+        for (Index axis = 0; axis < axes; ++axis) {
+            boxes(node, 0, axis) = std::min(boxes(left, 0, axis), boxes(right, 0, axis));
+            boxes(node, 1, axis) = std::max(boxes(left, 1, axis), boxes(right, 1, axis));
+        }
+    }
+
+    void enclose_leaf(Index node, Index first, Index end) {
+        for (Index i = first; i < end; ++i) order(i) = items[i].index;
+        for (Index axis = 0; axis < axes; ++axis) {
+            double lowest = INF, highest = -INF;
+            for (Index i = first; i < end; ++i) {
+                lowest = std::min(lowest, low(axis, order(i)));
+                highest = std::max(highest, high(axis, order(i)));
+            }
+            boxes(node, 0, axis) = lowest;
+            boxes(node, 1, axis) = highest;
+        }
+    }
+
+    // By a sample of the items, since a poor choice costs only speed.
+    Index widest_axis(Index first, Index end) const {
+        double widths[MOST_AXES] = {};
+        for (Index axis = 0; axis < axes; ++axis) {
+            double lowest = INF, highest = -INF;
+            for (Index i = first; i < end; i += 1 + (end - first) / LEAF_ITEMS) {
+                lowest = std::min(lowest, items[i].middle[axis]);
+                highest = std::max(highest, items[i].middle[axis]);
+            }
+            widths[axis] = highest - lowest;
+        }
+        return std::max_element(widths, widths + axes) - widths;
+    }
+};
+
+inline py::tuple bounding_tree(Object low, Object high) {
+    const TreeBuilder tree(low, high);
+    return released(tree.order, tree.boxes);
+}
+
+class Tree {
+public:
+    Tree(Object boxes_, Index items, Index axes) : boxes(boxes_, "boxes", {nodes_for(items), 2, axes}), items(items) {
+        require(axes <= MOST_AXES, "a tree has at most 3 axes");
+    }
+
+    // The least `value(item)` below `best`. `bound(node)` is no more than that of any item under the node.
+    template <class Bound, class Value>
+    std::pair<double, Index> minimise(double best, const Bound& bound, const Value& value) const {
+        std::pair<double, Index> found(best, -1);
+        descend(0, 0, items, found, bound, value);
+        return found;
+    }
+
+    double squared_distance(Index node, const double* point) const {
+        double sum = 0;
+        for (Index axis = 0; axis < boxes.size(2); ++axis) {
+            sum += square(std::max({boxes(node, 0, axis) - point[axis], point[axis] - boxes(node, 1, axis), 0.0}));
+        }
+        return sum;
+    }
+
+    Point corner(Index node, Index side) const { return {boxes(node, side, 0), boxes(node, side, 1)}; }
+
+private:
+    const Reals boxes;
+    const Index items;
+
+    template <class Bound, class Value>
+    void descend(Index node, Index first, Index end, std::pair<double, Index>& found, const Bound& bound,
+                 const Value& value) const {
+        const Index left = 2 * node + 1, half = (first + end) / 2;
+        if (left >= boxes.size()) {
+            for (Index item = first; item < end; ++item) {
+                if (const double own = value(item); own < found.first) found = {own, item};
+            }
+            return;
+        }
+        const double bounds[2] = {bound(left), bound(left + 1)};
+        const Index nearer = bounds[1] < bounds[0];
+        for (const Index side : {nearer, 1 - nearer}) {
+            if (bounds[side] < found.first) {
+                descend(left + side, side ? half : first, side ? end : half, found, bound, value);
+            }
+        }
+    }
+};
+
+inline py::object point_distances(Object points_, Object boxes, Object queries_, double reach) {
+    const Reals points(points_, "points", {ANY, ANY}), queries(queries_, "queries", {points.size(0), ANY});
+    const Index axes = points.size(0);
+    const Tree tree(boxes, points.size(1), axes);
+    const Reals distances({queries.size(1)});
+    for (Index i = 0; i < distances.size(); ++i) {
+        double query[MOST_AXES] = {};
+        for (Index axis = 0; axis < axes; ++axis) query[axis] = queries(axis, i);
+        const auto to_node = [&](Index node) { return tree.squared_distance(node, query); };
+        const auto to_point = [&](Index item) {
+            double sum = 0;
+            for (Index axis = 0; axis < axes; ++axis) sum += square(points(axis, item) - query[axis]);
+            return sum;
+        };
+        const auto [squared, item] = tree.minimise(square(reach), to_node, to_point);
+        const bool is_lost = std::isnan(query[0]) || std::isnan(query[1]) || std::isnan(query[2]);
+        distances(i) = is_lost ? NOT_A_NUMBER : item < 0 ? INF : std::sqrt(squared);
+    }
+    return distances.release();
+}
+
+inline py::object outline_distances(Object points_, Object boxes, Object edges, Object poses_, double reach) {
+    const Reals points(points_, "points", {2, ANY}), poses(poses_, "poses", {3, ANY}), gaps({poses.size(1)});
+    const Tree tree(boxes, points.size(1), 2);
+    const Polygon outline(edges);
+    for (Index i = 0; i < gaps.size(); ++i) {
+        const Point place(poses(0, i), poses(1, i)), heading = unit(poses(2, i));
+        const auto gap = [&](Point point) { return outline.gap(in_frame(point - place, heading)); };
+        // A signed distance changes by no more than the point moves.
+        const auto to_node = [&](Index node) {
+            const Point low = tree.corner(node, 0), high = tree.corner(node, 1);
+            const double bound = gap(low / 2.0 + high / 2.0) - length(high - low) / 2;
+            return std::isnan(bound) ? -INF : bound;
+        };
+        const auto to_point = [&](Index item) { return gap({points(0, item), points(1, item)}); };
+        const bool is_lost = !std::isfinite(place.real() + place.imag() + heading.real());
+        gaps(i) = is_lost ? NOT_A_NUMBER : tree.minimise(reach, to_node, to_point).first;
+    }
+    return gaps.release();
+}
+
+inline py::tuple nearest_edges(Object edges_, Object boxes, Object points_) {
+    const Reals edges(edges_, "edges", {5, ANY}), points(points_, "points", {2, ANY}), distances({points.size(1)});
+    const Tree tree(boxes, edges.size(1), 2);
+    const Indices nearest({points.size(1)});
+    for (Index i = 0; i < nearest.size(); ++i) {
+        const double point[2] = {points(0, i), points(1, i)};
+        const auto to_node = [&](Index node) { return tree.squared_distance(node, point); };
+        const auto to_edge = [&](Index item) { return Edge(edges, item).squared_distance({point[0], point[1]}); };
+        const auto [squared, item] = tree.minimise(INF, to_node, to_edge);
+        nearest(i) = std::max<Index>(item, 0);
+        distances(i) = std::isfinite(point[0] + point[1]) ? std::sqrt(squared) : NOT_A_NUMBER;
+    }
+    return released(nearest, distances);
+}
+
+inline py::object cast_rays(Object edges_, Object boxes, Object origins_, Object directions_, double reach) {
+    constexpr double SEAM = 1e-9;  // m by which edges overlap, so that no ray slips through a corner
+    const Reals edges(edges_, "edges", {5, ANY});
+    const Tree tree(boxes, edges.size(1), 2);
+    const Points directions(directions_, "directions", {ANY});
+    const Each<Point> origins(origins_, "origins", directions.size());
+    const Reals ranges({directions.size()});
+    for (Index i = 0; i < ranges.size(); ++i) {
+        const Point origin = origins(i), ray = directions(i);
+        const auto to_node = [&](Index node) {
+            const Point half = (tree.corner(node, 1) - tree.corner(node, 0)) / 2.0;
+            const Point middle = in_frame(tree.corner(node, 0) + half - origin, ray);
+            const Point slant(std::abs(ray.real()), std::abs(ray.imag()));
+            const double along = dot(half, slant), across = dot(half, {slant.imag(), slant.real()});
+            return std::abs(middle.imag()) > across + SEAM || middle.real() < -along ? INF : middle.real() - along;
+        };
+        const auto to_edge = [&](Index item) {
+            const Edge edge(edges, item);
+            const Point from = in_frame(origin - edge.start, edge.direction), way = in_frame(ray, edge.direction);
+            if (!(from.imag() < -SEAM && way.imag() > 0)) return INF;  // A region lies to its edges' left.
+            const double range = -from.imag() / way.imag(), along = from.real() + range * way.real();
+            return along >= -SEAM && along <= edge.length + SEAM ? range : INF;
+        };
+        const auto [range, item] = tree.minimise(reach, to_node, to_edge);
+        ranges(i) = item < 0 ? INF : range;
+    }
+    return ranges.release();
+}
+
+}  // namespace kernels

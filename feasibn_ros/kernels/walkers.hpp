@@ -1,0 +1,83 @@
+// The robot's motions, held against people who walk on in straight lines.
+#pragma once
+
+#include <optional>
+
+#include "polygons.hpp"
+
+namespace kernels {
+
+struct Crowd {
+    const Points positions, velocities;
+
+    explicit Crowd(Object people)
+        : positions(array_of<Point>(people, "positions", {ANY})),
+          velocities(array_of<Point>(people, "velocities", {positions.size()})) {}
+
+    Index size() const { return positions.size(); }
+    Point at(Index person, double seconds) const { return positions(person) + velocities(person) * seconds; }
+};
+
+inline py::tuple encounters(Object people, Object x_, Object velocities_, Object seconds_, Object edges, double radius) {
+    const Crowd crowd(people);
+    const Points velocities(velocities_, "velocities", {ANY});
+    const Index count = velocities.size();
+    const Reals x(x_, "x", {ANY, count}), gaps({count, crowd.size()}), closing({count, crowd.size()});
+    const Each<double> seconds(seconds_, "seconds", count);
+    const std::optional<Polygon> outline = edges.is_none() ? std::nullopt : std::optional(Polygon(edges));
+    require(x.size(0) >= (outline ? 3 : 2), "a state needs a position, and a heading if the robot has an outline");
+    for (Index i = 0; i < count; ++i) {
+        const Point heading = outline ? unit(x(2, i)) : 1;
+        for (Index person = 0; person < crowd.size(); ++person) {
+            const Point offset = crowd.at(person, seconds(i)) - Point(x(0, i), x(1, i));
+            const double distance = length(offset) + 1e-9;
+            gaps(i, person) = outline ? outline->gap(in_frame(offset, heading)) : distance - radius;
+            closing(i, person) = dot(velocities(i), offset) / distance;
+        }
+    }
+    return released(gaps, closing);
+}
+
+inline py::tuple touch_risks(Object people, Object x_, Object seconds_, Object weights_, Object doubts_, double contact,
+                             double room) {
+    constexpr double NEGLIGIBLE = 12;  // doubts of distance, at which a touch has a chance of 6 in a million
+    const Crowd crowd(people);
+    const Reals seconds(seconds_, "seconds", {ANY}), x(x_, "x", {ANY, ANY, seconds.size()});
+    require(x.size(0) >= 2 && seconds.size() > 0, "a motion needs a position and a sample");
+    const Index motions = x.size(1), steps = seconds.size() - 1;
+    const Reals weights(weights_, "weights", {steps}), doubts(doubts_, "doubts", {crowd.size(), steps});
+    const Reals touches({motions}), crowding({motions});
+    for (Index i = 0; i < motions; ++i) {
+        for (Index person = 0; person < crowd.size(); ++person) {
+            const auto offset = [&](Index k) { return crowd.at(person, seconds(k)) - Point(x(0, i, k), x(1, i, k)); };
+            double worst = 0;
+            for (Index k = 0; k < steps; ++k) {
+                // A fast walker passes within one step, so its closest approach counts.
+                const Point first = offset(k), change = offset(k + 1) - first;
+                const double share = clip(-dot(first, change) / (dot(change, change) + 1e-12), 0, 1);
+                const double gap = length(first + share * change) - contact, doubt = doubts(person, k);
+                if (!(gap > NEGLIGIBLE * doubt)) worst = most(worst, weights(k) / (1 + std::exp(gap / doubt)));
+                if (!(gap > room)) crowding(i) += weights(k) * square(clip(1 - gap / room, 0, 1));
+            }
+            touches(i) += worst;
+        }
+    }
+    return released(touches, crowding);
+}
+
+inline py::object track_distances(Object people, Object points_, double swing) {
+    const Crowd crowd(people);
+    const Points points(points_, "points", {ANY});
+    const Reals distances({points.size(), crowd.size()});
+    for (Index person = 0; person < crowd.size(); ++person) {
+        const double speed = length(crowd.velocities(person));
+        const Point way = speed > 0 ? crowd.velocities(person) / speed : 1;
+        for (Index i = 0; i < points.size(); ++i) {
+            const Point offset = in_frame(points(i) - crowd.positions(person), way);
+            distances(i, person) = length({offset.real() / (1 + swing * speed), offset.imag()});
+        }
+    }
+    return distances.release();
+}
+
+}  // namespace kernels

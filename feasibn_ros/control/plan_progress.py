@@ -158,7 +158,9 @@ class PlanProgress(Progress):
     def _corner_speed(self, path: ReferencePath, x: np.ndarray) -> float:
         """The speed from which the robot slows to a walk by each blind corner ahead."""
         people, radius = self.mission.people, self.robot.radius
-        offsets = self.scene.blind_corners() - self.robot.model.point(x)
+        if not len(corners := self.scene.blind_corners()):
+            return math.inf
+        offsets = corners - self.robot.model.point(x)
         ahead = (offsets / path.direction).real > -radius
         distance = np.abs(offsets[ahead]).min(initial=np.inf) - radius - people.room
         return math.sqrt((_CORNER_PACE * people.speed) ** 2 + 2 * path.deceleration * max(distance, 0.0))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from feasibn_ros.arrays import clip
 from feasibn_ros.control.nominal import NominalController, Progress
 from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
@@ -74,7 +75,7 @@ class Executive:
             ruling = self.shield.stop_check.fall_back(now, constraints)
         outlook = episode.outlook(now, resting)
 
-        u = np.clip(np.nan_to_num(ruling.u), *robot.input_range(now.previous, robot.dt))
+        u = clip(np.where(np.isnan(ruling.u), 0.0, ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
         episode.record(ruling.tick, now, self.shield.stop_check.stops.top_speed)
         verdict = episode.verdict(t, measured[:, 0])
@@ -137,7 +138,7 @@ class Executive:
         self.signals.update(signals, self.clock.elapsed)
         if self.battery and self.episode:
             x, charger = now.belief.x, InRegion(self.battery.battery.charger)
-            stands = np.linalg.norm(self.robot.model.velocity(x, now.previous)) < _AT_REST
+            stands = self.robot.model.ground_speed(x, now.previous) < _AT_REST
             is_docked = stands and self.episode.mission.predicates.value(charger, x, now.time)[0] > 0
             activity = CHARGING if is_docked else IDLE if stands else DRIVING
             self.battery.observe(self.signals.value(BATTERY), activity, self.clock.elapsed)
@@ -163,7 +164,7 @@ class Executive:
 
     def _crawls(self, now: Situation, u: np.ndarray) -> bool:
         share, most = _CRAWL
-        speed = np.linalg.norm(self.robot.model.velocity(now.belief.x, u))
+        speed = self.robot.model.ground_speed(now.belief.x, u)
         if speed > min(share * self.shield.stop_check.stops.top_speed, most):
             self._moved_at = now.time
         return now.time > self._moved_at + _UNEXPLAINED

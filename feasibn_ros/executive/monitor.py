@@ -293,6 +293,8 @@ class Monitor:
             return sure
 
         for part in (it for it in parts if not it.is_dormant(self.mission.predicates, position, travel, end)):
+            if (held := part.held_throughout(start, end)) and certainly(held, True):
+                continue
             before, alike, agreed = part.left, part.sure is part.measured, True
             part.sure = progression.advance(part.sure, Sample(start, end, surely))
             if alike and agreed:

@@ -9,11 +9,13 @@ from feasibn_ros.safety.keep_out import Span, kept_at_rest
 from feasibn_ros.stl import progression
 from feasibn_ros.stl.formula import (
     Always,
+    Compare,
     Constant,
     Eventually,
     Formula,
     InRegion,
     Junction,
+    Literal,
     Or,
     Release,
     Signal,
@@ -85,6 +87,13 @@ class Part:
             return False
         centre, radius = region.enclosing_circle
         return math.dist(position, centre) > radius + travel
+
+    def held_throughout(self, start: float, end: float) -> Literal | None:
+        """If all that is left is to keep one literal from before `start` until after `end`, that one."""
+        left = self.sure
+        if left is self.measured and isinstance(left, Always) and left.start <= start and 2 * end - start < left.end:
+            return left.operand if isinstance(left.operand, (InRegion, Compare)) else None
+        return None
 
 
 def _asks_nothing(predicates: Predicates, left: Formula) -> bool:

@@ -45,7 +45,8 @@ class Planner:
 
     def obstacles(self) -> np.ndarray:
         """What a route must go round, and the map does not show."""
-        return np.column_stack([self.scene.obstacles(), *self.checker.avoided])
+        seen, avoided = self.scene.obstacles(), self.checker.avoided
+        return np.column_stack([seen, *avoided]) if avoided else seen
 
     def costmap(self, mission: Mission) -> Costmap:
         return Costmap(mission, self.scene, self.margins, self.obstacles())

@@ -24,8 +24,9 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import conjuncts, deadlines, horizon, literals
 
-WORK_A_TICK = 12.0  # ms of planning, by the planner's own estimates
+WORK_A_TICK = 7.0  # ms of planning, by the planner's own estimates
 _PAUSE = 2.0  # s between plans, unless something new is in the way
+_NEARLY_LATE = 1.0  # s of slack in the last tick, above which it is not worked out again
 _ASTRAY = 1.0  # m from the path
 _BEHIND = 2.0  # s behind a timed route
 
@@ -147,7 +148,8 @@ class Replanner:
         off_the_path = abs(path.at(path.progress) - complex(x[0, 0], x[1, 0])) if path else 0.0
         astray = off_the_path > _ASTRAY and not progress.manoeuvre
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in progress.also_kept)
-        return astray or broken or blocked or visits.slack(x, time) < 0 or visits.is_over(time - self.mission.dt)
+        is_late = progress.slack < _NEARLY_LATE and visits.slack(x, time) < 0
+        return astray or broken or blocked or is_late or visits.is_over(time - self.mission.dt)
 
     def _replan(self, x: np.ndarray, time: float, hint: Hint) -> Work[Conclusion]:
         """For all that is left; or, if the mission carries on past a loss, for all but the parts that it names."""

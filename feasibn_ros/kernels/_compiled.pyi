@@ -8,8 +8,11 @@ from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.perception.base_bank import Bank
 from feasibn_ros.perception.estimate import ErrorGrowth
+from feasibn_ros.perception.obstacle_layer import LayerPoints
 from feasibn_ros.perception.scan import Beams, Tolerances
-from feasibn_ros.perception.tracks import Walkers
+from feasibn_ros.perception.scan_matcher import Matching
+from feasibn_ros.perception.tracks import Comparison, Walkers
+from feasibn_ros.planning.roadmap import Roadmap
 
 # Geometry
 
@@ -40,37 +43,28 @@ def blocked_at(grid: OccupancyGrid, blocked: Array, points: Array) -> Array:
 def field_distances(rasters: Sequence[Raster], points: Array) -> Array:
     """From (2, n) points to the nearest wall of any of the maps."""
 
+def revise_links(roadmap: Roadmap, points: Array, nodes: Array, changed: Array) -> tuple[Array, Array, Array]:
+    """Its `links` and `lengths` once some nodes have changed, and which of those may be pinched between their ends."""
+
 # Scans
 
-def scan_normal_equations(
-    rasters: Sequence[Raster],
-    robot: complex,
-    arms: Array,
-    directions: Array,
-    correction: Array,
-    step_back: float,
-    probe: float,
-    map_error: float,
-    widest_miss: float,
-) -> tuple[Array, Array, int]:
-    """JᵀWJ and JᵀWr of each hit's distance r from its wall, by x, y and yaw; and how many hits had a wall."""
+def match_scan(
+    rasters: Sequence[Raster], robot: complex, ends: Array, directions: Array, prior: Array, settings: Matching
+) -> Array:
+    """The shift and the turn about the robot that lay the beams' ends on the walls, by Gauss-Newton from the prior."""
 
-def cell_means(points: Array, cell: float) -> tuple[Array, Array, Array]:
-    """Of the squares that hold complex points: their sorted keys, the index of each one's first point, and the mean."""
+def merge_points(
+    old: LayerPoints, kept: Array, fresh: LayerPoints, cell: float, most_evidence: float
+) -> tuple[Array, Array, Array, Array]:
+    """The fields of LayerPoints, with one in each square, in the order of the squares, as `old` must be too.
 
-def find_cells(keys: Array, points: Array, cell: float) -> Array:
-    """The index of each point's square among those keys, or -1."""
+    Fresh points stand at their mean, and take over the evidence of one that is `kept` there.
+    """
 
 def segment_beams(
     angles: Array, depths: Array, hits: Array, edge: float, widest_gap: float
 ) -> tuple[Array, Array, Array, Array]:
     """The `covered`, `solid`, `body_beams` and `stands_out` of Beams."""
-
-def beams_toward(beams: Beams, points: Array) -> tuple[Array, Array]:
-    """By how much the beams beside each complex point miss its distance, and the beam just after its bearing.
-
-    The miss is infinite where the laser does not look.
-    """
 
 def seen_beyond(beams: Beams, points: Array, nearest: float) -> Array:
     """How far past each point the laser sees. A beam that is no longer than `nearest` sees nothing."""
@@ -83,8 +77,11 @@ def passes_through(
 ) -> Array:
     """As `Beams.passes_through`."""
 
-def all_pass(beams: Beams, points: Array, spreads: Array | float, tolerance: float) -> Array:
-    """Whether the beams beside each point, and `spreads` more on either side, all go past it."""
+def compare_scans(beams: Beams, points: Array, earlier: Sequence[Beams], settings: Comparison) -> tuple[Array, Array]:
+    """Which of a sweep's points all the earlier ones show too, and which show motion.
+
+    That is a point where one of them saw free space, or just behind a return of the middle one that has gone.
+    """
 
 # Motion
 
@@ -99,6 +96,17 @@ def wind_down(left: Array, rates: Array, dt: float, longest: float) -> Array:
 
 def strides(places: Array, headings: Array, swing: float) -> Array:
     """For (axes, motions, samples) places: the most that the body moves in the step before or after each sample."""
+
+def sags(distances: Array, strides: Array) -> Array:
+    """How much nearer a point can be to a chord of each length than to both its ends, which keep each distance."""
+
+def leading_edges(
+    places: Array, velocities: Array, noses: Array | float, flank: float, beside: float, standing: float
+) -> tuple[Array, Array]:
+    """Which (motions, samples) move faster than `standing`, and for those, (3, n) points at the nose and to its sides.
+
+    The sides count only once the motion has come `beside` metres.
+    """
 
 def holonomic_errors(
     places: Array, error: Array, speed_error: Array, gain_error: float, period: float, coasts: bool

@@ -76,13 +76,33 @@ public:
     }
 
 private:
+    mutable Index last_found = 0;
+
+    // From 0 to 2π, to within 1e-7: the arctangent's series, after two reductions of its argument.
+    static double bearing_of(Point offset) {
+        const double x = std::abs(offset.real()), y = std::abs(offset.imag());
+        const double low = std::min(x, y), high = std::max(x, y) + 1e-300;
+        const bool is_steep = low > 0.41421356 * high;  // tan π/8
+        const double t = is_steep ? (low - high) / (low + high) : low / high;
+        double angle = 0;
+        for (int power = 15; power > 0; power -= 2) angle = 1.0 / power - t * t * angle;
+        angle = angle * t + (is_steep ? PI / 4 : 0);
+        angle = y > x ? PI / 2 - angle : angle;
+        angle = offset.real() < 0 ? PI - angle : angle;
+        return offset.imag() < 0 ? 2 * PI - angle : angle;
+    }
+
     Index beam_after(Point offset) const {
-        const double turn = std::arg(offset), bearing = turn < 0 ? turn + 2 * PI : turn;
+        const double bearing = bearing_of(offset);
+        // Points mostly come in the order of the beams that found them.
+        for (Index beam = std::max<Index>(last_found, 1); beam < std::min(last_found + 3, count); ++beam) {
+            if (angles(beam - 1) < bearing && bearing <= angles(beam)) return last_found = beam;
+        }
         Index first = 0;
         for (Index span = count; span > 1; span -= span / 2) {  // A binary search, with no branch to mispredict.
             first += angles(first + span / 2 - 1) < bearing ? span / 2 : 0;
         }
-        return angles(first) < bearing ? after(first, count) : first;
+        return last_found = angles(first) < bearing ? after(first, count) : first;
     }
 };
 
@@ -96,20 +116,6 @@ struct Tolerances {
 
     double sideways(double distance) const { return length({position, heading * distance}); }
 };
-
-inline py::tuple beams_toward(Object beams, Object points_) {
-    const Sweep sweep(beams);
-    const Points points(points_, "points", {ANY});
-    const Reals misses({points.size()});
-    const Indices next({points.size()});
-    for (Index i = 0; i < points.size(); ++i) {
-        const auto [distance, left, right, covered] = sweep.toward(points(i));
-        const double miss = least(std::abs(sweep.depths(left) - distance), std::abs(sweep.depths(right) - distance));
-        misses(i) = covered ? miss : INF;
-        next(i) = right;
-    }
-    return released(misses, next);
-}
 
 inline py::object seen_beyond(Object beams, Object points_, double nearest) {
     const Sweep sweep(beams);
@@ -170,21 +176,43 @@ inline py::object passes_through(Object beams, Object points_, Object widths_, O
     return chances.release();
 }
 
-inline py::object all_pass(Object beams, Object points_, Object spreads_, double tolerance) {
-    const Sweep sweep(beams);
+inline py::tuple compare_scans(Object beams, Object points_, Object earlier_, Object settings) {
+    const Sweep latest(beams);
     const Points points(points_, "points", {ANY});
-    const Each<double> spreads(spreads_, "spreads", points.size());
-    const Flags passed({points.size()});
+    std::vector<Sweep> earlier;
+    for (const Object old : earlier_) earlier.emplace_back(old);
+    require(!earlier.empty(), "a scan is compared with at least one other");
+    const py::object middle = py::reinterpret_borrow<py::sequence>(earlier_)[earlier.size() / 2];
+    const Sweep& halfway = earlier[earlier.size() / 2];
+    const Points ends = array_of<Point>(middle, "ends", {halfway.count});
+    const Flags hits = array_of<bool>(middle, "hits", {halfway.count});
+    const double tolerance = number_of(settings, "tolerance"), stride = number_of(settings, "stride");
+    const double range_error = number_of(settings, "range_error"), bearing_error = number_of(settings, "bearing_error");
+    const double nearest = number_of(settings, "nearest"), spacing = most(number_of(beams, "spacing"), 1e-3);
+    // Every beam that may have been aimed at the point went well past it.
+    const auto was_free = [&](const Sweep& sweep, Sweep::Sight sight) {
+        // Up close, the error in the robot's place turns a bearing most. The rim of a post would seem to come and go.
+        const double doubt = most(bearing_error, range_error / most(sight.distance, nearest));
+        bool is_free = sight.covered;
+        for (Index more = index_at(std::ceil(doubt / spacing), sweep.count / 8); more >= 0 && is_free; --more) {
+            is_free = least(sweep.depths(sight.left), sweep.depths(sight.right)) > sight.distance + tolerance;
+            sight.left = before(sight.left, sweep.count);
+            sight.right = after(sight.right, sweep.count);
+        }
+        return is_free;
+    };
+    const Flags still({points.size()}, true), moved({points.size()});
     for (Index i = 0; i < points.size(); ++i) {
-        auto [distance, left, right, covered] = sweep.toward(points(i));
-        passed(i) = covered;
-        for (Index more = index_at(std::ceil(spreads(i)), sweep.count / 8); more >= 0 && passed(i); --more) {
-            passed(i) = least(sweep.depths(left), sweep.depths(right)) > distance + tolerance;
-            left = before(left, sweep.count);
-            right = after(right, sweep.count);
+        for (const Sweep& old : earlier) {
+            const Sweep::Sight sight = old.toward(points(i));
+            const auto shows = [&](Index beam) { return std::abs(old.depths(beam) - sight.distance) < tolerance; };
+            if (sight.covered && (shows(sight.left) || shows(sight.right))) continue;
+            const bool is_close = &old == &halfway && hits(sight.right) && length(ends(sight.right) - points(i)) < stride;
+            moved(i) |= was_free(old, sight) || (is_close && was_free(latest, latest.toward(ends(sight.right))));
+            still(i) = false;
         }
     }
-    return passed.release();
+    return released(still, moved);
 }
 
 }  // namespace kernels

@@ -87,73 +87,141 @@ inline py::object field_distances(Object rasters, Object points_) {
     return distances.release();
 }
 
-inline py::tuple scan_normal_equations(Object rasters, Point robot, Object arms_, Object directions_, Object pose_,
-                                       double step_back, double probe, double map_error, double widest_miss) {
+// Solves three symmetric equations that are positive definite, in place.
+inline void solve(double (&rows)[3][4]) {
+    for (Index i = 0; i < 3; ++i) {
+        for (Index k = 3; k >= i; --k) rows[i][k] /= rows[i][i];
+        for (Index j = 0; j < 3; ++j) {
+            for (Index k = 3; k >= i && j != i; --k) rows[j][k] -= rows[j][i] * rows[i][k];
+        }
+    }
+}
+
+inline py::object match_scan(Object rasters, Point robot, Object ends_, Object directions_, Object prior_,
+                             Object settings) {
     constexpr double SHARP = 0.9;  // the least slope of the field at which one wall alone is nearest
     const Walls walls(rasters);
-    const Points arms(arms_, "arms", {ANY}), directions(directions_, "directions", {arms.size()});
-    const Reals pose(pose_, "correction", {3}), hessian({3, 3}), gradient({3});
-    const Point turn = unit(pose(2));
-    Index used = 0;
-    for (Index i = 0; i < arms.size(); ++i) {
-        const Point arm = arms(i) * turn, back = step_back * directions(i) * turn;
-        const Point at = robot + Point(pose(0), pose(1)) + arm - back;
-        const double east = walls(at + probe), west = walls(at - probe);
-        const double north = walls(at + Point(0, probe)), south = walls(at - Point(0, probe));
-        const Point normal = Point(east - west, north - south) / (2 * probe);
-        const double miss = (east + west + north + south) / 4 + dot(back, normal);
-        const bool is_free = east > 0 && west > 0 && north > 0 && south > 0;
-        if (!(is_free && length(normal) > SHARP && std::abs(miss) < widest_miss)) continue;
-        const double weight = 1 / (square(map_error) + square(miss));
-        const double slopes[3] = {normal.real(), normal.imag(), cross(arm, normal)};
-        for (Index row = 0; row < 3; ++row) {
-            gradient(row) += weight * slopes[row] * miss;
-            for (Index column = 0; column < 3; ++column) hessian(row, column) += weight * slopes[row] * slopes[column];
+    const Points ends(ends_, "ends", {ANY}), directions(directions_, "directions", {ends.size()});
+    const Reals prior(prior_, "prior", {3}), pose({3});
+    const Reals spread = array_of<double>(settings, "spread", {3}), most = array_of<double>(settings, "most", {3});
+    const double step_back = number_of(settings, "step_back"), probe = number_of(settings, "probe");
+    const double map_error = number_of(settings, "map_error"), independent = number_of(settings, "independent");
+    std::copy_n(&prior(0), 3, &pose(0));
+    for (Index left = index_at(number_of(settings, "iterations"), 100); left > 0; --left) {
+        const Point turn = unit(pose(2));
+        double rows[3][4] = {}, used = 0;  // JᵀWJ, and then JᵀWr
+        for (Index i = 0; i < ends.size(); ++i) {
+            const Point arm = (ends(i) - robot) * turn, back = step_back * directions(i) * turn;
+            const Point at = robot + Point(pose(0), pose(1)) + arm - back;
+            const double east = walls(at + probe), west = walls(at - probe);
+            const double north = walls(at + Point(0, probe)), south = walls(at - Point(0, probe));
+            const Point normal = Point(east - west, north - south) / (2 * probe);
+            const double miss = (east + west + north + south) / 4 + dot(back, normal);
+            const bool is_free = east > 0 && west > 0 && north > 0 && south > 0;
+            if (!(is_free && length(normal) > SHARP && std::abs(miss) < most(0) + step_back)) continue;
+            const double weight = 1 / (square(map_error) + square(miss));
+            const double terms[4] = {normal.real(), normal.imag(), cross(arm, normal), miss};
+            for (Index row = 0; row < 3; ++row) {
+                for (Index column = 0; column < 4; ++column) rows[row][column] += weight * terms[row] * terms[column];
+            }
+            ++used;
         }
-        ++used;
+        for (Index row = 0; row < 3; ++row) {
+            for (double& value : rows[row]) value *= least(1, independent / std::max(used, 1.0));
+            rows[row][row] += 1 / square(spread(row));
+            rows[row][3] += (pose(row) - prior(row)) / square(spread(row));
+        }
+        solve(rows);
+        for (Index row = 0; row < 3; ++row) pose(row) = clip(pose(row) - rows[row][3], -most(row), most(row));
     }
-    return py::make_tuple(hessian.release(), gradient.release(), used);
+    return pose.release();
 }
 
 // A number for the square that a point lies in, which sorts by column and then by row.
 inline std::int64_t cell_key(Point point, double cell) {
-    constexpr Index HALF = Index(1) << 30;
-    const auto along = [cell](double value) { return index_at(std::floor(value / cell) + HALF, 2 * HALF - 1); };
+    constexpr Index HALF = Index(1) << 29;
+    const auto along = [cell](double value) { return index_at(value / cell + HALF, 2 * HALF - 1); };
     return (std::int64_t(along(point.real())) << 32) + along(point.imag());
 }
 
-inline py::tuple cell_means(Object points_, double cell) {
-    const Points points(points_, "points", {ANY});
+inline py::tuple merge_points(Object old, Object kept_, Object fresh, double cell, double most_evidence) {
+    struct Layer {
+        const Points place;
+        const Reals evidence, width;
+        const Flags mapped;
+        explicit Layer(Index count) : place({count}), evidence({count}), width({count}), mapped({count}) {}
+        explicit Layer(Object record)
+            : place(array_of<Point>(record, "place", {ANY})),
+              evidence(array_of<double>(record, "evidence", {place.size()})),
+              width(array_of<double>(record, "width", {place.size()})),
+              mapped(array_of<bool>(record, "mapped", {place.size()})) {}
+    };
+    struct Entry {
+        std::int64_t key;
+        Point place;
+        double evidence, width;
+        bool mapped;
+    };
+    const auto entry = [cell](const Layer& layer, Index i) {
+        return Entry{cell_key(layer.place(i), cell), layer.place(i), layer.evidence(i), layer.width(i), layer.mapped(i)};
+    };
+    const Layer before(old), found(fresh);
+    const Flags kept(kept_, "kept", {before.place.size()});
     std::vector<std::pair<std::int64_t, Index>> sorted;
-    for (Index i = 0; i < points.size(); ++i) sorted.emplace_back(cell_key(points(i), cell), i);
+    for (Index i = 0; i < found.place.size(); ++i) sorted.emplace_back(cell_key(found.place(i), cell), i);
     std::sort(sorted.begin(), sorted.end());
-    std::vector<Index> starts;
-    for (Index i = 0; i < points.size(); ++i) {
-        if (i == 0 || sorted[i].first != sorted[i - 1].first) starts.push_back(i);
+
+    std::vector<Entry> merged;
+    merged.reserve(kept.size() + sorted.size());
+    Index next = 0;  // of the old points, which are in order of their keys
+    for (size_t first = 0, end = 0; first < sorted.size(); first = end) {
+        Entry mean = entry(found, sorted[first].second);
+        for (end = first + 1; end < sorted.size() && sorted[end].first == mean.key; ++end) {
+            mean.place += (found.place(sorted[end].second) - mean.place) / double(end - first + 1);
+        }
+        for (; next < kept.size() && cell_key(before.place(next), cell) <= mean.key; ++next) {
+            if (!kept(next)) continue;
+            const Entry own = entry(before, next);
+            if (own.key < mean.key) merged.push_back(own);
+            if (own.key == mean.key) mean.evidence = least(mean.evidence + own.evidence, most_evidence);
+        }
+        merged.push_back(mean);
     }
-    const Index count = starts.size();
-    starts.push_back(points.size());
-    const Indices keys({count}), firsts({count});
-    const Points means({count});
-    for (Index k = 0; k < count; ++k) {
-        keys(k) = sorted[starts[k]].first;
-        firsts(k) = sorted[starts[k]].second;
-        for (Index i = starts[k]; i < starts[k + 1]; ++i) means(k) += points(sorted[i].second);
-        means(k) /= double(starts[k + 1] - starts[k]);
+    for (; next < kept.size(); ++next) {
+        if (kept(next)) merged.push_back(entry(before, next));
     }
-    return released(keys, firsts, means);
+    const Layer layer{Index(merged.size())};
+    for (Index i = 0; i < layer.place.size(); ++i) {
+        layer.place(i) = merged[i].place;
+        layer.evidence(i) = merged[i].evidence;
+        layer.width(i) = merged[i].width;
+        layer.mapped(i) = merged[i].mapped;
+    }
+    return released(layer.place, layer.evidence, layer.width, layer.mapped);
 }
 
-inline py::object find_cells(Object keys_, Object points_, double cell) {
-    const Indices keys(keys_, "keys", {ANY});
-    const Points points(points_, "points", {ANY});
-    const Indices found({points.size()}, -1);
-    for (Index i = 0; keys.size() && i < points.size(); ++i) {
-        const std::int64_t key = cell_key(points(i), cell);
-        const Index at = std::lower_bound(&keys(0), &keys(0) + keys.size(), key) - &keys(0);
-        if (at < keys.size() && keys(at) == key) found(i) = at;
+inline py::tuple revise_links(Object roadmap, Object points_, Object nodes_, Object changed_) {
+    const Reals points(points_, "points", {ANY, ANY}), nodes(nodes_, "nodes", {3, points.size(1)});
+    const Flags changed(changed_, "changed", {points.size(1)});
+    const py::tuple ends = py::getattr(roadmap, "ends");
+    const Array<std::int32_t> first(ends[0], "ends", {ANY}), second(ends[1], "ends", {first.size()});
+    const auto old_links = array_of<float>(roadmap, "links", {3, first.size()});
+    const auto old_lengths = array_of<float>(roadmap, "lengths", {first.size()});
+    const Array<float> links({3, first.size()}), lengths({first.size()});
+    const Flags pinched({first.size()});
+    const auto single = [](double value) { return float(std::abs(value) > 1e30 ? value * INF : value); };
+    for (Index i = 0; i < first.size(); ++i) {
+        const Index a = first(i), b = second(i);
+        require(std::min(a, b) >= 0 && std::max(a, b) < changed.size(), "a link joins two of the nodes");
+        const bool is_changed = changed(a) || changed(b);
+        double squared = 0;
+        for (Index axis = 0; is_changed && axis < points.size(0); ++axis) squared += square(points(axis, a) - points(axis, b));
+        lengths(i) = is_changed ? single(std::sqrt(squared)) : old_lengths(i);
+        for (Index k = 0; k < 3; ++k) links(k, i) = is_changed ? single(least(nodes(k, a), nodes(k, b))) : old_links(k, i);
+        const double room = least(links(1, i), links(2, i));
+        pinched(i) = is_changed && room >= 0 && room < lengths(i) / 2;
     }
-    return found.release();
+    return released(links, lengths, pinched);
 }
 
 }  // namespace kernels

@@ -22,23 +22,24 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("cast_rays", &cast_rays, "edges"_a, "boxes"_a, "origins"_a, "directions"_a, "reach"_a);
     module.def("blocked_at", &blocked_at, "grid"_a, "blocked"_a, "points"_a);
     module.def("field_distances", &field_distances, "rasters"_a, "points"_a);
+    module.def("revise_links", &revise_links, "roadmap"_a, "points"_a, "nodes"_a, "changed"_a);
 
-    module.def("scan_normal_equations", &scan_normal_equations, "rasters"_a, "robot"_a, "arms"_a, "directions"_a,
-               "correction"_a, "step_back"_a, "probe"_a, "map_error"_a, "widest_miss"_a);
-    module.def("cell_means", &cell_means, "points"_a, "cell"_a);
-    module.def("find_cells", &find_cells, "keys"_a, "points"_a, "cell"_a);
+    module.def("match_scan", &match_scan, "rasters"_a, "robot"_a, "ends"_a, "directions"_a, "prior"_a, "settings"_a);
+    module.def("merge_points", &merge_points, "old"_a, "kept"_a, "fresh"_a, "cell"_a, "most_evidence"_a);
     module.def("segment_beams", &segment_beams, "angles"_a, "depths"_a, "hits"_a, "edge"_a, "widest_gap"_a);
-    module.def("beams_toward", &beams_toward, "beams"_a, "points"_a);
     module.def("seen_beyond", &seen_beyond, "beams"_a, "points"_a, "nearest"_a);
     module.def("shows", &shows, "beams"_a, "points"_a, "tolerances"_a);
     module.def("passes_through", &passes_through, "beams"_a, "points"_a, "widths"_a, "firm"_a, "tolerances"_a,
                "beam_reach"_a);
-    module.def("all_pass", &all_pass, "beams"_a, "points"_a, "spreads"_a, "tolerance"_a);
+    module.def("compare_scans", &compare_scans, "beams"_a, "points"_a, "earlier"_a, "settings"_a);
 
     module.def("unicycle_step", &unicycle_step, "x"_a, "u"_a, "seconds"_a);
     module.def("unicycle_sweep", &unicycle_sweep, "x"_a, "inputs"_a, "period"_a);
     module.def("wind_down", &wind_down, "left"_a, "rates"_a, "dt"_a, "longest"_a);
     module.def("strides", &strides, "places"_a, "headings"_a, "swing"_a);
+    module.def("sags", &sags, "distances"_a, "strides"_a);
+    module.def("leading_edges", &leading_edges, "places"_a, "velocities"_a, "noses"_a, "flank"_a, "beside"_a,
+               "standing"_a);
     module.def("holonomic_errors", &holonomic_errors, "places"_a, "error"_a, "speed_error"_a, "gain_error"_a,
                "period"_a, "coasts"_a);
     module.def("unicycle_errors", &unicycle_errors, "places"_a, "headings"_a, "error"_a, "heading_error"_a, "surplus"_a,

@@ -101,6 +101,36 @@ inline py::object strides(Object places, Object headings_, double swing) {
     return longest.release();
 }
 
+inline py::object sags(Object distances_, Object strides_) {
+    const Reals distances(distances_, "distances", {ANY, ANY});
+    const Reals strides(strides_, "strides", {distances.size(0), distances.size(1)});
+    const Reals nearer({distances.size(0), distances.size(1)});
+    for (Index i = 0; i < distances.size(0) * distances.size(1); ++i) {
+        const double half = strides(i) / 2, distance = least(most(distances(i), half), 1e6);
+        nearer(i) = distance - std::sqrt(square(distance) - square(half));
+    }
+    return nearer.release();
+}
+
+inline py::tuple leading_edges(Object places_, Object velocities_, Object noses_, double flank, double beside,
+                               double standing) {
+    const Points places(places_, "places", {ANY, ANY});
+    const Points velocities(velocities_, "velocities", {places.size(0), places.size(1)});
+    const Each<double> noses(noses_, "noses", places.size(0) * places.size(1));
+    const Flags moving({places.size(0), places.size(1)});
+    Index count = 0;
+    for (Index i = 0; i < places.size(0) * places.size(1); ++i) count += moving(i) = length(velocities(i)) > standing;
+    const Points probes({3, count});
+    for (Index i = 0, k = 0; k < count; ++i) {
+        if (!moving(i)) continue;
+        const bool has_left = length(places(i) - places(i - i % places.size(1))) > beside;
+        const Point ahead = velocities(i) / length(velocities(i));
+        for (Index side = 0; side < 3; ++side) probes(side, k) = places(i) + ahead * Point(noses(i), (side - 1) * flank * has_left);
+        ++k;
+    }
+    return released(moving, probes);
+}
+
 inline py::object holonomic_errors(Object places, Object first_error, Object speed_error_, double gain_error,
                                    double period, bool coasts) {
     const Steps steps(places);

@@ -20,9 +20,12 @@ struct Edge {
 
 class Polygon {
 public:
+    double radius = 0;  // of the disc round the origin that holds it
+
     explicit Polygon(Object source) {
         const Reals table(source, "edges", {5, ANY});
         for (Index i = 0; i < table.size(1); ++i) edges.emplace_back(table, i);
+        for (const Edge& edge : edges) radius = most(radius, length(edge.start));
         require(!edges.empty(), "a polygon needs an edge");
     }
 

@@ -2,6 +2,8 @@
 // It is a full binary tree: node i has the children 2i + 1 and 2i + 2, which halve its range of items.
 #pragma once
 
+#include <numeric>
+
 #include "polygons.hpp"
 
 namespace kernels {
@@ -15,83 +17,67 @@ inline Index nodes_for(Index items) {
     return 2 * leaves - 1;
 }
 
-class TreeBuilder {
-public:
-    const Reals low, high;
-    const Index axes;
-    const Indices order;
-    const Reals boxes;  // (nodes, low and high, axes)
-
-    TreeBuilder(Object low_, Object high_)
-        : low(low_, "low", {ANY, ANY}),
-          high(high_, "high", {low.size(0), low.size(1)}),
-          axes(low.size(0)),
-          order({low.size(1)}),
-          boxes({nodes_for(low.size(1)), 2, axes}),
-          items(low.size(1)) {
-        require(axes > 0 && axes <= MOST_AXES, "a tree has 1 to 3 axes");
-        for (Index i = 0; i < order.size(); ++i) {
-            items[i].index = i;
-            for (Index axis = 0; axis < axes; ++axis) {
-                items[i].middle[axis] = low(axis, i) / 2 + high(axis, i) / 2;
-                require(std::isfinite(items[i].middle[axis]), "a tree holds only what is finite");
-            }
+// The items in the order of Morton's curve, along which neighbours mostly lie together.
+inline void sort_spatially(const Reals& low, const Reals& high, const Indices& order) {
+    constexpr int DIGIT = 11, DIGITS = 2;  // bits that a pass of the radix sort takes, and the passes
+    const Index axes = low.size(0), count = low.size(1), bits = DIGIT * DIGITS / axes;
+    const auto middle = [&](Index axis, Index i) { return low(axis, i) / 2 + high(axis, i) / 2; };
+    double lowest[MOST_AXES] = {INF, INF, INF}, width = 0;
+    for (Index axis = 0; axis < axes; ++axis) {
+        for (Index i = 0; i < count; ++i) {
+            require(std::isfinite(middle(axis, i)), "a tree holds only what is finite");
+            lowest[axis] = std::min(lowest[axis], middle(axis, i));
         }
-        build(0, 0, order.size());
+        for (Index i = 0; i < count; ++i) width = std::max(width, middle(axis, i) - lowest[axis]);
     }
+    std::vector<std::uint32_t> spread(Index(1) << std::min<Index>(bits, DIGIT));  // each bit moved `axes` times as far up
+    for (size_t k = 1; k < spread.size(); ++k) spread[k] = spread[k / 2] << axes | (k & 1);
+    std::vector<std::pair<std::uint32_t, Index>> items(count), sorted(count);
+    const double scale = spread.size() / width;
+    for (Index i = 0; i < count; ++i) {
+        items[i].second = i;
+        for (Index axis = 0; axis < axes; ++axis) {
+            items[i].first |= spread[index_at((middle(axis, i) - lowest[axis]) * scale, spread.size() - 1)] << axis;
+        }
+    }
+    for (int pass = 0; pass < DIGITS; ++pass) {
+        const auto digit = [pass](std::uint32_t key) { return key >> pass * DIGIT & ((1 << DIGIT) - 1); };
+        std::vector<std::uint32_t> starts((1 << DIGIT) + 1);
+        for (const auto& item : items) ++starts[digit(item.first) + 1];
+        std::partial_sum(starts.begin(), starts.end(), starts.begin());
+        for (const auto& item : items) sorted[starts[digit(item.first)]++] = item;
+        items.swap(sorted);
+    }
+    for (Index i = 0; i < count; ++i) order(i) = items[i].second;
+}
 
-private:
-    struct Item {
-        double middle[MOST_AXES];
-        Index index;
-    };
-    std::vector<Item> items;
-
-    void build(Index node, Index first, Index end) {
+inline py::tuple bounding_tree(Object low_, Object high_) {
+    const Reals low(low_, "low", {ANY, ANY}), high(high_, "high", {low.size(0), low.size(1)});
+    const Index axes = low.size(0);
+    require(axes > 0 && axes <= MOST_AXES, "a tree has 1 to 3 axes");
+    const Indices order({low.size(1)});
+    const Reals boxes({nodes_for(low.size(1)), 2, axes});  // (nodes, low and high, axes)
+    sort_spatially(low, high, order);
+    const auto enclose = [&](const auto& enclose, Index node, Index first, Index end) -> void {
         const Index left = 2 * node + 1, right = left + 1, half = (first + end) / 2;
-        if (left >= boxes.size()) return enclose_leaf(node, first, end);
-        const Index split = widest_axis(first, end);
-        std::nth_element(items.begin() + first, items.begin() + half, items.begin() + end,
-                         [split](const Item& a, const Item& b) { return a.middle[split] < b.middle[split]; });
-        build(left, first, half);
-        build(right, half, end);
-        for (Index axis = 0; axis < axes; ++axis) {
-            boxes(node, 0, axis) = std::min(boxes(left, 0, axis), boxes(right, 0, axis));
-            boxes(node, 1, axis) = std::max(boxes(left, 1, axis), boxes(right, 1, axis));
+        const bool is_leaf = left >= boxes.size();
+        if (!is_leaf) {
+            enclose(enclose, left, first, half);
+            enclose(enclose, right, half, end);
         }
-    }
-
-    void enclose_leaf(Index node, Index first, Index end) {
-        for (Index i = first; i < end; ++i) order(i) = items[i].index;
         for (Index axis = 0; axis < axes; ++axis) {
-            double lowest = INF, highest = -INF;
-            for (Index i = first; i < end; ++i) {
+            double lowest = is_leaf ? INF : std::min(boxes(left, 0, axis), boxes(right, 0, axis));
+            double highest = is_leaf ? -INF : std::max(boxes(left, 1, axis), boxes(right, 1, axis));
+            for (Index i = first; is_leaf && i < end; ++i) {
                 lowest = std::min(lowest, low(axis, order(i)));
                 highest = std::max(highest, high(axis, order(i)));
             }
             boxes(node, 0, axis) = lowest;
             boxes(node, 1, axis) = highest;
         }
-    }
-
-    // By a sample of the items, since a poor choice costs only speed.
-    Index widest_axis(Index first, Index end) const {
-        double widths[MOST_AXES] = {};
-        for (Index axis = 0; axis < axes; ++axis) {
-            double lowest = INF, highest = -INF;
-            for (Index i = first; i < end; i += 1 + (end - first) / LEAF_ITEMS) {
-                lowest = std::min(lowest, items[i].middle[axis]);
-                highest = std::max(highest, items[i].middle[axis]);
-            }
-            widths[axis] = highest - lowest;
-        }
-        return std::max_element(widths, widths + axes) - widths;
-    }
-};
-
-inline py::tuple bounding_tree(Object low, Object high) {
-    const TreeBuilder tree(low, high);
-    return released(tree.order, tree.boxes);
+    };
+    enclose(enclose, 0, 0, order.size());
+    return released(order, boxes);
 }
 
 class Tree {
@@ -170,13 +156,14 @@ inline py::object outline_distances(Object points_, Object boxes, Object edges, 
     for (Index i = 0; i < gaps.size(); ++i) {
         const Point place(poses(0, i), poses(1, i)), heading = unit(poses(2, i));
         const auto gap = [&](Point point) { return outline.gap(in_frame(point - place, heading)); };
-        // A signed distance changes by no more than the point moves.
-        const auto to_node = [&](Index node) {
-            const Point low = tree.corner(node, 0), high = tree.corner(node, 1);
-            const double bound = gap(low / 2.0 + high / 2.0) - length(high - low) / 2;
-            return std::isnan(bound) ? -INF : bound;
+        const double center[2] = {place.real(), place.imag()};
+        const auto to_node = [&](Index node) { return std::sqrt(tree.squared_distance(node, center)) - outline.radius; };
+        double nearest = reach;
+        const auto to_point = [&](Index item) {
+            const Point point(points(0, item), points(1, item));
+            if (dot(point - place, point - place) > square(nearest + outline.radius)) return INF;
+            return nearest = std::min(nearest, gap(point));
         };
-        const auto to_point = [&](Index item) { return gap({points(0, item), points(1, item)}); };
         const bool is_lost = !std::isfinite(place.real() + place.imag() + heading.real());
         gaps(i) = is_lost ? NOT_A_NUMBER : tree.minimise(reach, to_node, to_point).first;
     }

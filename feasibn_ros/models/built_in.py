@@ -1,5 +1,7 @@
 """The built-in models, with their derivatives and held-input steps in closed form."""
 
+import math
+
 import numpy as np
 
 from feasibn_ros import kernels
@@ -133,6 +135,13 @@ class Unicycle(Dynamics):
 
     def speed(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         return x[3]
+
+    def ground_speed(self, x: np.ndarray, u: np.ndarray) -> float:
+        return abs(x.item(3))
+
+    def fastest_approach(self, x: np.ndarray, input_scale: np.ndarray) -> list[float]:
+        speed = abs(x.item(3))
+        return [speed, math.hypot(speed * input_scale.item(0), input_scale.item(1))]
 
     def lift(self, motion: np.ndarray, facing: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         speed, acceleration = motion[1:, 0] * np.cos(facing[0]) + motion[1:, 1] * np.sin(facing[0])

@@ -81,5 +81,7 @@ def _mixed(shares: np.ndarray | list[int], commands: Sequence[Array]) -> Sequenc
     """For each row of shares, or each choice of one command, the input."""
     if isinstance(shares, list):
         return [commands[index] for index in shares]
+    if type(commands[0]) is np.ndarray and commands[0].shape[1:] == (1,):  # one robot, at every tick
+        return np.dot(shares, np.concatenate(commands, axis=1).T)[:, :, None]
     stacked = stack(list(commands))
     return (like(stacked, shares) @ stacked.reshape(len(commands), -1)).reshape(len(shares), *stacked.shape[1:])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from feasibn_ros.arrays import Array, dot, like, namespace
-from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.geometry.frames import Pose, wrapped
 
 MODELS: dict[str, type[Dynamics]] = {}
 _CASCADE = 4  # times slower than the next that each derivative is made to settle
@@ -84,12 +86,12 @@ class Dynamics(ABC):
         """With its heading counted on from that of another state."""
         x = x.copy()
         if self.heading:
-            x[self.states.index(self.heading)] += 2 * np.pi * np.round((self.yaw(near) - self.yaw(x)) / (2 * np.pi))
+            x[self.states.index(self.heading)] += 2 * np.pi * np.rint((self.yaw(near) - self.yaw(x)) / (2 * np.pi))
         return x
 
-    def heading_error(self, x: np.ndarray, direction: np.ndarray | complex) -> np.ndarray:
+    def heading_error(self, x: np.ndarray, direction: complex) -> float:
         """The angle through which it must turn before it can drive in a complex `direction`."""
-        return np.abs(np.angle(direction * np.exp(-1j * self.yaw(x)))) * bool(self.heading)
+        return abs(wrapped(cmath.phase(direction) - self.yaw(x))) if self.heading else 0.0
 
     def turning(self, u: np.ndarray) -> np.ndarray:
         """The part of an input that turns the robot, with the rest at zero."""
@@ -107,6 +109,16 @@ class Dynamics(ABC):
     def speed(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """Likewise; negative for a robot that reverses."""
         return np.hypot(*self.velocity(x, u)[:2])
+
+    def ground_speed(self, x: np.ndarray, u: np.ndarray) -> float:
+        """The size of that velocity, for one (states, 1) state."""
+        return math.hypot(*self.velocity(x, u)[:, 0])
+
+    def fastest_approach(self, x: np.ndarray, input_scale: np.ndarray) -> list[float]:
+        """Bounds on the speed, the acceleration and so on in a (states, 1) state, under inputs of those sizes."""
+        motion, gain = self.chain(x, self.place)
+        rates = [math.hypot(*it[:, 0]) for it in motion[1:]]
+        return [*rates[:-1], rates[-1] + float((np.abs(gain) * input_scale).sum())]
 
     def track(self, x: Array, target: Array, facing: Array, gains: Gains) -> Array:
         """The input that follows `target`, (order + 1, dimension, runs), with `facing` as a Route has it.

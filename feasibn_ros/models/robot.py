@@ -101,7 +101,8 @@ class Robot:
 
     def input_range(self, previous: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most (inputs, ...) that may be sent, `seconds` after `previous` was."""
-        low, high = self.input_limits.reshape(2, -1, *[1] * (previous.ndim - 1))
+        limits = self.input_limits.reshape(2, -1, *[1] * (previous.ndim - 1))
+        low, high = limits[0], limits[1]  # Unpacking an array is slow.
         if self.alpha == np.inf:
             return low, high
         change = np.array([self.alpha * seconds, np.inf]).reshape(low.shape)
@@ -116,9 +117,9 @@ class Robot:
         speed = np.minimum(np.hypot(*velocity) * np.maximum(np.cos(bearing), 0.0), self.top_speed(omega))
         return np.array([omega, (speed - x[3]) / seconds])
 
-    def turn_time(self, x: np.ndarray, direction: np.ndarray | complex) -> np.ndarray:
+    def turn_time(self, x: np.ndarray, direction: complex) -> float:
         """The least seconds in which it faces a complex `direction`."""
-        return self.model.heading_error(x, direction) / self.input_scale[0, 0]
+        return self.model.heading_error(x, direction) / self.input_scale.item(0)
 
     def distances(self, x: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(n, k): signed, from the body in each of (states, n) `x` to (dimension, n or 1, k) points."""

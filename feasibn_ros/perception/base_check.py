@@ -7,6 +7,7 @@ knocked, says nothing about how it follows, and a finding is withdrawn once the 
 
 import math
 from collections import deque
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ class _Channel:
         self._bank = Bank.of(self.bases, self.dt)
         self._within = np.array([not it.key for it in self.bases])
         self._commands = np.full(self._bank.shares.shape[1], velocity)
+        self._velocity = velocity  # that the commands add up to
         self._limited = self._lagged = np.full(len(self.bases), velocity)
         self._drift = np.full(len(self.bases) + 1, velocity * self.dt)
         self._travel = np.zeros(len(self.bases) + 1)
@@ -67,7 +69,9 @@ class _Channel:
         self._variance = noise**2 + _LEAST_NOISE[motion] ** 2
 
     def update(self, command: float, moved: float | None) -> None:
-        """The mean velocity that was commanded for the last tick, and how far the base went, if that is known."""
+        """The last tick's input, and how far the base went, if that is known."""
+        if self.integrated:  # What counts is the mean velocity that it asks for.
+            command, self._velocity = self._velocity + command * self.dt / 2, self._velocity + command * self.dt
         self._commands[1:], self._commands[0] = self._commands[:-1], command
         self._steps, self._limited, self._lagged = kernels.follow_commands(
             self._bank, self._commands, self._limited, self._lagged, self.dt
@@ -103,6 +107,8 @@ class _Channel:
         disturbance = self.robot.disturbance
         gains, misfits, strong_misfits = self._fit(_LASTING)
         declared = strong_misfits[self._within].min()
+        if declared <= _EVIDENCE * self._variance:
+            return None
         misfits = np.where(self._within, misfits, strong_misfits)
         best = int(misfits.argmin())
         if not self._is_clearly_below(misfits[best], declared):
@@ -143,12 +149,10 @@ class BaseCheck:
         self._finding: _Finding | None = None
         self._found_for = 0.0  # s
         self._recovery = 0.0  # s of it that are left
-        self._x: np.ndarray | None = None  # the last measurement, unless it was lost
-        self._integrated = np.array([not robot.model.heading, True]) & (robot.model.order > 1)  # of each channel
-        self._velocities = np.empty(0)  # that the commands add up to
+        self._x: list[float] | None = None  # the last measurement, unless it was lost
         ticks = math.ceil(_WINDOW / robot.dt)
-        self._commands: deque[np.ndarray] = deque(maxlen=ticks + round(robot.disturbance.lateness / robot.dt))
-        self._motion: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=ticks)  # each tick's first speeds, and moves
+        self._commands: deque[list[float]] = deque(maxlen=ticks + round(robot.disturbance.lateness / robot.dt))
+        self._motion: deque[tuple[list[float], list[float]]] = deque(maxlen=ticks)  # first speeds, and moves
 
     @property
     def mismatch(self) -> Mismatch | None:
@@ -170,35 +174,33 @@ class BaseCheck:
             return float(np.clip(reaction / (reaction + found.measured - found.declared), *_PACES))
         return float(np.clip(found.measured / found.declared, *_PACES))
 
-    def update(self, x: np.ndarray | None, u: np.ndarray, elapsed: float) -> None:
-        """`x` is the measured state, or None if it was lost. `u` is the command that was sent `elapsed` s before."""
-        dt = self.robot.dt
+    def update(self, state: np.ndarray | None, command: np.ndarray, elapsed: float) -> None:
+        """The measured `state` is None if it was lost. The `command` was sent `elapsed` s before."""
         if not self.robot.model.velocities:
             return
+        dt, x, u = self.robot.dt, None if state is None else state.tolist(), command.tolist()
         before, self._x = self._x, x
         if not self._channels:
             if x is not None:
                 self._begin(x, u)
             return
-        commanded = np.where(self._integrated, self._velocities + u * dt / 2, u)
-        self._velocities = self._velocities + u * dt
         self._commands.append(u)
         if x is None or before is None or abs(elapsed - dt) >= dt / 2:
             self._motion.clear()
-            for channel, command in zip(self._channels, commanded, strict=True):
-                channel.update(command, None)
+            for channel, sent in zip(self._channels, u, strict=True):
+                channel.update(sent, None)
             return
-        moves = self._moves(before, x) * dt / elapsed
+        moves = [it * dt / elapsed for it in self._moves(before, x)]
         self._motion.append((self._speeds(before), moves))
-        for channel, command, moved in zip(self._channels, commanded, moves, strict=True):
-            channel.update(command, moved)
+        for channel, sent, moved in zip(self._channels, u, moves, strict=True):
+            channel.update(sent, moved)
         self.is_held = self._stands_still()
         if self.is_held or self._is_knocked(before, x):
             self._recovery = _RECOVERY
             self._finding = self._finding if self._found_for > _ONSET else None
         self._judge(x)
 
-    def _judge(self, x: np.ndarray) -> None:
+    def _judge(self, x: list[float]) -> None:
         dt, found = self.robot.dt, self._finding
         if found and found.channel.disproves(found):
             self._finding, self._recovery = None, max(self._recovery, dt)
@@ -210,42 +212,45 @@ class BaseCheck:
             self._finding = max(findings, key=lambda it: it.evidence)
         self._found_for = self._found_for + dt if self._finding else 0.0
 
-    def _speeds(self, x: np.ndarray) -> np.ndarray:
+    def _speeds(self, x: list[float]) -> list[float]:
         """Of each channel; 0 for one whose velocity is no state."""
-        return np.where(self._integrated, x[-2:], 0.0)
+        return [speed * it.integrated for speed, it in zip(x[-2:], self._channels, strict=True)]
 
-    def _moves(self, before: np.ndarray, x: np.ndarray) -> np.ndarray:
-        moves = x[:2] - before[:2]
+    def _moves(self, before: list[float], x: list[float]) -> tuple[float, float]:
+        east, north = x[0] - before[0], x[1] - before[1]
         if not self.robot.model.heading:
-            return moves
+            return east, north
         turn = math.remainder(x[2] - before[2], 2 * math.pi)
-        return np.array([turn, moves @ [math.cos(x[2] - turn / 2), math.sin(x[2] - turn / 2)]])
+        return turn, east * math.cos(x[2] - turn / 2) + north * math.sin(x[2] - turn / 2)
 
-    def _is_knocked(self, before: np.ndarray, x: np.ndarray) -> bool:
-        robot = self.robot
-        most = _KNOCK * robot.input_scale[:, 0] * robot.dt + 2 * _JUMP_SIGMAS * robot.disturbance.speed_noise
-        return bool((np.abs(self._speeds(x) - self._speeds(before)) > most).any())
+    def _is_knocked(self, before: list[float], x: list[float]) -> bool:
+        robot, noise = self.robot, 2 * _JUMP_SIGMAS * self.robot.disturbance.speed_noise
+        changes = zip(self._speeds(before), self._speeds(x), robot.input_scale.ravel().tolist(), strict=True)
+        return any(abs(last - first) > _KNOCK * limit * robot.dt + noise for first, last, limit in changes)
 
     def _stands_still(self) -> bool:
         """Whether, over the last _WINDOW, it has made next to none of a motion that it was told to."""
         ticks, dt = len(self._motion), self.robot.dt
         if ticks != self._motion.maxlen or len(self._commands) != self._commands.maxlen:
             return False
-        moved = np.abs(np.add.accumulate([it for _, it in self._motion])).max(axis=0)
-        acting = np.array(self._commands)[:ticks]
-        velocities = np.where(self._integrated, self._motion[0][0] + dt * (acting.cumsum(0) - acting / 2), acting)
-        commanded = np.abs(dt * velocities.cumsum(0)).max(axis=0)
-        shortfall = [it.shortfall for it in self._channels]
-        return bool(((moved < _HELD_SHARE * commanded) & (commanded - moved > shortfall)).any())
+        for index, channel in enumerate(self._channels):
+            velocities = [it[index] for it in self._commands][:ticks]
+            if channel.integrated:
+                ends = accumulate((it * dt for it in velocities), initial=self._motion[0][0][index])
+                velocities = [(first + last) / 2 for first, last in pairwise(ends)]
+            commanded = dt * max(map(abs, accumulate(velocities)))
+            moved = max(map(abs, accumulate([moves[index] for _, moves in self._motion])))
+            if moved < _HELD_SHARE * commanded and commanded - moved > channel.shortfall:
+                return True
+        return False
 
-    def _begin(self, x: np.ndarray, u: np.ndarray) -> None:
+    def _begin(self, x: list[float], u: list[float]) -> None:
         robot, noise = self.robot, self.robot.disturbance
         integrated = robot.model.order > 1
         position = math.hypot(noise.position_noise, noise.position_bias)
         if robot.model.heading:
-            self._velocities = np.array([u[0], x[3]])
             turning = _Channel(robot, "turning", u[0], math.hypot(noise.heading_noise, noise.heading_bias), False)
             self._channels = [turning, _Channel(robot, "driving", x[3], position, True)]
         else:
-            self._velocities = x[2:] if integrated else u
-            self._channels = [_Channel(robot, "driving", it, position, integrated) for it in self._velocities]
+            velocities = x[2:] if integrated else u
+            self._channels = [_Channel(robot, "driving", it, position, integrated) for it in velocities]

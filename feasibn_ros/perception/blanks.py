@@ -32,41 +32,38 @@ class Blanks:
         self._has_other_code = False  # whether the driver has shown that it sends something else for open space
         self._is_the_code = False  # or that it sends blanks for it
         self._has_returned = False
-        self._returns = np.empty(0, dtype=bool)  # of the last scan, those that could not just have left the view
+        self._last: Scan | None = None
         self._lost = np.empty(0, dtype=bool)  # beams that went blank all at once, and still are
         self._lost_at_first = 0
 
-    def read(self, scan: Scan, walls: Distance | None) -> Scan:
+    def read(self, scan: Scan, blank: np.ndarray, walls: Distance | None) -> Scan:
         """The scan with +inf for open space and NaN for no reading, as REP 117 has them."""
-        ranges, blank = np.asarray(scan.ranges), is_blank(scan)
+        ranges = np.asarray(scan.ranges)
         beyond = ranges >= scan.max_range
         returns = scan.is_read & ~beyond
-        self._has_returned |= bool(returns.any())
-        self._note_losses(scan, blank, returns)
-        at_the_ring = returns & (ranges < scan.min_range + _AT_THE_RING) & (scan.min_range > 0)
-        unread = np.zeros(len(ranges), dtype=bool)
-        if at_the_ring.any():
+        self._has_returned = self._has_returned or bool(returns.any())
+        has_blanks = blank.any()
+        self._lost = self._losses(scan, blank, returns) if has_blanks else blank
+        self._last, unread = scan, np.zeros(len(ranges), dtype=bool)
+        if scan.min_range and (at_the_ring := returns & (ranges < scan.min_range + _AT_THE_RING)).any():
             unread = _between(at_the_ring, ~returns)
         else:
-            self._has_other_code |= _is_a_code(ranges[beyond])
-        if not (blank.any() or unread.any()):
+            self._has_other_code = self._has_other_code or _is_a_code(ranges[beyond])
+        if not (has_blanks or unread.any()):
             return scan
         self._is_the_code |= _shows_open_space(scan, blank, returns)
         may_be_open = self._has_returned and not self._has_other_code and (self._is_the_code or walls)
         unread |= self._contradicted(scan, blank, walls) if may_be_open else blank
         return replace(scan, ranges=np.where(unread, np.nan, np.where(blank, np.inf, ranges)))
 
-    def _note_losses(self, scan: Scan, blank: np.ndarray, returns: np.ndarray) -> None:
-        count, spacing = len(blank), scan.spacing
-        before, lost = _resized(self._returns, count), _resized(self._lost, count) & blank
+    def _losses(self, scan: Scan, blank: np.ndarray, returns: np.ndarray) -> np.ndarray:
+        before = _resized(_lasting_returns(self._last), len(blank)) if self._last else np.zeros_like(blank)
+        lost = _resized(self._lost, len(blank)) & blank
         drop = np.count_nonzero(before) - np.count_nonzero(returns)
-        if drop * spacing > _SUDDEN_LOSS or (drop >= _TOTAL_LOSS and not returns.any()):
+        if drop * scan.spacing > _SUDDEN_LOSS or (drop >= _TOTAL_LOSS and not returns.any()):
             lost |= before & blank
             self._lost_at_first = int(lost.sum())
-        self._lost = lost & (2 * np.count_nonzero(lost) > self._lost_at_first)
-        self._returns = returns & (np.asarray(scan.ranges) < SURE_REACH * scan.max_range)
-        if count * spacing <= 2 * math.pi - _RIM:
-            self._returns &= np.minimum(np.arange(count), np.arange(count)[::-1]) * spacing > _RIM
+        return lost & (2 * np.count_nonzero(lost) > self._lost_at_first)
 
     def _contradicted(self, scan: Scan, blank: np.ndarray, walls: Distance | None) -> np.ndarray:
         """Blank beams that should have met a wall, and whole sectors that are mostly such, or went blank at once."""
@@ -76,6 +73,14 @@ class Blanks:
         sectors = _sectors(blank)
         sizes, against, lost = (np.bincount(sectors, it) for it in (blank, walled, self._lost))
         return blank & (walled | ((2 * against > sizes) | (lost > 0))[sectors])
+
+
+def _lasting_returns(scan: Scan) -> np.ndarray:
+    """Those that cannot just leave the view."""
+    count = len(scan.is_read)
+    from_the_rim = np.minimum(np.arange(count), np.arange(count)[::-1]) * scan.spacing
+    stays_in_view = (from_the_rim > _RIM) | (count * scan.spacing > 2 * math.pi - _RIM)
+    return scan.is_read & stays_in_view & (np.asarray(scan.ranges) < SURE_REACH * scan.max_range)
 
 
 def _is_a_code(ranges: np.ndarray) -> bool:

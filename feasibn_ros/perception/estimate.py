@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -86,21 +87,24 @@ class Estimator:
 
     def update(self, measured: np.ndarray, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
         """`sent` are the commands as they stood at the last tick, `elapsed` seconds ago."""
+        return self.correct(measured, self.robot.delay.advance(self.belief.x, sent, elapsed), elapsed)
+
+    def correct(self, measured: np.ndarray, predicted: np.ndarray, elapsed: float) -> Belief:
+        """`predicted` is where the commands should have taken the last estimate, in the `elapsed` seconds since."""
         if not self._filters or not 0 < elapsed < 3 * self.robot.dt:
             return self._keep(measured, self._noise + 0 * measured, 0 * measured)
-        predicted, spread, drift = self._predict(sent, elapsed)
+        spread, drift = self._grown(predicted, elapsed)
         surprise = measured - predicted
         if self._heading is not None:
             surprise[self._heading] = (surprise[self._heading] + np.pi) % (2 * np.pi) - np.pi
         return self._keep(*kernels.blend(measured, surprise, spread, drift, self.robot.noise, self.sigmas))
 
-    def coast(self, sent: Sequence[np.ndarray], elapsed: float) -> Belief:
+    def coast(self, predicted: np.ndarray, elapsed: float) -> Belief:
         """Go on without a measurement."""
-        return self._keep(*self._predict(sent, elapsed))
+        return self._keep(predicted, *self._grown(predicted, elapsed))
 
-    def _predict(self, sent: Sequence[np.ndarray], elapsed: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        x = self.robot.delay.advance(self.belief.x, sent, elapsed)
-        return x, *kernels.grow_errors(x - self.belief.x, self._spread, self._drift, self._growth, elapsed)
+    def _grown(self, predicted: np.ndarray, elapsed: float) -> tuple[np.ndarray, np.ndarray]:
+        return kernels.grow_errors(predicted - self.belief.x, self._spread, self._drift, self._growth, elapsed)
 
     def _keep(self, x: np.ndarray, spread: np.ndarray, drift: np.ndarray) -> Belief:
         self._spread, self._drift = spread, drift
@@ -113,7 +117,7 @@ class Estimator:
             errors=errors,
             position_error=seen[place],
             heading_error=nothing if self._heading is None else seen[self._heading],
-            speed_error=seen[self._speeds].max(axis=0) if self._speeds else nothing,
+            speed_error=reduce(np.maximum, [seen[it] for it in self._speeds] or [nothing]),
             position_bias=errors[place] - seen[place],
             heading_bias=self.sigmas * self.robot.disturbance.heading_bias,
         )

@@ -1,6 +1,7 @@
 """Where it is known that nothing stands: what recent scans looked through, and where the robot itself has been."""
 
 from collections import deque
+from operator import gt
 
 import numpy as np
 
@@ -27,8 +28,8 @@ class FreeSpace:
         self._trail.clear()
 
     def add(self, sweep: Beams, pose: np.ndarray) -> None:
-        self._latest, here = sweep, Pose(*pose)
-        if not self._views or (np.array(here.gap(self._views[0][0])) > _NEW_VIEW).any():
+        self._latest, here = sweep, Pose(*pose.tolist())
+        if not self._views or any(map(gt, here.gap(self._views[0][0]), _NEW_VIEW)):
             self._views.appendleft((here, sweep))
         if not self._trail or abs(complex(here.x, here.y) - self._trail[-1]) > _TRAIL_SPACING:
             self._trail.append(complex(here.x, here.y))

@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from operator import mul
 
 import numpy as np
 
@@ -65,14 +66,15 @@ class Observer:
     def update(self, measured: np.ndarray | None, elapsed: float) -> Belief:
         """`measured` is None in a tick that has no usable measurement."""
         before = self.belief
-        self.jump = self._jump(measured, elapsed) if measured is not None and elapsed > 0 else ""
+        predicted = self.robot.delay.advance(before.x, self.sent, elapsed)
+        self.jump = self._jump(measured, predicted, elapsed) if measured is not None and elapsed > 0 else ""
         self._last_jump = self.jump or self._last_jump
         self._since_jump = 0.0 if self.jump else self._since_jump + elapsed
         trusted = None if measured is None or self.jump else measured[:, 0]
         self.base_check.update(trusted, self.sent[-1][:, 0], elapsed)
         if measured is None:
-            return self.estimator.coast(self.sent, elapsed)
-        belief = self.estimator.update(measured, self.sent, elapsed)
+            return self.estimator.coast(predicted, elapsed)
+        belief = self.estimator.correct(measured, predicted, elapsed)
         if not self.jump:
             self._turned = self._turn(before.x, belief.x)
         return belief
@@ -88,10 +90,10 @@ class Observer:
         """
         robot, model = self.robot, self.robot.model
         is_driven = (np.abs(self.sent) > _IDLE * robot.input_scale).any()
-        is_in_place = not self._jump(x, robot.dt) or (may_jump and is_driven and self.is_near(x))
+        predicted = robot.delay.advance(self.belief.x, self.sent, robot.dt)
+        is_in_place = not self._jump(x, predicted, robot.dt) or (may_jump and is_driven and self.is_near(x))
         if model.order == 1 or not model.velocities:
             return bool(is_in_place)
-        predicted = robot.delay.advance(self.belief.x, self.sent, robot.dt)
         speeds = [model.states.index(it) for it in model.velocities]
         noise = self.belief.speed_error[0] + self.estimator.sigmas * robot.disturbance.speed_noise
         tolerance = noise + _SPEED_CHANGE * robot.input_scale[-1, 0] * robot.dt
@@ -101,18 +103,16 @@ class Observer:
 
     def _turn(self, before: np.ndarray, after: np.ndarray) -> float:
         yaw = self.robot.model.yaw
-        return abs(wrapped(yaw(after)[0] - yaw(before)[0]))
+        return abs(wrapped(yaw(after).item() - yaw(before).item()))
 
-    def _jump(self, measured: np.ndarray, elapsed: float) -> str:
+    def _jump(self, measured: np.ndarray, predicted: np.ndarray, elapsed: float) -> str:
         robot, belief, noise = self.robot, self.belief, self.robot.disturbance
         sigmas, wander = self.estimator.sigmas, math.sqrt(2 * elapsed / BIAS_TIME)
-        place = list(robot.model.place)
-        moved = (measured - belief.x)[place, 0]
-        expected = (robot.delay.advance(belief.x, self.sent, elapsed) - belief.x)[place, 0]
+        moved, expected = ([it.item(k) - belief.x.item(k) for k in robot.model.place] for it in (measured, predicted))
         # A base that is held or late goes less far, and one whose measurement comes late goes farther.
-        share = np.clip(moved @ expected / (expected @ expected + 1e-12), 0.0, 2.0)
-        distance = float(np.linalg.norm(moved - share * expected))
-        explained = belief.position_error[0] + belief.speed_error[0] * elapsed
+        share = min(max(sum(map(mul, moved, expected)) / (sum(map(mul, expected, expected)) + 1e-12), 0.0), 2.0)
+        distance = math.dist(moved, [share * it for it in expected])
+        explained = belief.position_error.item() + belief.speed_error.item() * elapsed
         explained += sigmas * (noise.position_noise + noise.position_bias * wander)
         if robot.model.order == 1:  # No state shows a velocity that the base has yet to shed.
             explained += float(np.linalg.norm(robot.input_scale)) * elapsed
@@ -120,7 +120,7 @@ class Observer:
             return f"the pose jumped by {distance:.2f} m, which is more than the disturbance allows"
         turn = self._turn(belief.x, measured)
         explained = belief.heading_error[0] + sigmas * (noise.heading_noise + noise.heading_bias * wander)
-        explained += _OVERSHOOT * max(self._turned, *(abs(it[0, 0]) * elapsed for it in self.sent))
+        explained += _OVERSHOOT * max(self._turned, elapsed * max(abs(it.item(0)) for it in self.sent))
         if turn > explained + _LEAST_TURN:
             return f"the heading jumped by {turn:.2f} rad, which is more than the disturbance allows"
         return ""

@@ -17,20 +17,20 @@ _WIDTHS = (0.006, 0.1)  # m: the least and the most that a thing is taken to mea
 _MAPPED_REACH = 3.0  # m from the robot, beyond which the map stands for the points that lie on it
 
 
-class _Points(NamedTuple):
+class LayerPoints(NamedTuple):
     place: np.ndarray
     evidence: np.ndarray
     width: np.ndarray
     mapped: np.ndarray
 
-    def pick(self, chosen: np.ndarray) -> "_Points":
-        return _Points(*(it[chosen] for it in self))
+    def pick(self, chosen: np.ndarray) -> "LayerPoints":
+        return LayerPoints(*(it[chosen] for it in self))
 
 
 class ObstacleLayer:
     def __init__(self, tolerances: Tolerances) -> None:
         self.tolerances = tolerances
-        self._points = _Points(np.empty(0, dtype=complex), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
+        self._points = LayerPoints(np.empty(0, dtype=complex), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
     @property
     def points(self) -> np.ndarray:
@@ -47,10 +47,10 @@ class ObstacleLayer:
 
     def hidden_beams(self, sweep: Beams) -> np.ndarray:
         """Those that measured nothing because a point stands in their way, too near to be measured."""
-        hidden = ~sweep.hits | sweep.too_near
         near = self.points[sweep.is_too_near(self.points, self.tolerances)] if sweep.min_range else ()
         if not len(near):
-            return np.zeros_like(hidden)
+            return np.zeros(len(sweep.hits), dtype=bool)
+        hidden = ~sweep.hits | sweep.too_near
         offsets = (near - sweep.origins[hidden, None]) / sweep.directions[hidden, None]
         hidden[hidden] = ((offsets.real > 0) & (np.abs(offsets.imag) < CELL)).any(axis=1)
         return hidden
@@ -64,20 +64,10 @@ class ObstacleLayer:
         kept = (old.evidence > _FORGOTTEN) & ~is_left_to_the_map
 
         wanted = (~mapped | (sweep.depths[beams] < _MAPPED_REACH)) & ~sweep.too_near[beams]
-        cells, fresh = _by_cell(sweep, beams[wanted], mapped[wanted])
-        match = kernels.find_cells(cells, old.place, CELL)
-        renewed = kept & (match >= 0)
-        fresh.evidence[match[renewed]] = np.minimum(old.evidence[renewed] + 1, _MOST_EVIDENCE)
-        self._points = _Points(*map(np.concatenate, zip(old.pick(kept ^ renewed), fresh, strict=True)))
+        beams = beams[wanted]
+        spans = np.where(sweep.stands_out, (sweep.body_beams - 1) * sweep.spacing * sweep.depths, np.inf)[beams]
+        fresh = LayerPoints(sweep.ends[beams], np.ones(len(beams)), clip(spans, *_WIDTHS), mapped[wanted])
+        self._points = LayerPoints(*kernels.merge_points(old, kept, fresh, CELL, _MOST_EVIDENCE))
         if len(self.points) > MAX_POINTS:
             nearest = np.argpartition(np.abs(self.points - sweep.origins[0]), MAX_POINTS)
-            self._points = self._points.pick(nearest[:MAX_POINTS])
-
-
-def _by_cell(sweep: Beams, beams: np.ndarray, mapped: np.ndarray) -> tuple[np.ndarray, _Points]:
-    """The cells that the beams end in, in order, and a point for each."""
-    cells, first, means = kernels.cell_means(sweep.ends[beams], CELL)
-    beams = beams[first]
-    spans = (sweep.body_beams[beams] - 1) * sweep.spacing * sweep.depths[beams]
-    widths = clip(np.where(sweep.stands_out[beams], spans, np.inf), *_WIDTHS)
-    return cells, _Points(means, np.ones(len(cells)), widths, mapped[first])
+            self._points = self._points.pick(np.sort(nearest[:MAX_POINTS]))

@@ -71,8 +71,11 @@ class Scan:
     def spacing(self) -> float:
         """The usual angle from one beam to the next."""
         angles = np.asarray(self.angles)
+        if len(angles) < 2:
+            return 0.0
         steps = np.abs(angles[1:] - angles[:-1])
-        return float(np.partition(steps, len(steps) // 2)[len(steps) // 2]) if len(steps) else 0.0
+        steps.partition(len(steps) // 2)
+        return steps.item(len(steps) // 2)
 
     def _keep(self, name: str) -> np.ndarray:
         """A copy, since drivers reuse their buffers."""
@@ -109,15 +112,17 @@ class Beams:
 
     @classmethod
     def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False, blank: np.ndarray | bool = False) -> Beams:
-        angles, ranges = np.asarray(scan.angles), np.asarray(scan.ranges)
-        ranges = np.where(ranges == -np.inf, max(scan.min_range, _NEAREST), ranges)
-        read = np.flatnonzero(scan.is_read & ~np.asarray(ignored))
-        origins = np.asarray(scan.origin) @ [1, 1j] + np.zeros(len(angles))
-        directions = angles % (2 * np.pi)
+        angles = np.asarray(scan.angles) % (2 * np.pi)
+        read = (scan.is_read & np.logical_not(ignored)).nonzero()[0]
+        read = read[angles[read].argsort(kind="stable")]
+        ranges = np.asarray(scan.ranges)[read]
+        ranges[ranges == -np.inf] = max(scan.min_range, _NEAREST)
+        origins = np.ascontiguousarray(scan.origin).view(complex).ravel()
+        origins = origins[read] if len(origins) > 1 else origins.repeat(len(read))
         time = now if scan.time is None else min(float(np.asarray(scan.time).mean()), now)
         depths, hits = np.minimum(ranges, scan.reach), ranges < scan.reach
-        whole = cls(origins, directions, depths, hits, blank & ~hits, scan.spacing, scan.min_range, time)
-        return whole._of_beams(read[np.argsort(directions[read], kind="stable")])
+        presumed = ~hits & (blank if isinstance(blank, bool) else blank[read])
+        return cls(origins, angles[read], depths, hits, presumed, scan.spacing, scan.min_range, time)
 
     def _of_beams(self, beams: np.ndarray) -> Beams:
         arrays = (self.origins, self.angles, self.depths, self.hits, self.presumed)

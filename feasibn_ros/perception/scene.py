@@ -121,11 +121,12 @@ class Scene:
         pose = np.array(self.robot.model.pose(x))
         own = self.own_parts(scan, pose) if self.own_parts else False
         walls = self.wall_distance if self.remembers and self.walls else None
-        read = self.blanks.read(scan, walls)
-        sweep = Beams.of(read, now, own, is_blank(scan))
+        blank = is_blank(scan)
+        read = self.blanks.read(scan, blank, walls)
+        sweep = Beams.of(read, now, own, blank)
         if len(sweep.angles):
             self._take(sweep, pose)
-        self.free_space.note_blinded(np.asarray(read.angles)[~read.is_read & ~np.asarray(own)])
+        self.free_space.note_blinded(np.asarray(read.angles)[~(read.is_read | own)])
 
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
         noise = self.robot.disturbance
@@ -168,9 +169,8 @@ class Scene:
         if not self.scan_matcher.correction.any():
             return belief
         model, x = self.robot.model, belief.x.copy()
-        x[list(model.place), 0] += self.scan_matcher.correction[:2]
-        if model.heading:
-            x[2] += self.scan_matcher.correction[2]
+        for state, shift in zip((*model.place, *[2] * bool(model.heading)), self.scan_matcher.correction, strict=False):
+            x[state, 0] += shift
         return belief._replace(x=x, position_bias=belief.position_bias + abs(self.scan_matcher.shift))
 
     def points(self) -> np.ndarray:
@@ -181,11 +181,11 @@ class Scene:
             seen = np.concatenate([self.obstacle_layer.points, sweep.ends[sweep.too_near]])
         else:
             seen = np.concatenate([self.obstacle_layer.easily_missed(sweep), sweep.ends[sweep.certain]])
-        return np.hstack([self.given, in_plane(seen)]) if len(seen) else self.given
+        return np.concatenate([self.given, in_plane(seen)], axis=1) if len(seen) else self.given
 
     def obstacles(self) -> np.ndarray:
         """(dimension, n): of those, what a route must go round and the map does not show."""
         given, seen = self.given, self.obstacle_layer.unmapped if self.remembers else np.empty(0)
         if given.size and self.walls:
             given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
-        return np.hstack([given, in_plane(seen)]) if len(seen) else given
+        return np.concatenate([given, in_plane(seen)], axis=1) if len(seen) else given

@@ -100,12 +100,20 @@ class Walkers(NamedTuple):
         return cls(np.array([it.position for it in tracks]), np.array([it.velocity for it in tracks]))
 
 
+class Comparison(NamedTuple):
+    """Of one scan with another."""
+
+    range_error: float  # m
+    bearing_error: float  # rad
+    tolerance: float  # m by which a range must differ to have changed
+    stride: float = _STRIDE
+    nearest: float = RADIUS  # m; nothing that walks is nearer to the laser
+
+
 class Tracker:
     def __init__(self, range_error: float, bearing_error: float) -> None:
         """The errors are those between two scans of the same wall."""
-        self.tolerance = _CHANGE + range_error
-        self.range_error = range_error
-        self.bearing_error = bearing_error
+        self._comparison = Comparison(range_error, bearing_error, _CHANGE + range_error)
         self.tracks: list[Track] = []
         self.has_seen_anyone = False
         self.time = -math.inf  # to which the tracks refer
@@ -146,24 +154,10 @@ class Tracker:
         return walking
 
     def _compare(self, sweep: Beams, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which returns have been there all along, and which of the others show motion."""
-        points = sweep.ends[beams]
-        earlier = [min(self._earlier, key=lambda it: abs(sweep.time - it.time - age)) for age in _LOOK_BACK]
-        misses, behind = zip(*(kernels.beams_toward(old, points) for old in earlier), strict=True)
-        still, moved = np.maximum.reduce(misses) < self.tolerance, np.zeros(len(beams), dtype=bool)
-        if len(points := points[~still]):
-            middle, after = earlier[1], behind[1][~still]
-            gone = middle.ends[after]
-            has_left = middle.hits[after] & (np.abs(gone - points) < _STRIDE) & self._was_free(sweep, gone)
-            moved[~still] = np.logical_or.reduce([has_left, *(self._was_free(old, points) for old in earlier)])
-        return still, moved
-
-    def _was_free(self, sweep: Beams, points: np.ndarray) -> np.ndarray:
-        """Every beam that may have been aimed at a point went well past it."""
-        distance = np.abs(points - sweep.origins[len(sweep.origins) // 2])
-        # Up close, the error in the robot's place turns a bearing most. The rim of a post would seem to come and go.
-        doubt = np.maximum(self.bearing_error, self.range_error / np.maximum(distance, RADIUS))
-        return kernels.all_pass(sweep, points, doubt / max(sweep.spacing, 1e-3), self.tolerance)
+        """Which returns have been there all along, and which show motion."""
+        ages = [sweep.time - it.time for it in self._earlier]
+        chosen = [min(range(len(ages)), key=lambda it: abs(ages[it] - age)) for age in _LOOK_BACK]
+        return kernels.compare_scans(sweep, sweep.ends[beams], [self._earlier[it] for it in chosen], self._comparison)
 
     def _follow(self, beams: np.ndarray, centers: np.ndarray, moved: np.ndarray) -> np.ndarray:
         free = np.ones(len(beams), dtype=bool)

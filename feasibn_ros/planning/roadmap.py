@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from feasibn_ros import kernels
 from feasibn_ros.planning.costmap import Clearance, Costmap
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula
@@ -24,6 +25,7 @@ _CRAMPED = 3.0  # the same, with no comfort
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
 _MS_A_CELL = 1.5e-5  # of a pass over the lattice
+_MS_A_LINK = 2e-5  # of revising one
 _MS_A_NODE = 4e-4  # of a search
 
 
@@ -65,7 +67,7 @@ class Roadmap:
         page = costmap.recall("roadmap", costmap.margins, *keep)
         if "drawn" not in page:
             nodes = yield from _measured(costmap, keep, lattice.points, sensing=False)
-            links, cells = np.empty((3, len(lattice.links[0])), np.float32), np.arange(lattice.size)
+            links, cells = np.zeros((3, len(lattice.links[0])), np.float32), np.arange(lattice.size)
             blank = cls(costmap, lattice.points, nodes, links, links[0], lattice.links, cells)
             page["drawn"] = yield from blank._revised(keep, np.ones(lattice.size, dtype=bool), sensing=False)
         return replace(page["drawn"], costmap=costmap)
@@ -107,19 +109,13 @@ class Roadmap:
             points[:, tight], nodes[:, tight] = tried[:, best[0], best[1]], found[:, best[0], best[1]]
             tight = tight[nodes[1:, tight].min(axis=0) < lattice.cell / 3]
 
-        links, lengths = self.links.copy(), self.lengths.copy()
-        some = np.flatnonzero(changed[self.ends[0]] | changed[self.ends[1]])
-        yield 1.5e-4 * len(some)
-        first, second = self.ends[0][some], self.ends[1][some]
-        starts, ends = points.take(first, 1), points.take(second, 1)
-        length = np.sqrt(((ends - starts) ** 2).sum(axis=0))
-        least = np.minimum(nodes.take(first, 1), nodes.take(second, 1))
-        room = least[1:].min(axis=0)
-        pinched = np.flatnonzero((room >= 0) & (room < length / 2))
+        yield _MS_A_LINK * len(self.lengths)
+        links, lengths, pinched = kernels.revise_links(self, points, nodes, changed)
+        pinched = np.flatnonzero(pinched)
+        starts, ends = (points.take(it[pinched], 1) for it in self.ends)
         for share in (0.5,) if costmap.mission.robot.radius > lattice.cell else (0.25, 0.5, 0.75):
-            between = starts[:, pinched] * (1 - share) + ends[:, pinched] * share
-            least[:, pinched] = np.minimum(least[:, pinched], (yield from measure(between)))
-        links[:, some], lengths[some] = least, length
+            between = yield from measure(starts * (1 - share) + ends * share)
+            links[:, pinched] = np.minimum(links[:, pinched], between)
         return replace(self, points=points, nodes=nodes, links=links, lengths=lengths)
 
     def graph(self, prices: Prices) -> sparse.csr_matrix:

@@ -12,14 +12,13 @@ from feasibn_ros.safety.tube import Tube
 
 _PROBE = 0.02  # m and s, of the differences that stand for derivatives
 _MOST_GAP = 1e3  # m; stands for infinity in those differences
+STEEPEST = 1.5  # slope that differences along both axes can find in a distance
 _RATE = 0.7  # of 1/dt: the multipliers, which are high since the reference has already looked ahead
 
 
 def rows_reach(robot: Robot, x: np.ndarray) -> float:
     """The gap to something convex and at rest beyond which no input can break its row, in the (states, 1) state `x`."""
-    motion, gain = robot.model.chain(x, robot.model.place)
-    closing = [float(np.linalg.norm(rate)) for rate in motion[1:]]
-    closing[-1] += float((np.abs(gain) * robot.input_scale).sum())
+    closing = robot.model.fastest_approach(x, robot.input_scale)
     multipliers = [_RATE / robot.dt] * len(closing)
     return hocbf.chain([0.0, *closing], multipliers)[-1] / math.prod(multipliers)
 
@@ -60,7 +59,7 @@ class Constraint(ABC):
         return np.zeros(len(tube.error), dtype=bool)
 
     def is_beyond(self, reach: float, x: np.ndarray) -> bool:
-        """Whether it is convex, at rest, and plainly farther than that from a robot in the (states, 1) state `x`."""
+        """Whether it is at rest, and so far from a robot in the (states, 1) state `x` that it needs no row."""
         return False
 
     def rows(self, robot: Robot, x: np.ndarray, time: float) -> Rows | None:

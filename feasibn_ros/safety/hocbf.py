@@ -20,7 +20,7 @@ class Rows(NamedTuple):
     def of(cls, psi: Array, gradient: Array, gain: Array, scale: Array = 1.0, rank: Array = Rank.SAFETY) -> "Rows":
         """ψₘ(x, 0) + ∇b·gain·u ≥ 0, times `scale`. `gradient` is (outputs, runs, rows), and `gain` a model's."""
         effect = dot(gradient[:, None], gain[..., None])
-        return cls(effect * scale, psi * scale, np.broadcast_to(rank, psi.shape))
+        return cls(effect * scale, psi * scale, np.zeros(psi.shape, dtype=int) + rank)
 
 
 def chain(

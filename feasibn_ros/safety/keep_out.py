@@ -8,7 +8,7 @@ import numpy as np
 from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception.scene import Scene
-from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.constraint import STEEPEST, Constraint
 from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.sensed import FAR, Points
 from feasibn_ros.safety.stops import StopLibrary
@@ -83,8 +83,10 @@ class Mapped(KeepOut):
     def is_beyond(self, reach: float, x: np.ndarray) -> bool:
         assert isinstance(self.formula, InRegion)
         robot, region = self.predicates.robot, self.predicates.regions[self.formula.name]
-        if self.formula.inside or region.path is not None or not region.shape.convex:
+        if self.formula.inside or region.path is not None:
             return False
+        if not region.shape.convex:
+            return self.scene.rough_value(self.predicates, self.formula, x, 0.0)[0] > STEEPEST * reach
         center, radius = region.enclosing_circle
         return math.dist(x.take(robot.model.place), center) - radius - robot.radius > reach
 

@@ -1,8 +1,10 @@
 """Rows for the limits on inputs, on states other than the position, and on wheel speed."""
 
+from functools import cached_property
+
 import numpy as np
 
-from feasibn_ros.arrays import Array, like, namespace, stack
+from feasibn_ros.arrays import Array, clip, like, namespace, stack
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety import hocbf
 from feasibn_ros.safety.qp import Rank
@@ -26,6 +28,7 @@ class Limits:
                 # A bound of 0 gets no margin, or the robot could never stand still.
                 margin = np.minimum(drift_in_delay(robot, state) + robot.noise[state], 0.2 * np.abs(bounds))
                 self.bounds.append((state, bounds + _SIGNS * margin, _SIGNS))
+        self._drives: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self.state_rows = 2 * len(self.bounds) + (6 if self.robot.track else 0)
         self.ranks = np.array([Rank.STATE_LIMIT] * self.state_rows + [Rank.INPUT_LIMIT] * self.box_offset.size)
 
@@ -38,7 +41,8 @@ class Limits:
         return like(x, self.box_gain.repeat(x.shape[1], axis=1)), like(x, offset)
 
     def states(self, x: Array) -> list[tuple[Array, Array]]:
-        rows = [self._state(x, *bound) for bound in self.bounds]
+        limit = self._speed if self.robot.model.velocities else self._state
+        rows = [limit(x, *bound) for bound in self.bounds]
         return [*rows, self._wheels(x)] if self.robot.track else rows
 
     def _state(self, x: Array, state: int, bounds: np.ndarray, signs: np.ndarray) -> tuple[Array, Array]:
@@ -53,13 +57,27 @@ class Limits:
         # A robot far past its limit is asked for all that its inputs can do, and no more.
         return gain, xp.maximum(last, -0.999 * xp.maximum(gain * low, gain * high).sum(0))
 
-    def _wheels(self, x: Array) -> tuple[Array, Array]:
-        """|v| + |omega|·track/2 stays within v's upper limit, now and a tick later."""
+    def _speed(self, x: Array, state: int, bounds: np.ndarray, signs: np.ndarray) -> tuple[Array, Array]:
+        """The same in closed form, for a state of a built-in model, which one input drives."""
+        if state not in self._drives:
+            gain = self.robot.model.chain(self.robot.operating_point[:, None], (state,))[1][0, :, :, None] * signs
+            self._drives[state] = gain, -0.999 * (gain * self.robot.input_limits[:, :, None, None]).max(axis=0).sum(0)
+        gain, least = self._drives[state]
+        offset = (x[state][:, None] - like(x, bounds)) * like(x, _RATE / (self.robot.dt * self.strongest) * signs)
+        return like(x, gain.repeat(x.shape[1], axis=1)), namespace(x).maximum(offset, like(x, least))
+
+    @cached_property
+    def _wheel_gain(self) -> tuple[float, np.ndarray]:
+        """The top speed that is allowed, and the gain of the rows."""
         top = self.robot.limit("v")[1]
         top -= min(drift_in_delay(self.robot, 3), 0.2 * top)
         turn, side = np.array([1.0, -1, 1, -1, 1, -1]), np.array([1.0, 1, -1, -1, 0, 0])
-        gain = -self.strongest / top * np.array([0.5 * self.robot.track * turn, self.robot.dt * side])
-        speed = x[3].clip(-top, top) / top
+        return top, -self.strongest / top * np.array([0.5 * self.robot.track * turn, self.robot.dt * side])
+
+    def _wheels(self, x: Array) -> tuple[Array, Array]:
+        """|v| + |omega|·track/2 stays within v's upper limit, now and a tick later."""
+        top, gain = self._wheel_gain
+        speed = clip(x[3], -top, top) / top
         offset = 1 + 1e-9 - stack([speed, speed, -speed, -speed, abs(speed), abs(speed)]).T
         return like(x, gain[:, None].repeat(x.shape[1], axis=1)), offset
 

@@ -11,13 +11,12 @@ from feasibn_ros.geometry.tree import PointTree
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception import tracks
 from feasibn_ros.perception.free_space import FreeSpace
-from feasibn_ros.safety.constraint import Constraint
-from feasibn_ros.safety.hocbf import Rows
+from feasibn_ros.safety.constraint import STEEPEST, Constraint
 from feasibn_ros.safety.tube import Tube
 
 BETWEEN_POINTS = 0.01  # m that a surface may stand nearer than the points kept of it, besides the range's noise
 FAR = 1.0  # m; beyond this gap, how far a point is does not matter
-_STANDING = 0.03  # m/s
+STANDING = 0.03  # m/s
 _WANDER = 0.15  # m/s at which a walker may depart from a straight, steady walk
 _WANDER_SHARE = 0.15  # of their own speed, more
 _WALKER_MARGIN = 0.05  # m, for where a track is now
@@ -79,6 +78,10 @@ class Points(Constraint):
             self._last = x, gaps.reshape(x.shape[1:]) - self.margin
         return self._last[1]
 
+    def is_beyond(self, reach: float, x: np.ndarray) -> bool:
+        """Beyond FAR its gap is flat, and has no row either."""
+        return self.robot.nearest_distances(x, self._tree, FAR)[0] >= min(STEEPEST * reach + self.margin, FAR)
+
     def leaves(self, tube: Tube) -> np.ndarray:
         """Each point counts by itself, since noise may put the nearest one well in front of its surface."""
         robot, x = self.robot, tube.x
@@ -126,7 +129,7 @@ class People(Constraint):
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)
         speed = np.abs(velocity_of(self.robot, x))[..., None]
-        toward = (speed > _STANDING) & (closing > ABEAM * speed)
+        toward = (speed > STANDING) & (closing > ABEAM * speed)
         doubt = wander(np.abs(self.velocities), (times - self.time)[..., None])
         return np.where(toward, gaps - doubt, np.inf).min(axis=-1)
 
@@ -160,15 +163,13 @@ class Unseen(Constraint):
         self.robot, self.free_space = robot, free_space
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        robot, places = self.robot, x[0] + 1j * x[1]
-        velocity = velocity_of(self.robot, x)
-        moving = np.abs(velocity) > _STANDING
+        robot, velocities = self.robot, velocity_of(self.robot, x)
+        noses = robot.footprint.length(x[3] > 0) if robot.footprint else robot.radius
         # Close beside the robot even a good laser is blind, so the flanks count only beyond that.
-        flank = _FLANK * robot.half_width * (np.abs(places - places[..., :1])[moving] > robot.radius)
-        ahead = velocity[moving] / np.abs(velocity[moving])
-        nose = robot.footprint.length(x[3][moving] > 0) if robot.footprint else robot.radius
-        probes = places[moving] + ahead * (nose + 1j * flank * np.array([[0], [1], [-1]]))
-        gaps = np.full(places.shape, np.inf)
+        moving, probes = kernels.leading_edges(
+            x[0] + 1j * x[1], velocities, noses, _FLANK * robot.half_width, robot.radius, STANDING
+        )
+        gaps = np.full(moving.shape, np.inf)
         gaps[moving] = self.free_space.depth(probes.ravel()).reshape(probes.shape).min(axis=0)
         return gaps
 
@@ -176,5 +177,5 @@ class Unseen(Constraint):
         gaps = self.gaps(tube.x, tube.times)
         return gaps, gaps
 
-    def rows(self, robot: Robot, x: np.ndarray, time: float) -> Rows | None:
-        return None
+    def is_beyond(self, reach: float, x: np.ndarray) -> bool:
+        return True  # It has no row.

@@ -30,7 +30,7 @@ class Nominal(NamedTuple):
     @classmethod
     def of(cls, robot: Robot, u: np.ndarray, now: Situation) -> "Nominal":
         """A plain (inputs, 1) input."""
-        u = np.clip(u, *robot.input_range(now.previous, robot.dt))
+        u = clip(u, *robot.input_range(now.previous, robot.dt))
         return cls(Reference(u / robot.input_scale), now.ahead)
 
     @classmethod

@@ -1,6 +1,7 @@
 """The constraints of a tick: the mission's keep-outs, what the laser shows, and the user's own."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -74,11 +75,11 @@ class Surroundings:
         if not points.size:
             return None
         stops, robot = self._stops, self.robot
-        speed = max(float(np.linalg.norm(stops.velocity(x))), stops.top_speed)
+        speed = max(robot.model.ground_speed(x, 0 * robot.input_scale), stops.top_speed)
         seconds = _FORESIGHT + robot.disturbance.lateness + speed / stops.deceleration
-        offsets = points - x.take(robot.model.place, 0)
-        near = np.abs(offsets).max(axis=0) < robot.radius + FAR + speed * seconds
-        return Points(robot, points[:, near], self.scene.laser.noise, self.scene.is_touched) if near.any() else None
+        offsets = np.abs(points - x.take(robot.model.place, 0))
+        points = points.compress(reduce(np.maximum, offsets) < robot.radius + FAR + speed * seconds, axis=1)
+        return Points(robot, points, self.scene.laser.noise, self.scene.is_touched) if points.size else None
 
 
 def in_the_way(constraints: Sequence[Constraint]) -> list[Constraint]:

@@ -43,9 +43,7 @@ class Tube:
 
     def between(self, distance: np.ndarray, stride: np.ndarray | None = None) -> np.ndarray:
         """How much nearer than `distance` anything can come between two samples that both keep it."""
-        half = (self.stride if stride is None else stride) / 2
-        distance = np.minimum(np.maximum(distance, half), 1e6)
-        return distance - np.sqrt(distance * distance - half * half)
+        return kernels.sags(distance, self.stride if stride is None else stride)
 
     def room(self, predicates: Predicates, formula: Formula) -> tuple[np.ndarray, np.ndarray]:
         """The value of a formula without F, G or U, and the least that it can truly be round each sample."""

@@ -15,7 +15,7 @@ from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception import tracks
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, Mapped
-from feasibn_ros.safety.sensed import People, Unseen
+from feasibn_ros.safety.sensed import STANDING, People, Unseen
 from feasibn_ros.safety.surroundings import in_the_way
 
 _ROOM_PER_SPEED = 0.04  # s: the clearance that a trajectory needs for each m/s
@@ -65,17 +65,19 @@ class Candidates:
     def passable(self) -> np.ndarray:
         """Which samples each trajectory gets to."""
         x, speeds = self.trajectories.x, self.trajectories.speeds
-        fenced = self.least(gaps - self.path.margin(it) for it, gaps in self.distances if isinstance(it, Fence))
         short = self.clearance < np.minimum(_ROOM_PER_SPEED * np.abs(speeds), self.clearance[:, :1] - _NO_NEARER)
-        short |= fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0)
-        if (reverses := speeds.min(axis=1) < 0).any():
+        if fences := [gaps - self.path.margin(it) for it, gaps in self.distances if isinstance(it, Fence)]:
+            fenced = self.least(fences)
+            short |= fenced < np.minimum(fenced[:, :1] - _NO_NEARER, 0.0)
+        if (reverses := speeds.min(axis=1) < -STANDING).any():
             for unseen in (it for it in self.constraints if isinstance(it, Unseen)):
                 short[reverses] |= (unseen.gaps(x[:, reverses], self.times) < 0) & (speeds[reverses] < 0)
         short[:, 0] = False
         return ~np.logical_or.accumulate(short, axis=1)
 
     def least(self, distances: Iterable[np.ndarray]) -> np.ndarray:
-        return reduce(np.minimum, distances, np.full(self.trajectories.speeds.shape, np.inf))
+        some = list(distances)
+        return reduce(np.minimum, some) if some else np.full(self.trajectories.speeds.shape, np.inf)
 
 
 class Critic(ABC):
@@ -95,6 +97,10 @@ class ObstacleCritic(Critic):
     cramped: float = 1.0  # for one that has no clearance throughout
 
     def cost(self, candidates: Candidates) -> np.ndarray:
+        speeds = candidates.trajectories.speeds
+        is_ample = candidates.clearance.min() > max(self.comfort, _ROOM_PER_SPEED * speeds.max())
+        if is_ample and speeds.min() > -STANDING and not any(isinstance(it, Fence) for it, _ in candidates.distances):
+            return np.zeros(len(speeds))
         blocked = (~candidates.passable * np.exp(-candidates.trajectories.ahead / self.fading)).max(axis=1)
         cramped = _mean(clip(1 - candidates.clearance / self.comfort, 0.0, 2.0) ** 2)
         return self.blocked * blocked + self.cramped * cramped

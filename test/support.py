@@ -26,6 +26,7 @@ OPTIONAL = (
     "jsonschema",
     "matplotlib",
     "playwright",
+    "pybind11",
     "qpth",
     "rclpy",
     "rosbags",

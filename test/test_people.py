@@ -113,7 +113,7 @@ def test_a_robot_that_stood_beside_its_goal_to_let_someone_pass_sets_off_again()
     controller.reset([0, 0, 0, 0])
     executive, x, u = controller.executive, np.array([[5.9, 0.9, 0, 0]]).T, np.zeros((2, 1))
     path, robot = executive.episode.progress.paths_ahead[0], executive.robot
-    path.progress, executive.nominal._direction = path.length - 0.1, 1 + 0j
+    path.progress = path.length - 0.1
     for tick in range(50):
         far_off, now = People(robot, [Track(0j, -1 + 0j)], 0.1 * tick), Situation(None, [], u, 0.1 * tick, x, x)
         u = executive.nominal.follow(path, now, [far_off], 20.0).reference.nearest * robot.input_scale

@@ -1,4 +1,4 @@
-// The local planner's trajectories: each holds a course for a while, and then follows the path.
+// The local planner's trajectories: each holds some courses in turn, and then follows the path.
 #pragma once
 
 #include "array.hpp"
@@ -152,15 +152,15 @@ inline py::tuple roll_out(Object path_, Object settings, Object primitives, Obje
     const Pursuit pursue(path_, settings);
     const Base base(settings);
     const Reals start(x_, "x", {base.states, 1}), previous(previous_, "previous", {2, 1}), ahead(ahead_, "ahead", {ANY});
-    const Reals turn = array_of<double>(primitives, "turn", {ANY});
-    const Index motions = turn.size(), samples = ahead.size();
-    const Reals pace = array_of<double>(primitives, "pace", {motions});
-    const Reals hold = array_of<double>(primitives, "hold", {motions});
+    const Reals turn = array_of<double>(primitives, "turn", {ANY, ANY});
+    const Index courses = turn.size(0), motions = turn.size(1), samples = ahead.size();
+    const Reals pace = array_of<double>(primitives, "pace", {courses, motions});
+    const Reals until = array_of<double>(primitives, "until", {courses, motions});
     const Flags own = array_of<bool>(primitives, "own", {motions});
     const Flags keeps_path = array_of<bool>(primitives, "keeps_path", {motions});
     const Reals x({base.states, motions, samples}), speeds({motions, samples}), progress({motions, samples});
     const Reals inputs({2, motions});
-    const Points held({motions});
+    const Points held({courses, motions});
 
     Base::State first;
     std::copy_n(&start(0), base.states, first.x);
@@ -171,15 +171,16 @@ inline py::tuple roll_out(Object path_, Object settings, Object primitives, Obje
     for (Index i = 0; i < motions; ++i) {
         Base::State state = first;
         Pursuit::Bearing bearing = onward;
-        held(i) = (own(i) ? first.heading : onward.direction) * unit(turn(i));
-        for (Index k = 0; k < samples; ++k) {
+        for (Index j = 0; j < courses; ++j) held(j, i) = (own(i) ? first.heading : onward.direction) * unit(turn(j, i));
+        for (Index k = 0, j = 0; k < samples; ++k) {
             speeds(i, k) = base.speed(state);
             if (k) bearing = pursue(state.place(), std::abs(speeds(i, k)), bearing.progress);
             progress(i, k) = bearing.progress;
             for (Index s = 0; s < base.states; ++s) x(s, i, k) = state.x[s];
-            const bool holding = ahead(k) < hold(i);
-            const double speed = holding ? pace(i) * (keeps_path(i) ? bearing.speed : limit) : bearing.speed;
-            const Point direction = holding && !keeps_path(i) ? held(i) : bearing.direction;
+            while (j < courses && !(ahead(k) < until(j, i))) ++j;
+            const bool holding = j < courses;
+            const double speed = holding ? pace(j, i) * (keeps_path(i) ? bearing.speed : limit) : bearing.speed;
+            const Point direction = holding && !keeps_path(i) ? held(j, i) : bearing.direction;
             base.advance(state, direction, ahead(k) < pursue.lead ? least(speed, cap) : speed);
             for (Index input = 0; input < 2 && k == 0; ++input) inputs(input, i) = state.u[input];
         }

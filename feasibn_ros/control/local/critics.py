@@ -15,10 +15,11 @@ from feasibn_ros.models.robot import Robot
 from feasibn_ros.perception import tracks
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, Mapped
-from feasibn_ros.safety.sensed import STANDING, People, Unseen
+from feasibn_ros.safety.sensed import STANDING, People, Points, Unseen
 from feasibn_ros.safety.surroundings import in_the_way
 
 _ROOM_PER_SPEED = 0.04  # s: the clearance that a trajectory needs for each m/s
+_BEYOND_LEGS = 0.08  # m by which a body stands out
 _NO_NEARER = 0.004  # m by which a robot that is short of clearance may come nearer
 _AMPLE_SLACK = 10.0  # s to spare, below which people count for less
 _LEAST_COURTESY = 0.03  # of their weight, that is left with no time to spare
@@ -59,7 +60,11 @@ class Candidates:
     @cached_property
     def clearance(self) -> np.ndarray:
         """Beyond the margins. A limit on the position is no thing to keep room from."""
-        return self.least(gaps - self.path.margin(it) for it, gaps in self.distances if not isinstance(it, Fence))
+        return self.least(gaps - self._margin(it) for it, gaps in self.distances if not isinstance(it, Fence))
+
+    def _margin(self, constraint: Constraint) -> float:
+        """Where people walk, what stands may be someone's legs."""
+        return self.path.margin(constraint) + _BEYOND_LEGS * bool(self.crowds and isinstance(constraint, Points))
 
     @cached_property
     def passable(self) -> np.ndarray:
@@ -158,7 +163,9 @@ class PeopleCritic(Critic):
     crowding: float = 1.5  # for a second spent with none of a person's room
     fading: float = 2.0  # s over which both fall off
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
-    doubt: float = 0.08  # m/s at which that grows
+    doubt: float = 0.08  # m/s at which that grows...
+    doubt_share: float = 0.0  # ...besides this share of their speed
+    blame: float = 0.0  # times more that a touch costs, for each m/s at which the robot makes for them
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         x, ahead = candidates.trajectories.x, candidates.trajectories.ahead[0]
@@ -166,7 +173,10 @@ class PeopleCritic(Critic):
         contact = candidates.robot.radius + tracks.RADIUS
         for crowd in candidates.crowds:
             seconds = ahead + candidates.time - crowd.time
-            doubts = self.least_doubt + self.doubt * seconds[1:] + 0 * crowd.doubts[:, None]
-            touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
+            growth = self.doubt + self.doubt_share * np.abs(crowd.velocities)
+            doubts = self.least_doubt + growth[:, None] * seconds[1:]
+            touches, crowding = kernels.touch_risks(
+                crowd.expected, x, seconds, weights, doubts, contact, self.room, self.blame
+            )
             total += self.touch * touches + self.crowding * crowding * ahead[1]
         return self.caution * courtesy_with(candidates.slack) * total

@@ -14,7 +14,8 @@ from feasibn_ros.control.local.critics import (
     RobustnessCritic,
     SmoothnessCritic,
 )
-from feasibn_ros.control.local.rollouts import ROUND_PEOPLE, ROUND_THINGS, Primitives, Trajectories, TrajectoryGenerator
+from feasibn_ros.control.local.evolution import Evolution
+from feasibn_ros.control.local.rollouts import ROUND_THINGS, Primitives, Trajectories, TrajectoryGenerator
 from feasibn_ros.control.nominal import NominalController
 from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.pose_tracker import LEAST_TURN_RATE
@@ -30,8 +31,8 @@ from feasibn_ros.safety.stop_check import Situation
 _SOON = np.array([[0.0, 0.3, 0.6, 0.9]])  # s ahead, at which someone's room counts for the speed
 _HARMLESS = 0.02  # s of cost, below which no other trajectory is tried
 _NEAR_PEOPLE = 8.0  # m
+_AMONG_PEOPLE = (0.2, 16)  # s between the samples of a trajectory, and their number
 _COMFORT = 0.12  # m of clearance that is sought, at the default tuning
-_OSCILLATION = 0.15  # s for each radian between a trajectory's direction and the last one's, among people
 _FACING = 0.08  # rad from the final heading at which the turn ends
 
 
@@ -41,8 +42,9 @@ class LocalPlanner(NominalController[PlanProgress]):
         self.people, self.tuning = people, tuning
         self.generator = TrajectoryGenerator(robot.gentler(tuning.smoothness))
         self.primitives = Primitives.library(robot, ROUND_THINGS)
-        self.primitives_among_people = Primitives.library(robot, ROUND_PEOPLE)
-        self._just_the_path = self.primitives.first()
+        self.farsighted = TrajectoryGenerator(robot.gentler(tuning.smoothness), *_AMONG_PEOPLE)
+        self.evolution = Evolution(robot)
+        self._just_the_path = self.primitives.pick(np.s_[:1])
         self.critics: list[Critic] = [
             ObstacleCritic(_COMFORT * tuning.clearance / Tuning.clearance),
             RobustnessCritic(),
@@ -50,10 +52,9 @@ class LocalPlanner(NominalController[PlanProgress]):
             SmoothnessCritic(),
             PeopleCritic(people.room, tuning.caution),
         ]
-        self._direction: complex | None = None  # of the last trajectory that was chosen among people
 
     def reset(self) -> None:
-        self._direction = None
+        self.evolution.reset()
 
     def propose(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> Nominal:
         path = progress.path
@@ -78,22 +79,20 @@ class LocalPlanner(NominalController[PlanProgress]):
             candidates = Candidates(self.robot, path, trajectories, now.previous, time, slack, constraints, crowds)
             return np.add.reduce([it.cost(candidates) for it in critics])
 
-        if not crowds:
-            self._direction = None
-            plain = self.generator.roll_out(path, x, now.previous, self._just_the_path, math.inf)
-            if costs(plain, (it for it in self.critics if it.judges_the_path))[0] < _HARMLESS:
-                return Nominal.of(self.robot, plain.inputs, now)
+        if crowds:
+            cap = min(self.speed_cap(it, path, x, time) for it in crowds)
+            primitives = self.evolution.offspring(self.robot.model.yaw(x).item())
+            trajectories = self.farsighted.roll_out(path, x, now.previous, primitives, cap)
+            best = int(costs(trajectories, self.critics).argmin())
+            self.evolution.select(primitives, trajectories.directions, best, trajectories.ahead.item(-1))
+            return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)
 
-        cap = min((self.speed_cap(it, path, x, time) for it in crowds), default=math.inf)
-        primitives = self.primitives_among_people if crowds else self.primitives
-        trajectories = self.generator.roll_out(path, x, now.previous, primitives, cap)
-        total = costs(trajectories, self.critics)
-        if self._direction is not None:
-            total += _OSCILLATION * np.abs(np.angle(trajectories.directions / self._direction))
-        best = total.argmin()
-        # A robot that chose to stand has no direction to keep, and paying to leave one could hold it there for good.
-        self._direction = trajectories.directions[best] if crowds and primitives.pace[best] else None
-        return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)
+        self.evolution.reset()
+        plain = self.generator.roll_out(path, x, now.previous, self._just_the_path, math.inf)
+        if costs(plain, (it for it in self.critics if it.judges_the_path))[0] < _HARMLESS:
+            return Nominal.of(self.robot, plain.inputs, now)
+        trajectories = self.generator.roll_out(path, x, now.previous, self.primitives, math.inf)
+        return Nominal.of(self.robot, trajectories.inputs[:, costs(trajectories, self.critics).argmin(), None], now)
 
     def speed_cap(self, crowd: People, path: ReferencePath, x: np.ndarray, time: float) -> float:
         """The speed from which the robot can slow to the mission's by the time that it is within anyone's room."""

@@ -14,7 +14,7 @@ _STEP = 0.16  # s between the samples of a trajectory
 _STEPS = 16
 _WAITS = (0.45, 1.2, np.inf)  # s
 _BACKING = (0.0, 0.6, -0.6)  # rad from the heading
-_BACKING_PACE = 0.4  # of the top speed forwards
+BACKING_PACE = 0.4  # of the top speed forwards
 
 
 class Repertoire(NamedTuple):
@@ -28,17 +28,17 @@ ROUND_PEOPLE = Repertoire((0.3, 0.65, 1.1, 1.6, 2.4), (1.0, 0.5), (0.6, 1.3, 2.6
 
 
 class Primitives(NamedTuple):
-    """A batch. Each field has an entry for each."""
+    """A batch of motions. Each holds its courses in turn, and then follows the path."""
 
-    turn: np.ndarray  # rad from the path's bearing, or from the heading if `own`
-    pace: np.ndarray  # of the path's speed; negative to reverse
-    hold: np.ndarray  # s
-    own: np.ndarray
-    keeps_path: np.ndarray  # whether it changes only the pace
+    turn: np.ndarray  # (courses, motions): rad from the path's bearing, or from the heading if `own`
+    pace: np.ndarray  # likewise: of the path's speed; negative to reverse
+    until: np.ndarray  # likewise: s from now
+    own: np.ndarray  # (motions,)
+    keeps_path: np.ndarray  # (motions,): whether it changes only the pace
 
     @classmethod
     def library(cls, robot: Robot, repertoire: Repertoire) -> "Primitives":
-        """The first just follows the path."""
+        """Each has one course. The first just follows the path."""
         swerves = [side * it for it in repertoire.swerves for side in (1, -1)]
         _, paces, holds = repertoire
         rows = [(0.0, 1.0, 0.0, False, True)]
@@ -47,13 +47,14 @@ class Primitives(NamedTuple):
         if robot.model.heading:
             rows += [(0.0, pace, hold, True, False) for pace, hold in product((*paces, 0.0), holds)]
             if robot.limit("v")[0] < 0:
-                rows += [(turn, -_BACKING_PACE, hold, True, False) for turn, hold in product(_BACKING, holds)]
+                rows += [(turn, -BACKING_PACE, hold, True, False) for turn, hold in product(_BACKING, holds)]
         else:
             rows += [(np.pi, paces[1], hold, False, False) for hold in holds]
-        return cls(*map(np.array, zip(*rows, strict=True)))
+        turn, pace, until, own, keeps_path = map(np.array, zip(*rows, strict=True))
+        return cls(turn[None], pace[None], until[None], own, keeps_path)
 
-    def first(self) -> "Primitives":
-        return Primitives(*(it[:1] for it in self))
+    def pick(self, motions: np.ndarray | slice) -> "Primitives":
+        return Primitives(*(it[..., motions].copy() for it in self))
 
 
 class Trajectories(NamedTuple):
@@ -63,7 +64,7 @@ class Trajectories(NamedTuple):
     speeds: np.ndarray  # negative in reverse
     progress: np.ndarray
     inputs: np.ndarray  # (inputs, motions): the first of each
-    directions: np.ndarray  # (motions,): in which each sets off
+    directions: np.ndarray  # (courses, motions)
     ahead: np.ndarray  # (1, samples): s from the first sample
     paces: np.ndarray  # (motions,): of the path's speed, at which each sets off
 
@@ -86,22 +87,22 @@ class Steering(NamedTuple):
     settling: float = SETTLING
 
     @classmethod
-    def of(cls, robot: Robot) -> "Steering":
+    def of(cls, robot: Robot, step: float) -> "Steering":
         model, response = robot.model, max(RESPONSE, 1.25 * robot.dt)
         limits = robot.input_limits.copy(), robot.state_limits[:, -1].copy()
         turning = robot.track, robot.alpha, TURN_BRAKING * robot.alpha
-        times = max(_STEP, robot.dt), response, response * model.steering_lag
+        times = max(step, robot.dt), response, response * model.steering_lag
         return cls(bool(model.heading), model.order, *limits, *turning, *times)
 
 
 class TrajectoryGenerator:
-    def __init__(self, robot: Robot) -> None:
-        self.steering = Steering.of(robot)
-        self.ahead = np.arange(_STEPS + 1)[None] * self.steering.step
+    def __init__(self, robot: Robot, step: float = _STEP, steps: int = _STEPS) -> None:
+        self.steering = Steering.of(robot, step)
+        self.ahead = np.arange(steps + 1)[None] * self.steering.step
 
     def roll_out(
         self, path: ReferencePath, x: np.ndarray, previous: np.ndarray, options: Primitives, cap: float
     ) -> Trajectories:
         """From the (states, 1) state `x`. No trajectory begins faster than `cap`."""
         rolled = kernels.roll_out(path, self.steering, options, x, previous, self.ahead[0], cap)
-        return Trajectories(*rolled, self.ahead, options.pace)
+        return Trajectories(*rolled, self.ahead, options.pace[0])

@@ -1,0 +1,467 @@
+"""For each kernel, drawn arguments and the result of a plain version. A case is named after its kernel."""
+
+import cmath
+import math
+from types import SimpleNamespace as Record
+
+import numpy as np
+from scipy import ndimage, optimize
+from scipy.integrate import solve_ivp
+
+from feasibn_ros import kernels
+
+CASES = {}
+NOTCHED = np.array([-0.4 - 0.3j, 0.5 - 0.3j, 0.1 + 0j, 0.5 + 0.3j, -0.4 + 0.3j])
+
+
+def case(function):
+    CASES[function.__name__] = function
+    return function
+
+
+def scattered(rng, *shape, size=2.0):
+    return size * (rng.uniform(-1, 1, shape) + 1j * rng.uniform(-1, 1, shape))
+
+
+def plane(points):
+    return np.array([points.real, points.imag])
+
+
+def table(starts, ends):
+    return np.vstack([plane(starts), plane((ends - starts) / abs(ends - starts)), abs(ends - starts)])
+
+
+def to_segments(points, starts, ends):
+    local = (points[..., None] - starts) / (ends - starts)
+    return abs((local - local.real.clip(0, 1)) * (ends - starts))
+
+
+def to_notched(points):
+    winding = np.angle((np.roll(NOTCHED, -1) - points[..., None]) / (NOTCHED - points[..., None])).sum(axis=-1)
+    return to_segments(points, NOTCHED, np.roll(NOTCHED, -1)).min(axis=-1) * np.where(abs(winding) > 3, -1, 1)
+
+
+def in_body_frame(points, poses):
+    return (points - (poses[0] + 1j * poses[1])[:, None]) * np.exp(-1j * poses[2])[:, None]
+
+
+def tree_of(items, low, high):
+    order, boxes = kernels.bounding_tree(low, high)
+    return items[:, order], boxes
+
+
+def segments(rng):
+    starts = scattered(rng, 70)
+    ends = starts + scattered(rng, 70, size=0.4)
+    edges, boxes = tree_of(table(starts, ends), *np.sort([plane(starts), plane(ends)], axis=0))
+    starts = edges[0] + 1j * edges[1]
+    return edges, boxes, starts, starts + (edges[2] + 1j * edges[3]) * edges[4]
+
+
+def sweep(rng, angles=None):
+    """With surfaces, edges, lost returns and a blind sector."""
+    angles = np.delete(np.linspace(0.01, 6.25, 90), np.s_[40:50]) if angles is None else angles
+    depths = np.repeat(rng.uniform(0.3, 3, 20), 4) + rng.normal(0, 0.02, 80) + (rng.random(80) < 0.1)
+    origins, directions = np.full(80, 0.1 + 0.2j), np.exp(1j * angles)
+    covered, hits = (angles - np.roll(angles, 1)) % (2 * np.pi) < 0.2, rng.random(80) < 0.8
+    found = {"angles": angles, "depths": depths, "origins": origins, "directions": directions, "covered": covered}
+    ends, presumed = origins + depths * directions, ~hits & (rng.random(80) < 0.7)
+    return Record(**found, ends=ends, hits=hits, presumed=presumed, spacing=0.07, min_range=0.2)
+
+
+def sight(beams, points):
+    after = np.searchsorted(beams.angles, np.angle(points - beams.origins[0]) % (2 * np.pi)) % len(beams.angles)
+    return abs(points - beams.origins[0]), np.array([after - 1, after]), beams.covered[after]
+
+
+OUTLINE = table(NOTCHED, np.roll(NOTCHED, -1))
+TOLERANCES = Record(range=0.05, position=0.01, heading=0.02)
+
+
+@case
+def polygon_gaps(rng):
+    points = scattered(rng, 200, size=0.7)
+    return (OUTLINE, plane(points)), to_notched(points)
+
+
+@case
+def outline_gaps(rng):
+    poses, points = rng.normal(size=(3, 20)), scattered(rng, 20, 9)
+    return (OUTLINE, poses, plane(points)), to_notched(in_body_frame(points, poses))
+
+
+@case
+def bounding_tree(rng):
+    low = rng.normal(size=(3, 1))
+    return (low, low + 1), ([0], np.array([[low[:, 0], low[:, 0] + 1]]))  # The searches below test larger ones.
+
+
+@case
+def point_distances(rng):
+    points, queries = rng.normal(size=(2, rng.integers(2, 4), 300))
+    nearest = np.linalg.norm(points[:, None] - queries[..., None], axis=0).min(axis=1)
+    return (*tree_of(points, points, points), queries, 0.3), np.where(nearest < 0.3, nearest, np.inf)
+
+
+@case
+def outline_distances(rng):
+    points, poses = scattered(rng, 60, size=3), 2 * rng.normal(size=(3, 100))
+    gaps = to_notched(in_body_frame(points, poses)).min(axis=1)
+    return (*tree_of(*[plane(points)] * 3), OUTLINE, poses, 0.5), np.minimum(gaps, 0.5)
+
+
+@case
+def nearest_edges(rng):
+    (edges, boxes, starts, ends), points = segments(rng), scattered(rng, 100, size=4)
+    distances = to_segments(points, starts, ends)
+    return (edges, boxes, plane(points)), (distances.argmin(axis=1), distances.min(axis=1))
+
+
+@case
+def cast_rays(rng):
+    (edges, boxes, starts, ends), origins, rays = segments(rng), scattered(rng, 99), np.exp(7j * rng.random(99))
+    first, last = ((it - origins[:, None]) / rays[:, None] for it in (starts, ends))
+    ranges = first.real + (last - first).real * first.imag / (first - last).imag
+    enters = (first.imag > 0) & (last.imag < 0) & (ranges > 0) & (ranges < 2)
+    return (edges, boxes, origins, rays, 2.0), np.where(enters, ranges, np.inf).min(axis=1)
+
+
+def grid_and_cells(rng):
+    grid, points = Record(origin=np.array([-1.0, -2.0, 0.4]), resolution=0.25), scattered(rng, 200, size=3)
+    return grid, plane(points), plane((points + 1 + 2j) * cmath.rect(4, -0.4))
+
+
+@case
+def blocked_at(rng):
+    (grid, points, cells), blocked = grid_and_cells(rng), rng.random((9, 12)) < 0.5
+    column, row = np.floor(cells + 1).astype(int)
+    return (grid, blocked, points), blocked[row.clip(0, 8), column.clip(0, 11)]
+
+
+@case
+def field_distances(rng):
+    (grid, points, cells), field = grid_and_cells(rng), rng.random((12, 9)).astype(np.float32)
+    inside = ndimage.map_coordinates(field.astype(float), cells, order=1, mode="nearest")
+    beyond = np.hypot(*(cells - cells.clip(0, [[11], [8]]))) / 4
+    return ([Record(grid=grid, distances=field, walled=False)], points), np.hypot(inside, beyond)
+
+
+@case
+def revise_links(rng):
+    points, nodes, changed = rng.random((2, 30)), rng.normal(0.3, 0.3, (3, 30)), rng.random(30) < 0.3
+    first, second = rng.integers(30, size=(2, 80), dtype=np.int32)
+    old = Record(ends=(first, second), links=rng.random((3, 80), np.float32), lengths=rng.random(80, np.float32))
+    some = changed[first] | changed[second]
+    links = np.where(some, np.minimum(nodes[:, first], nodes[:, second]), old.links)
+    lengths, room = np.where(some, np.hypot(*(points[:, first] - points[:, second])), old.lengths), links[1:].min(0)
+    return (old, points, nodes, changed), (links, lengths, some & (room >= 0) & (room < lengths / 2))
+
+
+@case
+def match_scan(rng):
+    """In a square room, with next to no prior, it finds the very error that was put in."""
+    steps = np.minimum(np.arange(81), np.arange(81)[::-1]) * np.float32(0.05)
+    grid = Record(origin=np.array([-2.0, -2.0, 0.0]), resolution=0.05)
+    room = Record(grid=grid, distances=np.minimum.outer(steps, steps).astype(np.float32), walled=True)
+    rays, error = np.exp(1j * (np.pi / 2 * np.arange(40) + rng.uniform(-0.6, 0.6, 40))), rng.normal(0, 0.02, 3)
+    ends = (2 * rays / abs(plane(rays)).max(axis=0) - complex(*error[:2])) * cmath.rect(1, -error[2])
+    tuning = {"step_back": 0.15, "probe": 0.03, "map_error": 0.03, "independent": 20, "iterations": 6}
+    settings = Record(spread=np.full(3, 1e3), most=np.ones(3), **tuning)
+    return ([room], 0j, ends, rays * cmath.rect(1, -error[2]), np.zeros(3), settings), error
+
+
+@case
+def merge_points(rng):
+    def square(place):
+        return math.floor(place.real / 0.5), math.floor(place.imag / 0.5)
+
+    def layer(places):
+        evidence, width, mapped = rng.random((3, len(places)))
+        return Record(place=places, evidence=3 * evidence, width=width, mapped=mapped < 0.5)
+
+    old = layer(np.array([it for _, it in sorted({square(it): it for it in scattered(rng, 50)}.items())]))
+    fresh, kept = layer(scattered(rng, 60)), rng.random(len(old.place)) < 0.7
+    rows = {square(row[0]): row for row, keep in zip(zip(*vars(old).values(), strict=True), kept, strict=True) if keep}
+    for key in set(map(square, fresh.place)):
+        own = [index for index, it in enumerate(fresh.place) if square(it) == key]
+        evidence = min(fresh.evidence[own[0]] + rows[key][1], 3) if key in rows else fresh.evidence[own[0]]
+        rows[key] = fresh.place[own].mean(), evidence, fresh.width[own[0]], fresh.mapped[own[0]]
+    return (old, kept, fresh, 0.5, 3.0), tuple(zip(*(rows[it] for it in sorted(rows)), strict=True))
+
+
+@case
+def segment_beams(rng):
+    beams = sweep(rng)
+    before, after = beams.depths - np.roll(beams.depths, 1), np.roll(beams.depths, -1) - beams.depths
+    solid = beams.hits & ~((np.minimum(abs(before), abs(after)) > 0.08) & (before * after > 0))
+    labels = np.cumsum((abs(before) > 0.08) | ~beams.covered)
+    labels %= labels[-1]
+    stands_out = np.bincount(labels, before < -0.08) * np.bincount(labels, after > 0.08) > 0
+    expected = beams.covered, solid, np.bincount(labels)[labels], stands_out[labels]
+    return (beams.angles, beams.depths, beams.hits, 0.08, 0.2), expected
+
+
+@case
+def seen_beyond(rng):
+    beams, points = sweep(rng), scattered(rng, 300)
+    distance, sides, covered = sight(beams, points)
+    return (beams, points, 0.6), (beams.depths * (beams.depths > 0.6))[sides].max(axis=0) * covered - distance
+
+
+@case
+def shows(rng):
+    beams = sweep(rng)
+    points = beams.ends + scattered(rng, 80, size=0.1)
+    rays = points - beams.origins[0]
+    offsets = (beams.ends[beams.hits] - points[:, None]) * (abs(rays) / rays)[:, None]
+    sideways = 0.05 + 2 * np.hypot(0.01, 0.02 * abs(rays))[:, None]
+    return (beams, points, TOLERANCES), ((abs(offsets.real) < 0.05) & (abs(offsets.imag) < sideways)).any(axis=1)
+
+
+@case
+def passes_through(rng):
+    beams, points, widths, firm = sweep(rng), scattered(rng, 400), rng.uniform(0, 0.1, 400), rng.random(400) < 0.5
+    distance, sides, covered = sight(beams, points)
+    dropout = ~beams.hits & np.roll(beams.hits, 1) & np.roll(beams.hits, -1)
+    beside = ((points - beams.origins[0]) / beams.directions[sides]).imag
+    passed = covered & (beams.depths[sides].min(axis=0) > distance + 0.05) & ~dropout[sides].any(axis=0)
+    passed &= (distance >= 0.25) & ~(firm & beams.presumed[sides].all(axis=0)) & (abs(beside).min(axis=0) < 0.05)
+    blurred = np.hypot(widths, math.sqrt(2 * np.pi) * np.hypot(0.01, 0.02 * distance))
+    chances = (widths / blurred * np.exp(-np.pi * (beside / blurred) ** 2)).sum(axis=0)
+    dense = widths / (0.07 * distance) * (0.07 * distance < blurred)
+    return (beams, points, widths, firm, TOLERANCES, 0.05), passed * np.maximum(chances, dense).clip(max=1)
+
+
+@case
+def compare_scans(rng):
+    def was_free(beams, point):
+        distance, (left, right), covered = sight(beams, point)
+        more = min(math.ceil(max(0.03, 0.05 / max(distance, 0.2)) / 0.07), 10)
+        return covered and beams.depths[np.arange(left - more, right + more + 1) % 80].min() > distance + 0.4
+
+    def is_shown(beams, point):
+        distance, sides, covered = sight(beams, point)
+        return covered and abs(beams.depths[sides] - distance).min() < 0.4
+
+    def has_left(point):
+        behind = sight(middle, point)[1][1]
+        gone = middle.ends[behind]
+        return not is_shown(middle, point) and middle.hits[behind] and abs(gone - point) < 1 and was_free(latest, gone)
+
+    latest, *earlier = (sweep(rng) for _ in range(4))
+    middle = earlier[1]
+    middle.ends *= cmath.rect(1, 1e-3)  # off the very direction of a beam
+    points = latest.ends * cmath.rect(1, 0.02)
+    still = [all(is_shown(old, it) for old in earlier) for it in points]
+    moved = [has_left(it) or any(was_free(old, it) for old in earlier) for it in points]
+    settings = Record(range_error=0.05, bearing_error=0.03, tolerance=0.4, stride=1.0, nearest=0.2)
+    return (latest, points, earlier, settings), (still, moved)
+
+
+def driven(x, u, seconds):
+    def rates(_, x):
+        return [x[3] * np.cos(x[2]), x[3] * np.sin(x[2]), *u]
+
+    return solve_ivp(rates, (0, seconds), x, rtol=1e-10, atol=1e-12).y[:, -1]
+
+
+@case
+def unicycle_step(rng):
+    x, u = rng.normal(size=(4, 5)), rng.normal(size=(2, 5))
+    return (x, u, 0.1), np.transpose([driven(*it, 0.1) for it in zip(x.T, u.T, strict=True)])
+
+
+@case
+def unicycle_sweep(rng):
+    states, inputs = [rng.normal(size=4)], rng.normal(size=(2, 1, 6))
+    for u in inputs[:, 0].T:
+        states.append(driven(states[-1], u, 0.002))
+    return (states[0][:, None], inputs, 0.002), np.transpose(states)[:, None]
+
+
+@case
+def wind_down(rng):
+    left, rates = rng.normal(size=(2, 4)), rng.uniform(0.5, 2, (2, 4))
+    elapsed = 0.1 * np.arange(math.ceil((abs(left) / rates).max() / 0.1) + 2)
+    values = np.sign(left)[..., None] * (abs(left)[..., None] - rates[..., None] * elapsed).clip(0)
+    return (left, rates, 0.1, 60.0), values
+
+
+def motions(rng):
+    """Places that come to rest, their headings, their moves and the lengths of those, and the bulge of a step."""
+    places = np.pad(rng.normal(0, 0.1, (2, 3, 8)).cumsum(axis=2), [(0, 0), (0, 0), (0, 2)], "edge")
+    moves = np.diff(places)
+    bend = abs(np.diff(moves)).sum(axis=0).max(axis=1, keepdims=True) / 4
+    return places, rng.normal(size=(3, 10)), moves, np.hypot(*moves), bend
+
+
+def summed(steps):
+    return np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+@case
+def strides(rng):
+    places, headings, _, travel, _ = motions(rng)
+    steps = np.pad(travel + 0.3 * abs(np.diff(headings)), [(0, 0), (1, 1)])
+    return (places, headings, 0.3), np.maximum(steps[:, 1:], steps[:, :-1])
+
+
+@case
+def sags(rng):
+    distances, chords = rng.uniform(0.5, 2, (3, 5)), rng.random((3, 5))
+    return (distances, chords), distances * (1 - np.cos(np.arcsin(chords / 2 / distances)))
+
+
+@case
+def leading_edges(rng):
+    places, velocities = scattered(rng, 3, 7), scattered(rng, 3, 7)
+    moving, flank = abs(velocities) > 1, 0.2 * (abs(places - places[:, :1]) > 1.5)
+    probes = [(places + velocities / abs(velocities) * (0.4 + side * flank))[moving] for side in (-1j, 0, 1j)]
+    return (places, velocities, 0.4, 0.2, 1.5, 1.0), (moving, probes)
+
+
+@case
+def holonomic_errors(rng):
+    (places, _, moves, travel, bend), first, speed = motions(rng), rng.random(3), rng.random(3)
+    unsure = (0.1 * np.hypot(*(moves - moves[..., :1])) + 0.05 * speed[:, None]) * (travel > 0)
+    return (places, first, speed, 0.1, 0.05, True), first[:, None] + bend + summed(unsure)
+
+
+@case
+def unicycle_errors(rng):
+    (places, headings, _, travel, bend), (first, askew, surplus) = motions(rng), rng.random((3, 3, 1))
+    turn = abs(np.diff(headings))
+    heading_error = askew + 0.1 * summed(turn)
+    slip = 2 * summed((0.1 * abs(travel - travel[:, :1]) + 0.05 * surplus) * (travel > 0))
+    to_go = travel[:, ::-1].cumsum(axis=1)[:, ::-1]
+    error = first + bend + summed(travel * heading_error[:, 1:] + np.minimum(slip[:, 1:], to_go) * turn)
+    return (places, headings, first, askew, surplus, 0.1, 0.05, 0.3), (
+        error + 0.3 * heading_error,
+        slip,
+        summed(travel),
+    )
+
+
+@case
+def grow_errors(rng):
+    (change, spread, drift), (gain, unmodelled, wander) = rng.random((3, 4, 5)), rng.random((3, 4))
+    kinds = {"is_speed": np.arange(4) == 3, "is_heading": np.arange(4) == 2}
+    growth = Record(gain_error=gain, unmodelled=unmodelled, wander=wander, askew=0.2, **kinds)
+    wider, farther = spread.copy(), drift + gain[:, None] * change + 0.1 * unmodelled[:, None]
+    for part, askew in ((wider, 0.0), (farther, 0.2)):
+        part[:2] += 0.1 * part[3] + (part[2] + askew) * np.hypot(*change[:2])
+    return (change, spread, drift, growth, 0.1), (np.hypot(wider, wander[:, None] * 0.1**0.5), farther)
+
+
+@case
+def blend(rng):
+    (measured, surprise), (spread, drift), noise = rng.normal(0, 2, (2, 4, 20)), rng.random((2, 4, 20)), rng.random(4)
+    doubt, column = spread + drift / 3, noise[:, None]
+    trust = column**2 / (column**2 + doubt**2) * (abs(surprise) <= 3 * (doubt + column)).all(axis=0)
+    expected = measured - trust * surprise, np.hypot(trust * spread, (1 - trust) * column), trust * drift
+    return (measured, surprise, spread, drift, noise, 3.0), expected
+
+
+@case
+def follow_commands(rng):
+    (band, alpha, kept, mean_kept, limited, lagged), commands = rng.random((6, 9)), rng.normal(size=4)
+    bank = Record(shares=rng.random((9, 4)), band=band, alpha=20 * alpha, kept=kept, mean_kept=mean_kept)
+    acting = (bank.shares * commands * (abs(commands) >= band[:, None])).sum(axis=1)
+    change = (acting - limited).clip(-2 * alpha, 2 * alpha)
+    driving = limited + change - change * abs(change) / (4 * alpha)
+    expected = 0.1 * (driving + (lagged - driving) * mean_kept), limited + change, driving + (lagged - driving) * kept
+    return (bank, commands, limited, lagged, 0.1), expected
+
+
+@case
+def fit_gains(rng):
+    measured = rng.normal(size=30)
+    series = np.vstack([rng.uniform(-1, 3, (8, 1)) * measured + rng.normal(size=(8, 30)), measured])
+    gains = np.array([np.linalg.lstsq(it[:, None], measured, rcond=None)[0][0] for it in series[:-1]]).clip(0, 0.45)
+    misfits = [((measured - it[:, None] * series[:-1]) ** 2).sum(axis=1) for it in (gains, gains.clip(0.3))]
+    return ((series**2).sum(axis=1), series @ measured, 0.3, 0.45), (gains, *misfits)
+
+
+@case
+def least_norm(rng):
+    """By non-negative least squares. test_qp.py has many more, against DAQP."""
+    normals = rng.normal(size=(3, 1, 8))
+    demands = 3 * rng.normal(size=3) @ normals[:, 0][None] - rng.random((1, 8))
+    rows, target = np.vstack([normals[:, 0], demands]), np.array([0, 0, 0, 1.0])
+    residual = rows @ optimize.nnls(rows, target)[0] - target
+    return (normals, demands), (-residual[:3, None] / residual[3], None, [True])
+
+
+def straight_path():
+    along = np.linspace(0, 10, 101)
+    arrays = {"points": along + 0j, "tangents": 1 + 0j * along, "limits": 1 + 0 * along, "times": 2 * along}
+    return Record(**arrays, along=along, spacing=0.1, end=10.0, pace=0.8, cap=2.0, deceleration=1.0, progress=1.0)
+
+
+@case
+def roll_out(rng):
+    """A unicycle holds two courses, and then pursues a path along the x axis."""
+    limits = {"input_limits": np.array([[-2, -1.0], [2, 1]]), "speed_limits": np.array([0, 1.0])}
+    tuning = {"step": 0.01, "response": 0.2, "lead": 0.4, "rejoin": 2.25, "least_rejoin": 0.15, "settling": 0.45}
+    steering = Record(turns=True, order=2, track=0.0, alpha=np.inf, turn_braking=np.inf, **limits, **tuning)
+    turn, pace, ahead = rng.normal(size=(2, 1)), rng.random((2, 1)), np.arange(60) * 0.01
+    flags = {"own": np.array([True]), "keeps_path": np.array([False])}
+    primitives = Record(turn=turn, pace=pace, until=np.array([[0.205], [0.405]]), **flags)
+    start = np.array([1.0, *rng.normal(0, 0.3, 2), 0.5])
+    states, inputs = [start], []
+    for time in ahead:
+        x, y, heading, speed = states[-1]
+        direction = 1 + complex(round(x, 1) - x, -y) / max(0.9 * speed, 0.15 + abs(y))
+        course = int(time > 0.205)
+        wanted = (start[2] + turn[course, 0], 0.8 * pace[course, 0]) if time < 0.405 else (cmath.phase(direction), 0.8)
+        angle = math.remainder(wanted[0] - heading, 2 * np.pi)
+        inputs.append(
+            np.clip([angle / 0.4, (wanted[1] * max(math.cos(angle), 0) ** 2 - speed) / 0.2], [-2, -1], [2, 1])
+        )
+        states.append(driven(states[-1], inputs[-1], 0.01))
+    x = np.transpose(states[:-1])[:, None]
+    expected = x, x[3], x[0], inputs[0][:, None], np.exp(1j * (start[2] + turn))
+    return (straight_path(), steering, primitives, start[:, None], np.zeros((2, 1)), ahead, np.inf), expected
+
+
+@case
+def times_to_go(rng):
+    x = np.array([rng.integers(0, 100, (3, 6)) / 10, *rng.normal(size=(2, 3, 6))])
+    to_go, astray = 10 - x[0], abs(x[1])
+    detour = np.maximum(0.6 * astray, np.hypot(to_go, astray) - to_go)
+    wanted = np.where(2 * astray > to_go + 0.3, to_go - 1j * x[1], 1)
+    turning = abs(np.angle(wanted * np.exp(-1j * x[2]))) / 4
+    return (straight_path(), x, x[0], 4.0, 0.6, 0.3), 2 * to_go + detour / 0.8 + turning
+
+
+def crowd(rng):
+    return Record(positions=scattered(rng, 5), velocities=scattered(rng, 5, size=1))
+
+
+@case
+def encounters(rng):
+    people, x, velocities, seconds = crowd(rng), rng.normal(size=(4, 9)), scattered(rng, 9), rng.random(9)
+    places = people.positions + people.velocities * seconds[:, None]
+    offsets = places - (x[0] + 1j * x[1])[:, None]
+    closing = (velocities[:, None] * offsets.conj()).real / abs(offsets)
+    return (people, x, velocities, seconds, OUTLINE, 0.0), (to_notched(in_body_frame(places, x)), closing)
+
+
+@case
+def touch_risks(rng):
+    people, places, seconds = crowd(rng), scattered(rng, 4, 7, size=0.3).cumsum(axis=1), np.arange(7) * 0.2
+    weights, doubts = rng.random(6), rng.uniform(0.05, 0.2, (5, 6))
+    offsets = people.positions[:, None] + people.velocities[:, None] * seconds - places[:, None]
+    first, last = offsets[..., :-1], offsets[..., 1:]
+    gaps = to_segments(0j * first, first[..., None], last[..., None])[..., 0] - 0.5
+    closing = (np.diff(places)[:, None] * first.conj()).real.clip(0) / abs(first) / 0.2
+    chances = weights * (1 + 2 * closing) / (1 + np.exp(gaps / doubts)) * (gaps <= 9 * doubts)
+    crowding = (weights * (1 - gaps / 0.6).clip(0, 1) ** 2).sum(axis=(1, 2))
+    return (people, plane(places), seconds, weights, doubts, 0.5, 0.6, 2.0), (chances.max(axis=2).sum(axis=1), crowding)
+
+
+@case
+def track_distances(rng):
+    people, points = crowd(rng), scattered(rng, 20)
+    local = (points[:, None] - people.positions) * np.exp(-1j * np.angle(people.velocities))
+    return (people, points, 0.4), np.hypot(local.real / (1 + 0.4 * abs(people.velocities)), local.imag)

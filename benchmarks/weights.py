@@ -24,7 +24,7 @@ def play(kind: str, seed: int, weights: str) -> list[float]:
     controller = Controller.for_mission(trial.mission, weights)
     it = world.drive(trial, lambda _: controller, Scan, seed)
     guard = controller.executive.shield
-    events = [it.met, it.crashed, it.touched, it.at_fault, controller.executive.scene.tracker.has_seen_anyone]
+    events = [it.met, it.crashed, it.touched, it.at_fault, controller.executive.scene.has_seen_anyone]
     events.append(min(it.seconds, trial.goals[-1].closes))
     return [*events, 1e3 * np.median(it.ticks), len(it.inputs), guard.infeasible, guard.overruled]
 

@@ -41,7 +41,7 @@ def test_sunlight_is_nobody_and_hardly_slows_the_robot_and_a_pole_in_it_still_co
     things = [*CORRIDOR, circle(2.5, 0.05, 0.012)]
     motion, controller = drive(things, ghosts=share)
     assert arrival(motion) < 1.25 * arrival(drive(things)[0])
-    assert not controller.executive.scene.tracker.has_seen_anyone
+    assert not controller.executive.scene.has_seen_anyone
 
 
 @pytest.mark.parametrize("too_near", [np.inf, 0.0, np.nan, -np.inf])

@@ -127,7 +127,7 @@ def test_a_wall_that_comes_into_view_behind_a_post_is_nobody(seed):
     sharp = ERRAND | {"disturbance": {"delay": 0.1, "position_noise": 0.005}}
     controller = Controller.for_mission(sharp)
     plant.run(controller, sharp, [0, 0, 1, 0], seed, solid=lambda t: things, early=True)
-    assert not controller.executive.scene.tracker.has_seen_anyone
+    assert not controller.executive.scene.has_seen_anyone
 
 
 def test_posts_that_a_noisy_heading_shifts_from_scan_to_scan_are_nobody():

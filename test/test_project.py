@@ -22,10 +22,8 @@ from feasibn_ros.planning.planner import propose
 
 from support import ROOT, feasibn
 
-LAYERS = (
-    "kernels documents stl geometry models mission perception safety planning control executive simulation recordings"
-)
-LAYERS = [*LAYERS.split(), "evaluation", "learning", "deployment", "nodes", "cli"]
+LAYERS = "kernels documents stl geometry models mission perception safety planning control fleet executive"
+LAYERS = [*LAYERS.split(), "simulation", "recordings", "evaluation", "learning", "deployment", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

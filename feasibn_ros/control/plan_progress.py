@@ -37,7 +37,9 @@ class PlanProgress(Progress):
         self.blockage = Blockage()
         self.manoeuvre: PoseTracker | None = None  # the one under way
         self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
-        self.slack = math.inf
+        self.slack = self.slack_alone = math.inf  # The second leaves out the wait for other robots.
+        self.traffic = ""  # which of those it gives way to, or waits for
+        self.is_guided = False  # whether another controller drives, so that it need not follow its path
         self._x = plan.mission.middle[:, None]
         self._regions = {it.name for it in literals(plan.mission.formula) if isinstance(it, InRegion)}
         self._keep_out = cache(partial(KeepOut, predicates))
@@ -60,6 +62,11 @@ class PlanProgress(Progress):
         return self.is_paused or not self.path or self.visits.settled or self.path.is_held
 
     @property
+    def is_diverted(self) -> bool:
+        """Whether it is off its path, or short of it, for another robot's sake."""
+        return bool(self.traffic) or self.visits.diverted_until is not None
+
+    @property
     def has_arrived(self) -> bool:
         return not self.visits.visit and self.visits.settled
 
@@ -76,7 +83,7 @@ class PlanProgress(Progress):
     @property
     def hindrance(self) -> str:
         place = self.blockage.place
-        return "" if place is None else f"the way was blocked at ({place.real:.1f}, {place.imag:.1f})"
+        return self.traffic if place is None else f"the way was blocked at ({place.real:.1f}, {place.imag:.1f})"
 
     @property
     def headway(self) -> float:
@@ -104,7 +111,12 @@ class PlanProgress(Progress):
             path.end = max(min(path.end, self.blockage.distance - _STANDOFF), 0.0)
             path.restrict(now.pace, self._corner_speed(path, now.ahead))
             self._follow_manoeuvres(path)
-        self.slack = visits.slack(now.belief.x, now.time, 1 / now.pace)
+        self.slack = self.slack_alone = visits.slack(now.belief.x, now.time, 1 / now.pace)
+        if visits.diverted_until is not None:
+            self.slack_alone = visits.slack(now.belief.x, now.time, 1 / now.pace, alone=True)
+
+    def note_traffic(self, reason: str, diverted_until: float | None) -> None:
+        self.traffic, self.visits.diverted_until = reason, diverted_until
 
     def outlook(self, now: Situation) -> Outlook:
         return Outlook(self.slack, self._concern(), self.goal, not self.has_arrived or self.final_heading is not None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from feasibn_ros.models.robot import Robot
 from feasibn_ros.planning import paths
 from feasibn_ros.planning.legs import Leg
 from feasibn_ros.planning.speeds import USAGE, braking_for
@@ -80,7 +81,16 @@ class ReferencePath:
     def seconds_to(self, end: float, progress: np.ndarray | float) -> np.ndarray:
         return np.maximum(np.interp(end, self.along, self.times) - np.interp(progress, self.along, self.times), 0.0)
 
-    def locate(self, place: complex) -> None:
-        """Move `progress` to the point nearest the robot. It is sought nearby, since a path may double back."""
-        first, last = self.index(max(self.progress - _SEARCH[0], 0.0)), self.index(self.progress + _SEARCH[1])
+    def locate(self, place: complex, anywhere: bool = False) -> None:
+        """Move `progress` to the point nearest the robot. It is best sought nearby: a path may double back."""
+        span = (0.0, self.end) if anywhere else (max(self.progress - _SEARCH[0], 0.0), self.progress + _SEARCH[1])
+        first, last = map(self.index, span)
         self.progress = float(self.along[first + np.abs(self.points[first : last + 1] - place).argmin()])
+
+    def setting_off(self, robot: Robot, x: np.ndarray, speed: float) -> float:
+        """The seconds that a robot in the (states, 1) state `x` loses in turning and speeding up, beside the plan."""
+        here = self.index(self.progress)
+        planned = self.spacing / max(self.times[min(here + 1, len(self.times) - 1)] - self.times[here], 1e-9)
+        planned = min(planned, self.limits[here])
+        speeding_up = max(planned - speed, 0.0) ** 2 / (2 * self.leg.acceleration * planned + 1e-9)
+        return robot.turn_time(x[:, 0], self.direction) + float(speeding_up)

@@ -38,6 +38,7 @@ class Visits:
         self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
         self.is_held = False  # at its stop, by a wait that has not ended
         self.settled = True  # whether it is at the end of that path
+        self.diverted_until: float | None = None  # when a detour round other robots will reach the path's end
         self._entered = math.inf  # when it got deep into the waypoint ahead
         self._entries: list[float] = []  # how far along each path its visit is certainly made
         self._margins = margins
@@ -77,6 +78,22 @@ class Visits:
         made = self.plan.visits[: len(self.arrivals)]
         return bool(made) and now > self.earliest(made[-1].obligation.end) + self.mission.dt
 
+    def stay(self, now: float) -> float:
+        """The seconds that are left of the stay at this stop; or, on the way to one, that it asks for on arrival."""
+        if self.current < 0:
+            made = self.plan.visits[: len(self.arrivals)]
+            return max([0.0, *(self.earliest(it.obligation.end) - now for it in made)])
+        asked = self.plan.visits[self.current].obligation
+        if self.current < len(self.arrivals):
+            return max(self.earliest(asked.end) - now, 0.0)
+        return self.earliest(asked.end) - self.earliest(asked.start)
+
+    def driving_left(self) -> float:
+        """Seconds of it, in all the legs to come."""
+        index, path = len(self.arrivals), self.path
+        driven = path.seconds_to(path.progress, 0.0) if path and self.current == index else 0.0
+        return sum(self.plan.durations[index:]) - float(driven)
+
     def update(self, x: np.ndarray, ahead: np.ndarray, now: float) -> None:
         """`x` is the state now, and `ahead` the one on which the next input acts."""
         while visit := self.visit:
@@ -87,7 +104,7 @@ class Visits:
                 break
         if path := self.path:
             place = complex(ahead[0, 0], ahead[1, 0])
-            path.locate(place)
+            path.locate(place, anywhere=self.diverted_until is not None)
             path.end = self._gate(path, now)
             leeway = self._tolerance(self.plan.visits[self.current]) * (_STRAYED if self.settled else 1.0)
             self.settled = abs(path.points[-1] - place) < leeway and path.length - path.progress < _STRAYED * leeway
@@ -114,13 +131,13 @@ class Visits:
         lasting = [it for it in begun if it.end.variable or now < self.earliest(it.end)]
         return [it.formula for it in lasting if it.formula not in self.visit.leg.trespasses]
 
-    def slack(self, x: np.ndarray, now: float, haste: float = 1.0) -> float:
-        """If the legs take `haste` times what they should."""
+    def slack(self, x: np.ndarray, now: float, haste: float = 1.0, alone: bool = False) -> float:
+        """If the legs take `haste` times what they should; and if `alone`, with no other robot to give way to."""
         if not (visit := self.visit):
             return math.inf
         if haste > self.plan.haste:  # The network counts on quicker legs than that, so each later stop is looked at.
             return min(it.slack for it in self.timetable(x, now, haste))
-        return self.began + self.network.latest(visit.obligation.start) - self._arrival(x, now, haste)
+        return self.began + self.network.latest(visit.obligation.start) - self._arrival(x, now, haste, alone)
 
     def timetable(self, x: np.ndarray, now: float, stretch: float) -> list[TimetableEntry]:
         """Without regard to the deadlines, so a stop that will be late has a slack below 0."""
@@ -158,7 +175,7 @@ class Visits:
                 return
             self.arrivals, self.network = [*self.arrivals, 0.0], network
 
-    def _arrival(self, x: np.ndarray, now: float, haste: float) -> float:
+    def _arrival(self, x: np.ndarray, now: float, haste: float, alone: bool = False) -> float:
         """When the next visit's region will be entered."""
         index = len(self.arrivals)
         leaves = max(now, self._departure(index))
@@ -168,7 +185,10 @@ class Visits:
         driving = float(path.seconds_to(self._entries[index], path.progress))
         if self.current < index:
             return leaves + haste * driving
-        return min(now + haste * (driving + self._turning(path, x) * (driving > 0)), self._entered)
+        arrival = now + haste * (driving + self._turning(path, x) * (driving > 0))
+        if self.diverted_until is not None and not alone:
+            arrival = max(arrival, self.diverted_until - float(path.seconds_to(path.length, self._entries[index])))
+        return min(arrival, self._entered)
 
     def _turning(self, path: ReferencePath, x: np.ndarray) -> float:
         manoeuvring = path.manoeuvres and path.progress >= path.along[path.manoeuvres[0].first]

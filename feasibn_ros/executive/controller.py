@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from enum import IntEnum
@@ -20,7 +20,7 @@ from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.errors import ImpossibleMission, InputError, UnsafeStart, brief
 from feasibn_ros.executive import state_file
 from feasibn_ros.executive.episode import Episode
-from feasibn_ros.executive.executive import LARGEST_STATE, Executive
+from feasibn_ros.executive.executive import LARGEST_STATE, Executive, News
 from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.executive.order_book import OrderBook
 from feasibn_ros.executive.step import Step
@@ -66,14 +66,22 @@ class Controller:
         return cls(Policy.load(path))
 
     @classmethod
-    def for_mission(cls, mission: MissionSource | Mission, weights: Choice = None) -> Controller:
+    def for_mission(
+        cls, mission: MissionSource | Mission, weights: Choice = None, name: str | None = None
+    ) -> Controller:
         """One that plans at `reset`, for a mission or a site: a file, a bundled name, or a mapping of keys.
 
         `weights` is the path of a weights file, "presets" for the bundled ones, or "untrained", the default.
+        A robot that has a `name` shares the floor with others, through `step.message` and `step(messages=)`.
         """
         site = mission if isinstance(mission, Mission) else load_mission(mission, site_allowed=True)
         controller = cls.__new__(cls)
         controller._equip(replace(site, training=Training()), None, weights_for(site, weights))
+        if name is not None:
+            from feasibn_ros.executive.fleet_member import FleetMember
+
+            executive = controller.executive
+            executive.fleet = FleetMember(site, name, executive.scene, executive.nominal)  # type: ignore[arg-type]
         return controller
 
     def _equip(self, site: Mission, policy: Policy | None, weights: RobotWeights | None) -> None:
@@ -142,11 +150,14 @@ class Controller:
         obstacles: ArrayLike | None = None,
         scan: Scan | None = None,
         signals: Mapping[str, float] | None = None,
+        nominal: ArrayLike | None = None,
+        messages: Iterable[bytes] | None = None,
     ) -> Step:
         """The input for the measurement `x`, taken `t` seconds after the reset.
 
         `obstacles` are (n, 2) points in the mission's frame to avoid in this tick. `scan` is a new one, if any, and
-        `signals` are the values that are new.
+        `signals` are the values that are new. `nominal` is another controller's input, which is followed as far as
+        safety and the deadlines allow. `messages` are those that have come from other robots.
         """
         self._running("step(x, t)")
         state = self._state(x)
@@ -157,8 +168,10 @@ class Controller:
         if scan is not None and len(self._site.model.place) != 2:
             raise InputError("a scan is flat, and this robot moves in 3 dimensions; give points as obstacles")
         points, values = self._cloud(obstacles), self.executive.signals.checked({} if signals is None else signals)
+        guest = None if nominal is None else _vector(nominal, "nominal", self._site.model.inputs)
+        news = News(scan, points, values, self._heard(messages), guest)
         with np.errstate(all="ignore"):
-            return self.executive.step(state, max(float(t), 0.0), scan, points, values)
+            return self.executive.step(state, max(float(t), 0.0), news)
 
     def submit(
         self, spec: str, regions: Mapping[str, Any] | None = None, priority: int | None = None, name: str | None = None
@@ -348,14 +361,15 @@ class Controller:
         return at_same_site(self._site, spec, regions)
 
     def _state(self, x: ArrayLike) -> np.ndarray:
-        names = self._site.model.states
-        try:
-            state = np.array(x, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"the state must be {len(names)} numbers ({', '.join(names)}), not {x!r:.80}") from None
-        if state.shape != (len(names),):
-            raise InputError(f"the state must be {len(names)} numbers ({', '.join(names)}), not of shape {state.shape}")
-        return state[:, None]
+        return _vector(x, "the state", self._site.model.states)
+
+    def _heard(self, messages: object) -> list[bytes]:
+        found: list[Any] = list(messages) if isinstance(messages, Iterable) else [] if messages is None else [None]
+        if not all(isinstance(it, (bytes, bytearray, memoryview)) for it in found):
+            raise InputError(f"messages must be a list of bytes, as step.message gives them, not {brief(messages)}")
+        if found and not self.executive.fleet:
+            raise InputError("only a robot with a name takes messages: use Controller.for_mission(site, name=...)")
+        return [bytes(it) for it in found]
 
     def _cloud(self, obstacles: ArrayLike | None) -> np.ndarray:
         dimension = len(self._site.model.place)
@@ -368,3 +382,15 @@ class Controller:
         if points.ndim != 2 or points.shape[1] != dimension:
             raise InputError(f"obstacles must be an (n, {dimension}) array of points, not of shape {points.shape}")
         return points[np.isfinite(points).all(axis=1)].T
+
+
+def _vector(given: ArrayLike, what: str, names: Sequence[str]) -> np.ndarray:
+    """As a column."""
+    wanted = f"{what} must be {len(names)} numbers ({', '.join(names)})"
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}, not {given!r:.80}") from None
+    if values.shape != (len(names),):
+        raise InputError(f"{wanted}, not of shape {values.shape}")
+    return values[:, None]

@@ -1,13 +1,17 @@
 """Owns all that outlives a mission: the clock, the estimate, the scene and the shield. `step` is a whole tick."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from feasibn_ros.arrays import clip
+from feasibn_ros.control import guard
 from feasibn_ros.control.nominal import NominalController, Progress
+from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
 from feasibn_ros.executive.battery_model import CHARGING, DRIVING, IDLE, BatteryModel
@@ -28,10 +32,23 @@ from feasibn_ros.safety.shield import Nominal, Shield
 from feasibn_ros.safety.stop_check import Finding, Situation, StopCheck
 from feasibn_ros.stl.formula import InRegion
 
+if TYPE_CHECKING:
+    from feasibn_ros.executive.fleet_member import FleetMember
+
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
 _CRAWL = (0.3, 0.25)  # of the top speed, and at most so many m/s
 _AT_REST = 0.05  # m/s
 _UNEXPLAINED = 1.0  # s for which the robot may crawl with no reason given, as it does to set off
+
+
+class News(NamedTuple):
+    """What a tick is given, besides the state and the time."""
+
+    scan: Scan | None
+    points: np.ndarray  # (dimension, n), to avoid
+    signals: Mapping[str, float]
+    messages: Sequence[bytes]  # from other robots
+    guest: np.ndarray | None  # another controller's (inputs, 1) proposal
 
 
 class Executive:
@@ -51,25 +68,34 @@ class Executive:
         self.added: list[Constraint] = []  # the user's own
         self.pace = 1.0  # the share of its speeds that the robot is told it may use
         self.episode: Episode | None = None
+        self.fleet: FleetMember | None = None  # for a robot that has a name
         self._moved_at = 0.0  # when the robot last did more than crawl
 
-    def step(
-        self, measured: np.ndarray, t: float, scan: Scan | None, points: np.ndarray, signals: Mapping[str, float]
-    ) -> Step:
-        robot, episode = self.robot, self.episode
+    def step(self, measured: np.ndarray, t: float, news: News) -> Step:
+        robot, episode, fleet = self.robot, self.episode, self.fleet
         assert episode
         self.clock.advance(t)
-        fault = self._observe(measured, scan, points)
+        if fleet:
+            fleet.hear(news.messages, self.clock.elapsed)
+        fault = self._observe(measured, news.scan, news.points)
         now = self._situation()
-        self._hear(signals, now)
+        self._hear(news.signals, now)
         constraints = episode.constraints(now)
 
         over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
         resting = over or blind or episode.is_abandoned or episode.is_paused
-        ruling = None
+        ruling, remark = None, ""
         if not fault:
             progress = episode.advance(now, constraints, resting)
-            ruling = self.shield.filter(self._propose(progress, now, constraints, resting), now, constraints)
+            if fleet:
+                fleet.give_way(episode, now, self.clock.elapsed, resting)
+            nominal, kept = self._propose(progress, now, constraints, resting), constraints
+            if isinstance(progress, PlanProgress):
+                progress.is_guided = False
+            if news.guest is not None and not resting:
+                nominal, remark = self._guard(news.guest, nominal, progress, now)
+                kept = [*constraints, *progress.also_kept] if isinstance(progress, PlanProgress) else constraints
+            ruling = self.shield.filter(nominal, now, kept)
             fault = "" if ruling else "the QP holds a number that is not usable"
         if blind or not ruling:
             ruling = self.shield.stop_check.fall_back(now, constraints)
@@ -78,20 +104,20 @@ class Executive:
         u = clip(np.where(np.isnan(ruling.u), 0.0, ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
         episode.record(ruling.tick, now, self.shield.stop_check.stops.top_speed)
-        verdict = episode.verdict(t, measured[:, 0])
+        verdict, message = episode.verdict(t, measured[:, 0]), fleet.message(now) if fleet else None
         if fault:
-            return Step(u[:, 0].copy(), Status.FAULT, False, False, episode.slack(math.inf, now.time), fault, verdict)
+            slack = episode.slack(math.inf, now.time)
+            return Step(u[:, 0].copy(), Status.FAULT, False, False, slack, fault, verdict, message)
 
         status, reason = self._status(*status_of(episode, ruling, outlook, now, self.observer.belief), over)
-        if self._crawls(now, u) and not (reason or resting) and episode.monitor.open:
-            reason = episode.explain(now, constraints)
-        if unheard := episode.unheard_signals(bool(self.battery)):
-            reason = "; ".join(filter(None, (reason, f"no value is known for the signal '{unheard[0]}'")))
-        if episode.is_paused:
-            reason = "; ".join(filter(None, ("paused", reason)))
+        reason = reason or (fleet.reason if fleet else "")
+        if self._crawls(now, u) and not (reason or remark or resting) and episode.monitor.open:
+            reason = episode.explain(now, constraints) if news.guest is None else ""
+        unheard = [f"no value is known for the signal '{it}'" for it in episode.unheard_signals(bool(self.battery))]
+        remarks = ["paused" * episode.is_paused, reason, remark, *unheard[:1], fleet.roster.complaint if fleet else ""]
         safe = not blind and ruling.finding == Finding.CLEAR and ruling.yielded < Rank.SAFETY
         finished, slack = episode.is_finished(outlook, now, u), episode.slack(outlook.slack, now.time)
-        return Step(u[:, 0].copy(), status, safe, finished, slack, reason, verdict)
+        return Step(u[:, 0].copy(), status, safe, finished, slack, "; ".join(filter(None, remarks)), verdict, message)
 
     def begin(self, episode: Episode, observer: Observer, moving_on: bool, time: float = 0.0) -> None:
         """From the next tick on. A robot that is `moving_on` keeps the stop that was last shown to be clear."""
@@ -147,11 +173,27 @@ class Executive:
         self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], resting: bool
     ) -> Nominal:
         controller: Any = self.tracker if isinstance(progress, RouteProgress) else self.nominal
-        return (
-            controller.brake(progress, now)
-            if resting or not progress
-            else controller.propose(progress, now, constraints)
-        )
+        if self.fleet and (detour := self.fleet.propose(now, constraints)):
+            return detour
+        if resting or not progress:
+            return controller.brake(progress, now)
+        return controller.propose(progress, now, constraints)
+
+    def _guard(self, guest: np.ndarray, own: Nominal, progress: Progress | None, now: Situation) -> tuple[Nominal, str]:
+        """What goes to the shield in place of the package's `own` proposal; and why, if that is not the guest's."""
+        if fault := guard.objection(self.robot, guest):
+            return own, f"{fault}, so it is not followed"
+        if self.fleet and self.fleet.reason:
+            return own, ""
+        if isinstance(progress, RouteProgress):  # A timed route has the paper's own goal rows.
+            return own._replace(reference=Nominal.of(self.robot, guest, now).reference), ""
+        assert self.episode
+        if not isinstance(progress, PlanProgress):
+            is_free = not self.episode.monitor.open
+            return (Nominal.of(self.robot, guest, now), "") if is_free else (own, "the proposal waits for a plan")
+        nominal, share = guard.guarded(self.robot, guest, own, progress, now)
+        progress.is_guided = share > 0
+        return nominal, f"the proposal is overruled, to keep to the time for {progress.goal}" * (share < 1)
 
     def _status(self, status: Status, reason: str, over: bool) -> tuple[Status, str]:
         """With the premises of the guarantee that are seen to fail."""

@@ -72,7 +72,7 @@ class ProgressChecker:
 
 
 def _may_stand(progress: PlanProgress, now: Situation) -> bool:
-    return progress.is_waiting or progress.scene.is_blind(now.time)
+    return progress.is_waiting or progress.is_diverted or progress.is_guided or progress.scene.is_blind(now.time)
 
 
 def _among_people(constraints: Sequence[Constraint]) -> bool:

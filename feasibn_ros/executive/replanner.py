@@ -27,7 +27,7 @@ from feasibn_ros.stl.formula import conjuncts, deadlines, horizon, literals
 WORK_A_TICK = 7.0  # ms of planning, by the planner's own estimates
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _NEARLY_LATE = 1.0  # s of slack in the last tick, above which it is not worked out again
-_ASTRAY = 1.0  # m from the path
+_ASTRAY = (1.0, 0.4)  # m from the path; and under another controller, where the slack hangs on it
 _BEHIND = 2.0  # s behind a timed route
 
 # What a finished search does: from the progress that is under way by then, to the one to go on with.
@@ -146,9 +146,9 @@ class Replanner:
         if not rested:
             return False
         off_the_path = abs(path.at(path.progress) - complex(x[0, 0], x[1, 0])) if path else 0.0
-        astray = off_the_path > _ASTRAY and not progress.manoeuvre
+        astray = off_the_path > _ASTRAY[progress.is_guided] and not (progress.manoeuvre or progress.is_diverted)
         broken = any(it.gaps(x, np.array([time]))[0] < 0 for it in progress.also_kept)
-        is_late = progress.slack < _NEARLY_LATE and visits.slack(x, time) < 0
+        is_late = progress.slack < _NEARLY_LATE and visits.slack(x, time, alone=True) < 0
         return astray or broken or blocked or is_late or visits.is_over(time - self.mission.dt)
 
     def _replan(self, x: np.ndarray, time: float, hint: Hint) -> Work[Conclusion]:

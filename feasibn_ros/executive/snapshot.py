@@ -20,7 +20,7 @@ def snapshot_of(controller: Controller) -> Snapshot:
     episode, scene = executive.episode, executive.scene
     assert episode
     route = episode.progress.route if episode.progress else np.empty((len(scene.given), 0))
-    walkers = np.reshape([(it.position, it.velocity) for it in scene.walkers(executive.clock.time)], (-1, 2)).T
+    walkers = np.reshape([(it.position, it.velocity) for it in scene.walkers(executive.clock.time)[0]], (-1, 2)).T
     return Snapshot(route, episode.replanner.plans if episode.replanner else 1, scene.obstacles(), walkers)
 
 

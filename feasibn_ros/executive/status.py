@@ -36,7 +36,8 @@ def status_of(
     if outlook.concern:
         near = [it for it in surroundings.added if it.gaps(x, np.array([now.time])) < _IN_THE_WAY]
         time, hindrance = episode.book.hindrance
-        cause = f", after {hindrance}" if now.time - _LATELY < time < now.time and outlook.slack < 0 else ""
+        is_untold = time < now.time or not (episode.is_paused or "is blocked" in outlook.concern)
+        cause = f", after {hindrance}" if now.time - _LATELY < time and is_untold and outlook.slack < 0 else ""
         return Status.RELAXED, outlook.concern + cause + (f", and {near[0].name} is close by" if near else "")
     if doubtful := monitor.doubtful:
         return Status.RELAXED, f"'{doubtful[0].formula}' holds by less than the estimate's error"

@@ -31,6 +31,7 @@ class Step:
     slack: float  # s to spare for the tightest open deadline
     reason: str  # for `ok`, empty unless the robot stands or crawls on its way
     _verdict: Callable[[], str] = field(compare=False)
+    message: bytes | None = None  # of a robot that has a name, for all the others
 
     @property
     def verdict(self) -> str:

@@ -25,7 +25,13 @@ class TravelPace:
     def observe(self, progress: PlanProgress) -> None:
         """Once a tick. Turning before a leg and settling after it are planned apart, so they do not count."""
         path, last, self._last = progress.path, self._last, None
-        if not path or progress.is_waiting or not 0 < path.progress < path.length or progress.is_at_its_stop:
+        if (
+            not path
+            or progress.is_waiting
+            or progress.is_guided
+            or not 0 < path.progress < path.length
+            or progress.is_at_its_stop
+        ):
             return
         self._last = path, float(path.seconds_to(path.progress, 0.0))
         if last and last[0] is path and abs(covered := self._last[1] - last[1]) < _LONGEST_STEP * self.dt:

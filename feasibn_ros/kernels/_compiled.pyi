@@ -4,6 +4,8 @@ from numpy import ndarray as Array
 
 from feasibn_ros.control.local.rollouts import Primitives, Steering
 from feasibn_ros.control.reference_path import ReferencePath
+from feasibn_ros.fleet.claims import Claims
+from feasibn_ros.fleet.floor_graph import Errand, FloorGraph
 from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.perception.base_bank import Bank
@@ -171,3 +173,14 @@ def touch_risks(
 
 def track_distances(people: Walkers, points: Array, swing: float) -> Array:
     """(points, people): distances in which what lies along a person's way counts less."""
+
+# Traffic
+
+def claims_met(claims: Claims, places: Array, times: Array) -> Array:
+    """For each complex place, the index of the first claim that covers it at its time, or -1."""
+
+def search_in_time(graph: FloorGraph, claims: Claims, errand: Errand) -> tuple[Array, Array]:
+    """The nodes of a way round the claims, and the time at each. One that is repeated is waited at.
+
+    It ends where the robot may stay: at a goal, or as near to one as was found. It is empty if there is no such place.
+    """

@@ -6,6 +6,7 @@
 #include "polygons.hpp"
 #include "qp.hpp"
 #include "rollouts.hpp"
+#include "traffic.hpp"
 #include "tree.hpp"
 #include "walkers.hpp"
 
@@ -56,4 +57,7 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("touch_risks", &touch_risks, "people"_a, "x"_a, "seconds"_a, "weights"_a, "doubts"_a, "contact"_a,
                "room"_a, "blame"_a);
     module.def("track_distances", &track_distances, "people"_a, "points"_a, "swing"_a);
+
+    module.def("claims_met", &claims_met, "claims"_a, "places"_a, "times"_a);
+    module.def("search_in_time", &search_in_time, "graph"_a, "claims"_a, "errand"_a);
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Juncti
 class Region:
     shape: Shape
     path: np.ndarray | None  # rows of t and the offset; it rests before the first and after the last
+    is_exclusive: bool = False  # whether it takes one robot at a time
 
     def offset(self, times: np.ndarray) -> np.ndarray:
         """(dimension, ...) for a region that moves."""
@@ -35,7 +36,7 @@ class Region:
     def from_time(self, now: float) -> Region:
         if self.path is None:
             return self
-        return Region(self.shape, np.column_stack([self.path[:, 0] - now, self.path[:, 1:]]))
+        return replace(self, path=np.column_stack([self.path[:, 0] - now, self.path[:, 1:]]))
 
     @cached_property
     def top_speed(self) -> float:

@@ -185,13 +185,16 @@ def _read_region(name: str, field: Field, robot: Robot, grids: Grids) -> Region:
         raise field.error(f"'{name}' is a word of the formula language; choose another name")
     if not NAME.fullmatch(name):
         raise field.error(f"a formula could not spell {brief(name)}: use letters, digits and _, with a letter first")
-    every_key = {"shape", "path"}.union(*((*kind.required, *kind.optional) for kind in SHAPES.values()))
+    every_key = {"shape", "path", "exclusive"}.union(*((*kind.required, *kind.optional) for kind in SHAPES.values()))
     kind = SHAPES[field.mapping(sorted(every_key), required=("shape",))["shape"].choice("shape", SHAPES)]
-    keys = field.mapping(("shape", *kind.required, *kind.optional, "path"), kind.required)
+    keys = field.mapping(("shape", *kind.required, *kind.optional, "path", "exclusive"), kind.required)
     dimension = len(robot.model.position)
     if dimension != 2 and not kind.any_dimension:
         raise keys["shape"].error(f"a {kind.name} is flat, and this robot moves in {dimension} dimensions; use spheres")
     path = keys["path"].rows(1 + dimension, 1, MAX_WAYPOINTS) if "path" in keys else None
     if path is not None and (np.diff(path[:, 0]) < 1e-6).any():
         raise keys["path"].error("the times, first in each entry, must increase")
-    return Region(kind.read(keys, dimension, lambda file: grids(name, file)), path)
+    is_exclusive = "exclusive" in keys and keys["exclusive"].flag()
+    if is_exclusive and (path is not None or "file" in keys):
+        raise keys["exclusive"].error("a place for one robot is a shape that stands still, and no map")
+    return Region(kind.read(keys, dimension, lambda file: grids(name, file)), path, is_exclusive)

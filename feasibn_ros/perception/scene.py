@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,15 @@ _TOUCH_BEAMS = 5  # of which the median says how near a surface is
 _TOUCH_SIGMAS = (2.0, 4.5)  # of a range's noise, by which that median, or any one return, must be inside the outline
 
 
+class Discs(NamedTuple):
+    centres: np.ndarray  # complex
+    radii: np.ndarray
+
+    def cover(self, points: np.ndarray) -> np.ndarray:
+        """Whether some disc holds each complex point."""
+        return (np.abs(points[:, None] - self.centres) < self.radii).any(axis=1)
+
+
 class Scene:
     """It outlives a mission. Unless it `remembers`, it goes by the latest scan, and needs NumPy alone."""
 
@@ -50,9 +60,11 @@ class Scene:
         self.tracker = Tracker(self._range_error, self._bearing_error)
         self.own_parts = OwnParts(robot) if self.laser.sees_itself else None
         self.scan_matcher = ScanMatcher(noise, sigmas(ticks))
+        self.has_seen_anyone = False
         self.sweep: Beams | None = None
         self.free_space = FreeSpace(robot.inner_radius)
         self.given = np.empty((len(robot.model.place), 0))  # this tick's `obstacles`
+        self.robots: Discs | None = None  # round those that say where they are. No route goes round them.
         self.atlas: dict[Any, Any] = {}  # what planning has worked out about the site
         self._rasters: dict[Shape, Raster] = {}
         self._pose = np.zeros(3)  # in the frame of the latest scan, when that came
@@ -100,13 +112,18 @@ class Scene:
     def is_blinded_ahead(self, x: np.ndarray) -> bool:
         return bool(self.robot.laser and self.robot.model.heading) and self.free_space.is_blinded_along(x[2])
 
-    def walkers(self, now: float) -> list[Track]:
-        return self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
+    def walkers(self, now: float) -> tuple[list[Track], list[Track]]:
+        """The tracks of people, and those of the robots that are heard from."""
+        tracks = self.tracker.walkers if now - self.tracker.time < SCAN_TIMEOUT else []
+        if not (tracks and self.robots):
+            return tracks, []
+        is_a_robot = self.robots.cover(np.array([it.position for it in tracks]))
+        return list(compress(tracks, ~is_a_robot)), list(compress(tracks, is_a_robot))
 
     def blind_corners(self) -> np.ndarray:
         """Complex points at which a mapped wall hides space that someone could step out of, if people are about."""
         sweep = self.sweep
-        if not (sweep and self.walls and self.tracker.has_seen_anyone):
+        if not (sweep and self.walls and self.has_seen_anyone):
             return np.empty(0, dtype=complex)
         beyond = np.maximum(sweep.neighbours(sweep.depths, 1), sweep.neighbours(sweep.depths, -1))
         edges = sweep.ends[sweep.hits & (beyond - sweep.depths > _HIDING_PLACE)]
@@ -150,6 +167,9 @@ class Scene:
         may_walk = ~mapped & ~(self.ghosts.is_dazzled & (sweep.body_beams[beams] <= _GHOST_BEAMS))
         standing = np.ones(len(beams), dtype=bool)
         standing[beams.searchsorted(self.tracker.update(sweep, beams[may_walk]))] = False
+        self.has_seen_anyone = self.has_seen_anyone or any(it.is_surely_someone for it in self.walkers(sweep.time)[0])
+        if self.robots:
+            mapped[~mapped] = self.robots.cover(sweep.ends[beams[~mapped]])
         self.obstacle_layer.update(sweep, beams[standing], mapped[standing])
 
     def is_touched(self, x: np.ndarray) -> bool:
@@ -186,6 +206,8 @@ class Scene:
     def obstacles(self) -> np.ndarray:
         """(dimension, n): of those, what a route must go round and the map does not show."""
         given, seen = self.given, self.obstacle_layer.unmapped if self.remembers else np.empty(0)
+        if self.robots and len(seen):
+            seen = seen[~self.robots.cover(seen)]
         if given.size and self.walls:
             given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
         return np.concatenate([given, in_plane(seen)], axis=1) if len(seen) else given

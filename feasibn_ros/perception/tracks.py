@@ -56,6 +56,10 @@ class Track:
         return (self.sightings >= _SIGHTINGS) & (abs(self.velocity) > _SLOWEST)
 
     @property
+    def is_surely_someone(self) -> bool:
+        return self.walks and self.sightings > _SURELY
+
+    @property
     def stride(self) -> complex:
         """Its velocity, or while it pauses or turns round, the one that it had before."""
         return max(self.velocity, self.former, key=abs)
@@ -115,7 +119,6 @@ class Tracker:
         """The errors are those between two scans of the same wall."""
         self._comparison = Comparison(range_error, bearing_error, _CHANGE + range_error)
         self.tracks: list[Track] = []
-        self.has_seen_anyone = False
         self.time = -math.inf  # to which the tracks refer
         self._earlier: deque[Beams] = deque()
 
@@ -147,7 +150,6 @@ class Tracker:
             if self.tracks or moved.any():
                 centers = _centers(sweep, beams)
                 walking = self._follow(beams[~still], centers[~still], moved[~still])
-        self.has_seen_anyone |= any(it.walks and it.sightings > _SURELY for it in self.tracks)
         self._earlier.append(sweep)
         while len(self._earlier) > 1 and sweep.time - self._earlier[1].time >= _LOOK_BACK[-1]:
             self._earlier.popleft()

@@ -116,6 +116,12 @@ class Router:
             self._legs[key] = replace(leg, trespasses=self._trespasses(leg, outwait))
         return self._legs[key]
 
+    def leg_through(self, corners: np.ndarray, keep: Formulas) -> Leg:
+        """Along (dimension, n) points, which are rounded off but not cut short."""
+        costmap = self.costmap
+        points = paths.rounded(corners, lambda it: self.prices.of(costmap.clearance(keep, it)), costmap.spacing)
+        return self._timed(points, keep)
+
     def _path(self, origin: np.ndarray, goal: np.ndarray, keep: Formulas) -> Work[np.ndarray]:
         costmap = self.costmap
 

@@ -11,6 +11,7 @@ Pricing = Callable[[np.ndarray], np.ndarray]  # the price of a metre at each poi
 
 _FEWEST_POINTS = 12
 _SMOOTHING = (2, 4, 8, 4, 2, 1)  # points: the widths of the passes
+_ROUNDING = (2, 4, 4, 2)  # likewise, for a path that must keep its course
 _TOLERANCE = 0.25  # by which smoothing may raise the price of a point, as a share
 
 
@@ -37,6 +38,13 @@ def tightened(points: np.ndarray, price: Pricing, spacing: float, cost: Callable
         yield cost(5 * points.shape[1])
         if len(points) == 2 and width < 8:
             points = _eased(points, price, spacing / 2, width)
+        points = _rounded(points, price, width)
+    return resampled(points, spacing)
+
+
+def rounded(points: np.ndarray, price: Pricing, spacing: float) -> np.ndarray:
+    points = resampled(points, spacing)
+    for width in _ROUNDING:
         points = _rounded(points, price, width)
     return resampled(points, spacing)
 

@@ -98,6 +98,7 @@ class People(Constraint):
     """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
 
     drawn = False
+    noun = "a person"
 
     def __init__(self, robot: Robot, walkers: Sequence[tracks.Track], time: float, confirmed: bool = True) -> None:
         """They are `confirmed` once any track has been seen to walk for long enough to be no artefact."""
@@ -108,7 +109,7 @@ class People(Constraint):
 
     def describe(self, x: np.ndarray) -> str:
         nearest = self.positions[np.abs(self.positions - complex(x[0], x[1])).argmin()]
-        return f"a person at ({nearest.real:.2f}, {nearest.imag:.2f})"
+        return f"{self.noun} at ({nearest.real:.2f}, {nearest.imag:.2f})"
 
     def distance(self, x: np.ndarray) -> float:
         """From the centre of a robot in the (states, 1) state `x` to the nearest."""
@@ -150,6 +151,12 @@ class People(Constraint):
         most = 2 * np.maximum(np.minimum(speeds, _HURRYING - speeds), 0.0)
         lost = _TURNABOUT_SHARES * (most * strides / (speeds + 1e-12))
         return tracks.Walkers((self.positions - lost * _TURNABOUT_UNSEEN).ravel(), (strides - lost).ravel())
+
+
+class Robots(People):
+    """Those that are heard from. The stop check trusts them no more than people, but they need no wide berth."""
+
+    noun = "another robot"
 
 
 class Unseen(Constraint):

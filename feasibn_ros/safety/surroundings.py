@@ -10,7 +10,7 @@ from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, KeepOut, Mapped, Span, position_limits
-from feasibn_ros.safety.sensed import FAR, People, Points, Unseen
+from feasibn_ros.safety.sensed import FAR, People, Points, Robots, Unseen
 from feasibn_ros.safety.stops import StopLibrary
 from feasibn_ros.stl.formula import Formula, InRegion
 
@@ -44,8 +44,11 @@ class Surroundings:
                 it.witness = points
         if points:
             found.append(points)
-        if walkers := scene.walkers(now):
-            found.append(People(robot, walkers, scene.tracker.time, scene.tracker.has_seen_anyone))
+        walkers, robots = scene.walkers(now)
+        if walkers:
+            found.append(People(robot, walkers, scene.tracker.time, scene.has_seen_anyone))
+        if robots:
+            found.append(Robots(robot, robots, scene.tracker.time))
         if robot.laser and scene.sweep:
             found.append(Unseen(robot, scene.free_space))
         return found

@@ -44,7 +44,7 @@ class LearnedPolicy(LocalPlanner):
 
     def follow(self, path: ReferencePath, now: Situation, constraints: Sequence[Constraint], slack: float) -> Nominal:
         x, time, standing = now.ahead, now.time + self.robot.delay.seconds, in_the_way(constraints)
-        crowd = next((it for it in constraints if isinstance(it, People) and it.distance(x) <= _NEAR), None)
+        crowd = next((it for it in constraints if type(it) is People and it.distance(x) <= _NEAR), None)
         is_needed = crowd and crowd.confirmed and not any(it.flight for it in constraints)
         if not (crowd and is_needed) or (aim := self._aim(path, x, time, standing)) is None:
             return super().follow(path, now, constraints, slack)

@@ -73,7 +73,7 @@ class LocalPlanner(NominalController[PlanProgress]):
     def follow(self, path: ReferencePath, now: Situation, constraints: Sequence[Constraint], slack: float) -> Nominal:
         """With `slack` seconds to spare."""
         x, time = now.ahead, now.time + self.robot.delay.seconds
-        crowds = [it for it in constraints if isinstance(it, People) and it.distance(x) < _NEAR_PEOPLE]
+        crowds = [it for it in constraints if type(it) is People and it.distance(x) < _NEAR_PEOPLE]
 
         def costs(trajectories: Trajectories, critics: Iterable[Critic]) -> np.ndarray:
             candidates = Candidates(self.robot, path, trajectories, now.previous, time, slack, constraints, crowds)

@@ -1,0 +1,137 @@
+"""A named robot's dealings with the others, tick by tick: it hears them, gives way, and tells them its intent."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from feasibn_ros.control.local.local_planner import LocalPlanner
+from feasibn_ros.control.nominal import Progress
+from feasibn_ros.control.plan_progress import PlanProgress
+from feasibn_ros.errors import InputError, brief
+from feasibn_ros.executive.episode import Episode
+from feasibn_ros.fleet.detours import Floor
+from feasibn_ros.fleet.floor_graph import FloorGraph
+from feasibn_ros.fleet.intent import FOR_GOOD
+from feasibn_ros.fleet.message import MAX_NAME, Message
+from feasibn_ros.fleet.roster import Roster
+from feasibn_ros.fleet.traffic import Task, Traffic
+from feasibn_ros.mission.mission import Mission
+from feasibn_ros.perception.scene import Discs, Scene
+from feasibn_ros.planning.work import BackgroundWork, Work
+from feasibn_ros.safety.constraint import Constraint
+from feasibn_ros.safety.shield import Nominal
+from feasibn_ros.safety.stop_check import Situation
+from feasibn_ros.safety.stops import StopLibrary
+from feasibn_ros.stl.formula import Formula
+
+_TELLING = 0.2  # s between messages
+_MISPLACED = (0.25, 0.3)  # m by which a robot may be off where it says, and so many seconds of its travel more
+_WORK_A_TICK = 12.0  # ms, on a new floor's graph
+_TO_COME_BACK = 15.0  # s that a robot on its goal must have to spare, if it is to leave it for another
+_LEAST_ROBUSTNESS = 0.05  # m
+
+
+class FleetMember:
+    def __init__(self, site: Mission, name: str, scene: Scene, local_planner: LocalPlanner) -> None:
+        if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME and name.isprintable()):
+            raise InputError(f"a robot's name is a line of 1 to {MAX_NAME} characters, not {brief(name)}")
+        if not site.model.velocities:
+            raise InputError(f"only the built-in models share a floor, and '{site.model.name}' is not one")
+        self.robot, self.scene, self.local_planner = site.robot, scene, local_planner
+        self.roster = Roster(name)
+        discs = (it.enclosing_circle for it in site.regions.values() if it.is_exclusive)
+        exclusive = [(complex(*centre), radius) for centre, radius in discs]
+        self.traffic = Traffic(site.robot, self.roster, StopLibrary(site.robot).top_speed, exclusive)
+        self.reason = ""  # whom it gives way to, or waits for
+        self._task = Task(None, math.inf, FOR_GOOD, is_fixed=True)
+        self._end = math.inf  # m along its path, at which it is to wait for another robot
+        self._floor: Floor | None = None
+        self._surveyed: object = None  # what the floor is, or is being, made for
+        self._survey: BackgroundWork[Floor | None] | None = None
+        self._sequence, self._told_at = 0, -math.inf
+
+    def hear(self, messages: Iterable[bytes], elapsed: float) -> None:
+        """Before the scan is taken in."""
+        self.roster.hear(messages, elapsed)
+        peers, (off, seconds) = self.roster.peers, _MISPLACED
+        reaches = [it.message.radius + off + seconds * abs(it.message.velocity) for it in peers]
+        self.scene.robots = Discs(np.array([it.place for it in peers], dtype=complex), np.array(reaches))
+
+    def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool) -> None:
+        """Once the robot has moved on along its plan."""
+        progress, traffic = episode.progress, self.traffic
+        self._task = _task_of(progress, now.time, resting)
+        self._survey_floor(episode, now)
+        obstacles = self.scene.obstacles() if self.roster.peers or traffic.detour else np.empty((2, 0))
+        traffic.update(self._task, now.ahead, self._floor, obstacles, elapsed)
+        path = traffic.detour.path if traffic.detour else self._task.path
+        if path and traffic.detour:
+            path.end = path.length
+            path.restrict(now.pace, math.inf)
+        end, blocker = traffic.first_in_the_way(path) if path else (math.inf, None)
+        waited_for = traffic.held_by or (blocker if path and end < path.progress + self.robot.radius else None)
+        self._end = 0.0 if traffic.held_by else end
+        self.reason = f"giving way to '{traffic.giving_way_to}'" if traffic.detour and traffic.giving_way_to else ""
+        self.reason = f"waiting for '{waited_for.name}' to make room" if waited_for else self.reason
+        if isinstance(progress, PlanProgress):
+            progress.note_traffic(self.reason, now.time + traffic.arrival() if traffic.detour else None)
+
+    def propose(self, now: Situation, constraints: Sequence[Constraint]) -> Nominal | None:
+        """None where the robot follows its plan."""
+        detour = self.traffic.detour
+        path = detour.path if detour else self._task.path
+        if self._task.is_fixed or not (detour or (path and self._end < path.end)):
+            return None
+        if not path or self._end <= path.progress + path.spacing:
+            return Nominal.braking(self.robot, now)
+        whole, path.end = path.end, min(path.end, self._end)
+        nominal, path.end = self.local_planner.follow(path, now, constraints, self._task.slack), whole
+        return nominal
+
+    def message(self, now: Situation) -> bytes | None:
+        roster, traffic, x = self.roster, self.traffic, now.belief.x
+        if roster.time < self._told_at + _TELLING - 1e-6:
+            return None
+        self._sequence, self._told_at = self._sequence + 1, roster.time
+        intent, order = traffic.tell(self._task), traffic.right_of_way
+        intent.places[0] = complex(x[0, 0], x[1, 0])
+        velocity = complex(*self.robot.model.velocity(x, now.previous)[:2, 0])
+        about = roster.name, roster.boot, self._sequence, self.robot.radius, velocity
+        return Message(*about, intent, order.rank, order.spare, traffic.holds).encode()
+
+    def _survey_floor(self, episode: Episode, now: Situation) -> None:
+        """The graph for the rules that are in force. It is made a little in each tick."""
+        predicates, spans = episode.mission.predicates, episode.monitor.keep_outs
+        keep = tuple(dict.fromkeys(it for it, start, _ in spans if start <= now.time and not predicates.moves(it)))
+        wanted = keep, episode, self.scene.atlas.get("lattice")
+        if wanted != self._surveyed and episode.replanner:
+            self._survey = BackgroundWork(self._made_floor(episode, keep, now))
+            self._floor = self._floor if self._floor and self._floor.keep == keep else None
+            self._survey.advance(0.0)
+            self._surveyed = keep, episode, self.scene.atlas.get("lattice")
+        if self._survey and (self._survey.done or self._survey.advance(_WORK_A_TICK)):
+            self._floor, self._survey = self._survey.result, None
+
+    def _made_floor(self, episode: Episode, keep: tuple[Formula, ...], now: Situation) -> Work[Floor | None]:
+        assert episode.replanner
+        mission = episode.progress.mission if isinstance(episode.progress, PlanProgress) else episode.mission
+        mission = mission.resumed(mission.formula, now.belief.x[:, 0], 0.0)
+        costmap = episode.replanner.planner.search(mission).costmap.as_drawn()
+        graph = yield from FloorGraph.of(costmap, keep)
+        return Floor(costmap, keep, graph, _LEAST_ROBUSTNESS) if graph else None
+
+
+def _task_of(progress: Progress | None, time: float, resting: bool) -> Task:
+    if resting or (progress and not isinstance(progress, PlanProgress)):
+        return Task(None, math.inf, FOR_GOOD, is_fixed=True)
+    if not isinstance(progress, PlanProgress):
+        return Task(None, math.inf, 0.0)
+    visits, stay = progress.visits, progress.visits.stay(time)
+    is_under_way = progress.path and visits.visit and visits.current == len(visits.arrivals)
+    if not is_under_way and (stay or visits.is_held):
+        return Task(None, math.inf, stay or FOR_GOOD, is_fixed=True)
+    is_due = progress.is_at_its_stop and progress.slack_alone < _TO_COME_BACK
+    if progress.manoeuvre or is_due:
+        return Task(progress.path, progress.slack_alone, stay, is_fixed=True)
+    return Task(progress.path, progress.slack_alone, stay)

@@ -1,0 +1,1 @@
+"""Several robots on one floor: what they tell each other, and who gives way."""

@@ -450,14 +450,13 @@ def encounters(rng):
 @case
 def touch_risks(rng):
     people, places, seconds = crowd(rng), scattered(rng, 4, 7, size=0.3).cumsum(axis=1), np.arange(7) * 0.2
-    weights, doubts = rng.random(6), rng.uniform(0.05, 0.2, (5, 6))
+    weights, doubts = rng.random(6), rng.uniform(0.05, 0.2, 6)
     offsets = people.positions[:, None] + people.velocities[:, None] * seconds - places[:, None]
     first, last = offsets[..., :-1], offsets[..., 1:]
     gaps = to_segments(0j * first, first[..., None], last[..., None])[..., 0] - 0.5
-    closing = (np.diff(places)[:, None] * first.conj()).real.clip(0) / abs(first) / 0.2
-    chances = weights * (1 + 2 * closing) / (1 + np.exp(gaps / doubts)) * (gaps <= 9 * doubts)
+    chances = weights / (1 + np.exp(gaps / doubts)) * (gaps <= 9 * doubts)
     crowding = (weights * (1 - gaps / 0.6).clip(0, 1) ** 2).sum(axis=(1, 2))
-    return (people, plane(places), seconds, weights, doubts, 0.5, 0.6, 2.0), (chances.max(axis=2).sum(axis=1), crowding)
+    return (people, plane(places), seconds, weights, doubts, 0.5, 0.6), (chances.max(axis=2).sum(axis=1), crowding)
 
 
 @case
@@ -465,3 +464,30 @@ def track_distances(rng):
     people, points = crowd(rng), scattered(rng, 20)
     local = (points[:, None] - people.positions) * np.exp(-1j * np.angle(people.velocities))
     return (people, points, 0.4), np.hypot(local.real / (1 + 0.4 * abs(people.velocities)), local.imag)
+
+
+def claims(rng, count):
+    begins = rng.uniform(1, 12, count)
+    return Record(places=scattered(rng, count), radii=rng.uniform(0.3, 0.9, count), begins=begins, ends=begins + 3)
+
+
+@case
+def claims_met(rng):
+    some, places, times = claims(rng, 40), scattered(rng, 99), rng.uniform(0, 12, (99, 1))
+    met = (abs(places[:, None] - some.places) < some.radii) & (some.begins <= times) & (times <= some.ends)
+    return (some, places, times[:, 0]), np.where(met.any(axis=1), met.argmax(axis=1), -1)
+
+
+@case
+def search_in_time(rng):
+    """Along a lane, one node of which is claimed for a while. The robot waits where that is cheapest: at the start."""
+    nodes, shut, until = np.arange(8), rng.integers(2, 7), int(rng.integers(9, 20))
+    lane = np.array([nodes - 1, nodes + 1], dtype=np.int32).T.copy()
+    graph = Record(points=nodes + 0j, neighbours=lane, paces=np.ones(8), wait_prices=1.0 + nodes)
+    claim = Record(
+        places=np.array([shut + 0j]), radii=np.array([0.5]), begins=np.zeros(1), ends=np.array([until - 0.5])
+    )
+    tuning = {"slot": 1.0, "turn_rate": 1.0, "run_up": 0.0, "in_the_way": 0.0, "greed": 1.0, "patience": 1000}
+    errand = Record(start=0, heading=0.0, is_moving=False, to_go=7.0 - nodes, prices=np.ones(8), **tuning)
+    way = np.append(np.zeros(until - shut), nodes)
+    return (graph, claim, errand), (way, np.append(0, np.arange(1, len(way)) + 0.001))

@@ -80,7 +80,7 @@ class Executive:
         fault = self._observe(measured, news.scan, news.points)
         now = self._situation()
         self._hear(news.signals, now)
-        constraints = episode.constraints(now)
+        constraints = episode.constraints(now) + (fleet.constraints(now) if fleet else [])
 
         over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
         resting = over or blind or episode.is_abandoned or episode.is_paused

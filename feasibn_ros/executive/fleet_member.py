@@ -15,6 +15,7 @@ from feasibn_ros.fleet.floor_graph import FloorGraph
 from feasibn_ros.fleet.intent import FOR_GOOD
 from feasibn_ros.fleet.message import MAX_NAME, Message
 from feasibn_ros.fleet.roster import Roster
+from feasibn_ros.fleet.stopping_zones import StoppingZones
 from feasibn_ros.fleet.traffic import Task, Traffic
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.perception.scene import Discs, Scene
@@ -39,10 +40,10 @@ class FleetMember:
         if not site.model.velocities:
             raise InputError(f"only the built-in models share a floor, and '{site.model.name}' is not one")
         self.robot, self.scene, self.local_planner = site.robot, scene, local_planner
-        self.roster = Roster(name)
+        self.roster, self._stops = Roster(name), StopLibrary(site.robot)
         discs = (it.enclosing_circle for it in site.regions.values() if it.is_exclusive)
         exclusive = [(complex(*centre), radius) for centre, radius in discs]
-        self.traffic = Traffic(site.robot, self.roster, StopLibrary(site.robot).top_speed, exclusive)
+        self.traffic = Traffic(site.robot, self.roster, self._stops.top_speed, exclusive)
         self.reason = ""  # whom it gives way to, or waits for
         self._task = Task(None, math.inf, FOR_GOOD, is_fixed=True)
         self._end = math.inf  # m along its path, at which it is to wait for another robot
@@ -57,6 +58,15 @@ class FleetMember:
         peers, (off, seconds) = self.roster.peers, _MISPLACED
         reaches = [it.message.radius + off + seconds * abs(it.message.velocity) for it in peers]
         self.scene.robots = Discs(np.array([it.place for it in peers], dtype=complex), np.array(reaches))
+        self.scene.misses_a_robot = self.roster.misses_one
+
+    def constraints(self, now: Situation) -> list[Constraint]:
+        place, stops = complex(now.belief.x[0, 0], now.belief.x[1, 0]), self._stops
+        reach = 2 * (
+            self.robot.radius + stops.top_speed * (self.robot.reaction_time + stops.top_speed / stops.deceleration)
+        )
+        near = [it for it in self.roster.peers if abs(it.place - place) < reach + it.message.radius]
+        return [StoppingZones(self.robot, near, stops.deceleration)] if near else []
 
     def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool) -> None:
         """Once the robot has moved on along its plan."""

@@ -38,10 +38,8 @@ class Detour:
     path: ReferencePath | None  # to the first place at which it waits or turns round; None if it is there
     rest: Way  # from there on, on the clock that read 0 when it was found
     found_at: float
-
-    @property
-    def goes_on(self) -> bool:
-        return len(self.rest.places) > 1
+    gained_at: float  # when the robot last got on along the path
+    headway: float = 0.0  # m, by then
 
 
 class Floor:
@@ -108,6 +106,6 @@ class Floor:
         if not halt:  # Its node is known to be out of everyone's way, and the robot may stand well off that.
             corners = np.append(place, way.places[0])
         if np.abs(np.diff(corners)).sum() < _HOP * self.costmap.mission.robot.radius:
-            return Detour(None, rest, time)
+            return Detour(None, rest, time, time)
         leg = self._router.leg_through(in_plane(corners), self.keep)
-        return Detour(ReferencePath(leg, self.robustness, self.costmap.margins), rest, time)
+        return Detour(ReferencePath(leg, self.robustness, self.costmap.margins), rest, time, time)

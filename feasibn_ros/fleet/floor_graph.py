@@ -38,6 +38,7 @@ class Errand(NamedTuple):
     slot: float  # s
     turn_rate: float
     run_up: float  # s that setting off takes, or stopping
+    in_the_way: float = 2.0  # more for a second's wait where another is yet to come, so that room is made early
     greed: float = 1.25  # the weight of the estimate, which trades the best way for a quick search
     patience: int = 12_000  # labels
 

@@ -10,6 +10,7 @@ from feasibn_ros.fleet.message import Malformed, Message
 EXPIRY = 3.0  # s of silence after which a robot is only an obstacle, and its claims are void
 MAX_PEERS = 200
 _REMEMBERED = 60.0  # s for which a silent robot's old messages are still known to be old
+_QUIET = 1.5  # s without a word, that loss alone seldom explains
 _LATENCY = 0.15  # s that a message is taken to have been under way
 _COASTING = 1.0  # s for which a robot is taken to keep its velocity
 
@@ -53,6 +54,12 @@ class Roster:
             if first is not heard and min(first.at, heard.at) > heard.since + EXPIRY:
                 return f"two robots are named '{heard.message.name}'"
         return ""
+
+    @property
+    def misses_one(self) -> bool:
+        """Whether a robot has lately fallen silent, and has not started again."""
+        heard = {it.message.name for it in self._heard.values() if self.time < it.at + _QUIET}
+        return any(it.message.name not in heard for it in self._heard.values())
 
     def hear(self, messages: Iterable[bytes], elapsed: float) -> None:
         self.time += elapsed

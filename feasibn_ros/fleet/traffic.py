@@ -29,7 +29,9 @@ _LENIENT = 0.5  # of the doubt about another's timing, that a way under way must
 _SOON = 12  # slots; a later conflict counts only at a narrow place, since in the open it may never come about
 _HOLDS = (4, 10, 28)  # slots for which others may be asked to wait
 _ON_THE_PATH = 0.25  # m
-_THERE = 0.12  # m from a detour's end
+_THERE = 0.45  # robot radii from a detour's end...
+_STALLED = (2.5, 0.1)  # ...or the s in which it has gained no more than so many m along it
+_NEXT_DOOR = 5.0  # robot radii, within which no place to wait is better than a free one that the robot has
 _STANDING = (3.0, 0.3)  # s and m
 _QUEUE = 0.6  # m that a robot waits clear of a place for one
 _LEAVING = 8.0  # s that a robot is given to leave such a place
@@ -82,7 +84,12 @@ class Traffic:
         self.right_of_way.note(task.slack, elapsed * bool(self.detour and not self.detour.path))
         if self.detour and (path := self.detour.path):
             path.locate(self._place)
-            if abs(path.points[-1] - self._place) < _THERE and path.length - path.progress < 2 * _THERE:
+            if path.progress > self.detour.headway + _STALLED[1]:
+                self.detour.headway, self.detour.gained_at = path.progress, time
+            is_there = (
+                max(abs(path.points[-1] - self._place), (path.length - path.progress) / 2) < _THERE * self.robot.radius
+            )
+            if is_there or time > self.detour.gained_at + _STALLED[0] + np.pi / self.robot.input_scale.item(0):
                 self.detour.path, self._searched_at, self._decided_at = None, -math.inf, -math.inf
         if floor and not task.is_fixed and time >= self._decided_at + _DECIDING - 1e-6:
             self._decided_at = time
@@ -154,8 +161,9 @@ class Traffic:
             if self.right_of_way.yields_to(peer):
                 claims = Claims.of(peer, index, self._apart(peer, room), hold * (index in held), doubt)
                 # Where the two are near each other already, it is enough to come no nearer.
-                near = max(abs(peer.place - self._place) - self.robot.radius / 2, self._apart(peer, 0.0))
-                claims.radii[claims.begins <= 0] = min(self._apart(peer, room), near)
+                near = np.abs(claims.places - self._place) - self.robot.radius / 2
+                eased = near.clip(self._apart(peer, 0.0), self._apart(peer, room))
+                claims.radii[claims.begins <= 0] = eased[claims.begins <= 0]
                 found.append(claims)
             found += self._exclusive_claims(peer, index, room)
         return Claims.joined(found)
@@ -277,7 +285,9 @@ class Traffic:
             claims = self._claims(peers, _ROOM[0], 1.0, pushers, hold * self.slot)
             if way := floor.search(self._x, goal, claims, prices, self.slot):
                 self.holds = tuple(peers[it].message.boot for it in pushers if hold)
-                self.detour = floor.detour(way, self._place, time)
+                is_waiting, self.detour = self.detour and not self.detour.path, floor.detour(way, self._place, time)
+                if is_waiting and self._only_shuffles(self.detour):
+                    self.detour.path = None
                 return
         self.holds, way = (), Way(np.array([self._place]), np.zeros(1), False)
         pusher = min((peers[it] for it in pushers), key=lambda it: abs(it.place - self._place), default=None)
@@ -285,6 +295,13 @@ class Traffic:
             self._searched_at = -math.inf
             way = self._way_out(pusher, goal, floor, prices) or way
         self.detour = floor.detour(way, self._place, time)
+
+    def _only_shuffles(self, detour: Detour) -> bool:
+        """Whether it leads from a place that nobody needs to another nearby, to wait there."""
+        later = detour.rest.places
+        if len(later) < 2 or later[0] != later[1] or abs(later[0] - self._place) > _NEXT_DOOR * self.robot.radius:
+            return False
+        return self._claims(self.roster.peers, _ROOM[1], 1.0).first_over(self._place)[1] < 0
 
     def _way_out(self, pusher: Peer, goal: complex | None, floor: Floor, prices: np.ndarray) -> Way | None:
         """For a robot that is cornered, and whose own goal is in the other's way too."""

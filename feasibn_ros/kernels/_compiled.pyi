@@ -164,12 +164,9 @@ def encounters(
     """(n, people): from the body in (states, n) `x` to each one's centre, and the speed at which it makes for them."""
 
 def touch_risks(
-    people: Walkers, x: Array, seconds: Array, weights: Array, doubts: Array, contact: float, room: float, blame: float
+    people: Walkers, x: Array, seconds: Array, weights: Array, doubts: Array, contact: float, room: float
 ) -> tuple[Array, Array]:
-    """For each motion, summed over people: the greatest weighted chance of a touch, and the weighted lack of room.
-
-    A chance counts `blame` times more for each m/s at which the robot makes for the person.
-    """
+    """For each motion, summed over people: the greatest weighted chance of a touch, and the weighted lack of room."""
 
 def track_distances(people: Walkers, points: Array, swing: float) -> Array:
     """(points, people): distances in which what lies along a person's way counts less."""

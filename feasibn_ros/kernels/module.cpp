@@ -55,7 +55,7 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("times_to_go", &times_to_go, "path"_a, "x"_a, "progress"_a, "turn_rate"_a, "straying"_a, "at_the_end"_a);
     module.def("encounters", &encounters, "people"_a, "x"_a, "velocities"_a, "seconds"_a, "edges"_a, "radius"_a);
     module.def("touch_risks", &touch_risks, "people"_a, "x"_a, "seconds"_a, "weights"_a, "doubts"_a, "contact"_a,
-               "room"_a, "blame"_a);
+               "room"_a);
     module.def("track_distances", &track_distances, "people"_a, "points"_a, "swing"_a);
 
     module.def("claims_met", &claims_met, "claims"_a, "places"_a, "times"_a);

@@ -75,6 +75,7 @@ public:
           slot(number_of(errand, "slot")),
           turn_rate(number_of(errand, "turn_rate")),
           run_up(number_of(errand, "run_up")),
+          in_the_way(number_of(errand, "in_the_way")),
           greed(number_of(errand, "greed")),
           patience(number_of(errand, "patience")),
           taken(points.size()),
@@ -112,7 +113,7 @@ private:
     const Array<std::int32_t> neighbours;
     const Reals paces, prices, wait_prices, to_go;
     const Claims claims;
-    const double slot, turn_rate, run_up, greed, patience;
+    const double slot, turn_rate, run_up, in_the_way, greed, patience;
     std::vector<std::uint64_t> taken;  // a bit for each slot
     std::vector<bool> is_known;
     std::unordered_map<Index, double> cheapest;
@@ -146,7 +147,8 @@ private:
     void expand(Index at, const Label& from, Index now) {
         if (now < LAST && !(taken_at(from.node) & span(now + 1, now + 1))) {
             const double until = (now + 1.001) * slot;
-            const double cost = from.cost + wait_prices(from.node) * (until - from.time) + run_up * from.is_moving;
+            const double price = wait_prices(from.node) + (taken_at(from.node) >> now ? in_the_way : 0);
+            const double cost = from.cost + price * (until - from.time) + run_up * from.is_moving;
             offer({from.node, at, until, cost, from.heading, false});
         }
         for (Index k = 0; k < neighbours.size(1); ++k) {

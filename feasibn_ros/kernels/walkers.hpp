@@ -39,13 +39,13 @@ inline py::tuple encounters(Object people, Object x_, Object velocities_, Object
 }
 
 inline py::tuple touch_risks(Object people, Object x_, Object seconds_, Object weights_, Object doubts_, double contact,
-                             double room, double blame) {
+                             double room) {
     constexpr double NEGLIGIBLE = 9;  // doubts of distance, at which a touch has a chance of 1 in 8000
     const Crowd crowd(people);
     const Reals seconds(seconds_, "seconds", {ANY}), x(x_, "x", {ANY, ANY, seconds.size()});
     require(x.size(0) >= 2 && seconds.size() > 0, "a motion needs a position and a sample");
     const Index motions = x.size(1), steps = seconds.size() - 1;
-    const Reals weights(weights_, "weights", {steps}), doubts(doubts_, "doubts", {crowd.size(), steps});
+    const Reals weights(weights_, "weights", {steps}), doubts(doubts_, "doubts", {steps});
     const Reals touches({motions}), crowding({motions});
     for (Index i = 0; i < motions; ++i) {
         for (Index person = 0; person < crowd.size(); ++person) {
@@ -54,15 +54,11 @@ inline py::tuple touch_risks(Object people, Object x_, Object seconds_, Object w
             for (Index k = 0; k < steps; ++k) {
                 // A fast walker passes within one step, so its closest approach counts.
                 const Point first = offset(k), change = offset(k + 1) - first;
-                const double doubt = doubts(person, k), reach = contact + most(NEGLIGIBLE * doubt, room);
+                const double doubt = doubts(k), reach = contact + most(NEGLIGIBLE * doubt, room);
                 if (dot(first, first) > square(reach + std::abs(change.real()) + std::abs(change.imag()))) continue;
                 const double share = clip(-dot(first, change) / (dot(change, change) + 1e-12), 0, 1);
                 const double gap = length(first + share * change) - contact;
-                if (!(gap > NEGLIGIBLE * doubt)) {
-                    const Point move(x(0, i, k + 1) - x(0, i, k), x(1, i, k + 1) - x(1, i, k));
-                    const double closing = dot(move, first) / (length(first) + 1e-9) / (seconds(k + 1) - seconds(k));
-                    worst = most(worst, weights(k) * (1 + blame * most(closing, 0)) / (1 + std::exp(gap / doubt)));
-                }
+                if (!(gap > NEGLIGIBLE * doubt)) worst = most(worst, weights(k) / (1 + std::exp(gap / doubt)));
                 if (!(gap > room)) crowding(i) += weights(k) * square(clip(1 - gap / room, 0, 1));
             }
             touches(i) += worst;

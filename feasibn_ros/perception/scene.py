@@ -61,6 +61,7 @@ class Scene:
         self.own_parts = OwnParts(robot) if self.laser.sees_itself else None
         self.scan_matcher = ScanMatcher(noise, sigmas(ticks))
         self.has_seen_anyone = False
+        self.misses_a_robot = False  # whether one that was heard from has fallen silent, and may be anywhere
         self.sweep: Beams | None = None
         self.free_space = FreeSpace(robot.inner_radius)
         self.given = np.empty((len(robot.model.place), 0))  # this tick's `obstacles`
@@ -123,7 +124,7 @@ class Scene:
     def blind_corners(self) -> np.ndarray:
         """Complex points at which a mapped wall hides space that someone could step out of, if people are about."""
         sweep = self.sweep
-        if not (sweep and self.walls and self.has_seen_anyone):
+        if not (sweep and self.walls and (self.has_seen_anyone or self.misses_a_robot)):
             return np.empty(0, dtype=complex)
         beyond = np.maximum(sweep.neighbours(sweep.depths, 1), sweep.neighbours(sweep.depths, -1))
         edges = sweep.ends[sweep.hits & (beyond - sweep.depths > _HIDING_PLACE)]

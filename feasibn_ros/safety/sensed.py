@@ -100,9 +100,16 @@ class People(Constraint):
     drawn = False
     noun = "a person"
 
-    def __init__(self, robot: Robot, walkers: Sequence[tracks.Track], time: float, confirmed: bool = True) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        walkers: Sequence[tracks.Track],
+        time: float,
+        confirmed: bool = True,
+        radius: float = tracks.RADIUS,
+    ) -> None:
         """They are `confirmed` once any track has been seen to walk for long enough to be no artefact."""
-        self.robot, self.walkers, self.time, self.confirmed = robot, walkers, time, confirmed
+        self.robot, self.walkers, self.time, self.confirmed, self.radius = robot, walkers, time, confirmed, radius
         self.expected = tracks.Walkers.of(walkers)
         self.positions, self.velocities = self.expected
         self.doubts = np.sqrt([it.velocity_variance for it in walkers])  # m/s
@@ -125,7 +132,7 @@ class People(Constraint):
         gaps, closing = kernels.encounters(
             walkers or self.expected, x.reshape(len(x), -1), velocities, seconds, outline, robot.radius
         )
-        return gaps.reshape(shape) - tracks.RADIUS, closing.reshape(shape)
+        return gaps.reshape(shape) - self.radius, closing.reshape(shape)
 
     def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
         gaps, closing = self.encounters(x, times)

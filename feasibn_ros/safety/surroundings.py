@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from feasibn_ros.mission.predicates import Predicates
+from feasibn_ros.perception import tracks
 from feasibn_ros.perception.estimate import Belief
 from feasibn_ros.perception.scene import Scene
 from feasibn_ros.safety.constraint import Constraint
@@ -45,10 +46,12 @@ class Surroundings:
         if points:
             found.append(points)
         walkers, robots = scene.walkers(now)
+        # On a shared floor, what moves may be a robot like this one that is not heard.
+        radius = max(tracks.RADIUS, robot.radius * bool(scene.robots))
         if walkers:
-            found.append(People(robot, walkers, scene.tracker.time, scene.has_seen_anyone))
+            found.append(People(robot, walkers, scene.tracker.time, scene.has_seen_anyone, radius))
         if robots:
-            found.append(Robots(robot, robots, scene.tracker.time))
+            found.append(Robots(robot, robots, scene.tracker.time, radius=radius))
         if robot.laser and scene.sweep:
             found.append(Unseen(robot, scene.free_space))
         return found

@@ -12,7 +12,6 @@ from feasibn_ros.arrays import clip
 from feasibn_ros.control.local.rollouts import Trajectories
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.models.robot import Robot
-from feasibn_ros.perception import tracks
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.keep_out import Fence, Mapped
 from feasibn_ros.safety.sensed import STANDING, People, Points, Unseen
@@ -160,23 +159,18 @@ class PeopleCritic(Critic):
     room: float  # m
     caution: float
     touch: float = 25.0  # for one that is certain, and at once
-    crowding: float = 1.5  # for a second spent with none of a person's room
+    crowding: float = 1.0  # for a second spent with none of a person's room
     fading: float = 2.0  # s over which both fall off
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
-    doubt: float = 0.08  # m/s at which that grows...
-    doubt_share: float = 0.0  # ...besides this share of their speed
-    blame: float = 0.0  # times more that a touch costs, for each m/s at which the robot makes for them
+    doubt: float = 0.11  # m/s at which that grows
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         x, ahead = candidates.trajectories.x, candidates.trajectories.ahead[0]
         weights, total = np.exp(-ahead[1:] / self.fading), np.zeros(x.shape[1])
-        contact = candidates.robot.radius + tracks.RADIUS
         for crowd in candidates.crowds:
             seconds = ahead + candidates.time - crowd.time
-            growth = self.doubt + self.doubt_share * np.abs(crowd.velocities)
-            doubts = self.least_doubt + growth[:, None] * seconds[1:]
-            touches, crowding = kernels.touch_risks(
-                crowd.expected, x, seconds, weights, doubts, contact, self.room, self.blame
-            )
+            contact = candidates.robot.radius + crowd.radius
+            doubts = self.least_doubt + self.doubt * seconds[1:]
+            touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
             total += self.touch * touches + self.crowding * crowding * ahead[1]
         return self.caution * courtesy_with(candidates.slack) * total

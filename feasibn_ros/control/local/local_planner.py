@@ -31,7 +31,6 @@ from feasibn_ros.safety.stop_check import Situation
 _SOON = np.array([[0.0, 0.3, 0.6, 0.9]])  # s ahead, at which someone's room counts for the speed
 _HARMLESS = 0.02  # s of cost, below which no other trajectory is tried
 _NEAR_PEOPLE = 8.0  # m
-_AMONG_PEOPLE = (0.2, 16)  # s between the samples of a trajectory, and their number
 _COMFORT = 0.12  # m of clearance that is sought, at the default tuning
 _FACING = 0.08  # rad from the final heading at which the turn ends
 
@@ -42,7 +41,6 @@ class LocalPlanner(NominalController[PlanProgress]):
         self.people, self.tuning = people, tuning
         self.generator = TrajectoryGenerator(robot.gentler(tuning.smoothness))
         self.primitives = Primitives.library(robot, ROUND_THINGS)
-        self.farsighted = TrajectoryGenerator(robot.gentler(tuning.smoothness), *_AMONG_PEOPLE)
         self.evolution = Evolution(robot)
         self._just_the_path = self.primitives.pick(np.s_[:1])
         self.critics: list[Critic] = [
@@ -82,7 +80,7 @@ class LocalPlanner(NominalController[PlanProgress]):
         if crowds:
             cap = min(self.speed_cap(it, path, x, time) for it in crowds)
             primitives = self.evolution.offspring(self.robot.model.yaw(x).item())
-            trajectories = self.farsighted.roll_out(path, x, now.previous, primitives, cap)
+            trajectories = self.generator.roll_out(path, x, now.previous, primitives, cap)
             best = int(costs(trajectories, self.critics).argmin())
             self.evolution.select(primitives, trajectories.directions, best, trajectories.ahead.item(-1))
             return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)

@@ -87,18 +87,18 @@ class Steering(NamedTuple):
     settling: float = SETTLING
 
     @classmethod
-    def of(cls, robot: Robot, step: float) -> "Steering":
+    def of(cls, robot: Robot) -> "Steering":
         model, response = robot.model, max(RESPONSE, 1.25 * robot.dt)
         limits = robot.input_limits.copy(), robot.state_limits[:, -1].copy()
         turning = robot.track, robot.alpha, TURN_BRAKING * robot.alpha
-        times = max(step, robot.dt), response, response * model.steering_lag
+        times = max(_STEP, robot.dt), response, response * model.steering_lag
         return cls(bool(model.heading), model.order, *limits, *turning, *times)
 
 
 class TrajectoryGenerator:
-    def __init__(self, robot: Robot, step: float = _STEP, steps: int = _STEPS) -> None:
-        self.steering = Steering.of(robot, step)
-        self.ahead = np.arange(steps + 1)[None] * self.steering.step
+    def __init__(self, robot: Robot) -> None:
+        self.steering = Steering.of(robot)
+        self.ahead = np.arange(_STEPS + 1)[None] * self.steering.step
 
     def roll_out(
         self, path: ReferencePath, x: np.ndarray, previous: np.ndarray, options: Primitives, cap: float

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.cli.result import Result, columns, printable
+from feasibn_ros.evaluation.fleets import rehearse_a_fleet
 from feasibn_ros.evaluation.promises import COLUMNS, Promise, promises_page, rehearse_a_shift
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.executive import state_file
@@ -27,7 +28,7 @@ _RUNS = 1
 def evaluate(subject: Subject, arguments: Namespace, workers: Workers) -> Result:
     site, runs = subject.mission, arguments.runs or _RUNS
     calls = [(subject, arguments.seed, run) for run in range(runs)]
-    shifts = workers.until_interrupted(rehearse_a_shift, calls, "shifts")
+    shifts = workers.until_interrupted(rehearse_a_fleet if site.rehearsal.robots else rehearse_a_shift, calls, "shifts")
     worst, successes = min(shifts, key=lambda it: it.is_a_success), sum(it.is_a_success for it in shifts)
     counts = {
         "runs": len(shifts),
@@ -36,9 +37,10 @@ def evaluate(subject: Subject, arguments: Namespace, workers: Workers) -> Result
         "at_fault": sum(it.at_fault for it in shifts),
         "rules_broken": sum(it.rules.verdict == "violated" for it in shifts),
     }
+    things = "an obstacle or a robot" if site.rehearsal.robots else "an obstacle"
     summary = (
         f"{site.name}: {successes} of {len(shifts)} shifts went as promised. A rule was broken in "
-        f"{counts['rules_broken']}, an obstacle touched in {counts['collisions']}, "
+        f"{counts['rules_broken']}, {things} touched in {counts['collisions']}, "
         f"and a person run into in {counts['at_fault']}."
     )
     if any(map(signals_of, site.endless_rules)):

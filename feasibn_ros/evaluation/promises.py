@@ -42,6 +42,7 @@ class Promise(NamedTuple):
     def row(self) -> list[str]:
         order = self.order
         outcome = f"{order.state}, with {order.lapses} lapses" if order.lapses else str(order.state)
+        outcome += f" by {order.robot}" * bool(order.robot)
         met_at = order.eta if order.state == OrderState.MET else math.inf
         sent, promised, met = (
             f"{it:.1f} s" if math.isfinite(it) else "" for it in (order.submitted, order.promised, met_at)

@@ -188,13 +188,26 @@ class Controller:
         """As `submit`, but it only answers: nothing is run, and nothing is displaced."""
         return self._ask(spec, regions, priority, name, is_quote=True)
 
+    def offer(
+        self, spec: str, regions: Mapping[str, Any] | None = None, priority: int | None = None, name: str | None = None
+    ) -> Order:
+        """As `submit`, but for whichever robot of the fleet can meet it soonest. `order.robot` then names that."""
+        if not (fleet := self.executive.fleet):
+            raise InputError("only a robot with a name has a fleet: use Controller.for_mission(site, name=...)")
+        self._running("offer(spec)")
+        return fleet.auctioneer.offer(
+            read_request(self._site, spec, regions, priority, name), self.executive.clock.time
+        )
+
     def cancel(self, order: Order) -> None:
         """One that has ended stays as it is."""
         if not isinstance(order, Order):
             raise InputError(f"cancel takes an order that submit returned, not {brief(order)}")
         episode = self._running("cancel(order)")
-        for booking in [it for it in episode.book.bookings if it.order is order]:
-            self._shift("cancel(order)").end(booking, OrderState.CANCELLED)
+        if any(it.order is order for it in episode.book.bookings):
+            self._shift("cancel(order)").cancel(order)
+        elif self.executive.fleet:
+            self.executive.fleet.auctioneer.cancel(order)
 
     def pause(self) -> None:
         """The robot comes to rest within its limits, and stays. Deadlines run on."""
@@ -314,6 +327,8 @@ class Controller:
     def _end_orders(self) -> None:
         if self.executive.episode:
             self.executive.episode.book.cancel_all("a reset ended it")
+        if self.executive.fleet:
+            self.executive.fleet.auctioneer.cancel(None, "a reset ended it")
 
     def _planner(self, mission: Mission, final_heading: float | None = None) -> Planner:
         from feasibn_ros.executive.planner import Planner

@@ -159,9 +159,7 @@ class Dispatcher(Replanner):
             blamed = [it for it in losers if it in candidates] or [
                 min(candidates[::-1], key=lambda it: it.order.priority)
             ]
-            if len(candidates) > 1 and not (
-                draft.search or draft.stranding
-            ):  # Nothing tells which of them is at fault.
+            if len(candidates) > 1 and not (draft.search or draft.left_out):  # Nothing tells which of them is at fault.
                 asked = candidates[:1]
                 continue
             refused |= dict.fromkeys(blamed, (yield from self._objection(draft, len(blamed))))
@@ -187,6 +185,7 @@ class Dispatcher(Replanner):
         entries = draft.entries(now.time, self.pace.ratio)
         for booking in taken:
             book.forecast(booking, entries[booking], now.time)
+            booking.order.eta += self._traffic_delay()
             book.accept(booking)
         if taken[0].is_quote:
             taken[0].order.reason = f"it would displace {_names(displaced)}" if displaced else ""
@@ -200,6 +199,8 @@ class Dispatcher(Replanner):
     def _promise(self, wanted: list[Booking], x: np.ndarray, time: float, hint: Hint) -> Work[Draft]:
         """The order under way may be tighter than a promise may be, so long as all the others are not."""
         draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED)
+        if late := self._late_in_traffic(draft, time):
+            return Draft(None, draft.owners, None, jammed=late)
         entries = self.draft.entries(time, self.pace.ratio)
         under_way = min(entries, key=lambda it: entries[it][0].arrives, default=None)
         if draft.progress or under_way not in draft.left_out:
@@ -210,6 +211,17 @@ class Dispatcher(Replanner):
         others = (entry for booking, some in found.items() if booking is not under_way for entry in some)
         return hurried if is_first and all(it.slack >= 0 for it in others) else draft
 
+    def _traffic_delay(self) -> float:
+        """The seconds that the leg under way is to lose to other robots. A new plan begins no better off."""
+        progress = self.draft.progress
+        is_delayed = isinstance(progress, PlanProgress) and progress.slack < progress.slack_alone < math.inf
+        return progress.slack_alone - progress.slack if is_delayed else 0.0  # type: ignore[union-attr]
+
+    def _late_in_traffic(self, draft: Draft, time: float) -> list[Booking]:
+        delay = self._traffic_delay()
+        entries = draft.entries(time, self.pace.ratio) if delay else {}
+        return [it for it in self.book.pending if any(entry.slack < delay for entry in entries.get(it, ()))]
+
     def _objection(self, draft: Draft, refusals: int) -> Work[str]:
         def name(conjunct: Formula) -> str:
             if conjunct in draft.owners:
@@ -218,6 +230,10 @@ class Dispatcher(Replanner):
             return "the charge that the battery needs" if is_a_charge else f"the rule '{conjunct}'"
 
         plain = "no plan was found that has it in time together with the accepted orders"
+        if draft.jammed:
+            return (
+                f"it has less time to spare than the {self._traffic_delay():.0f} s that other robots hold this one up"
+            )
         if draft.stranding:
             return "it would strand the robot: not even a full battery lasts there and back above the reserve"
         if self.battery and draft.has_a_charge:

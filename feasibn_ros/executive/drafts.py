@@ -30,12 +30,15 @@ class Draft(NamedTuple):
     search: Search | None
     stranding: Sequence[Booking] = ()  # those that the battery does not last for
     has_a_charge: bool = False
+    jammed: Sequence[Booking] = ()  # those that a wait for other robots would make late
 
     @property
     def left_out(self) -> list[Booking]:
         conjuncts = self.search.left_out if self.search else []
         return list(
-            dict.fromkeys([*self.stranding, *(booking for it in conjuncts for booking in self.owners.get(it, ()))])
+            dict.fromkeys(
+                [*self.stranding, *self.jammed, *(booking for it in conjuncts for booking in self.owners.get(it, ()))]
+            )
         )
 
     def entries(self, time: float, stretch: float) -> dict[Booking, list[TimetableEntry]]:

@@ -104,6 +104,8 @@ class Executive:
         u = clip(np.where(np.isnan(ruling.u), 0.0, ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
         episode.record(ruling.tick, now, self.shield.stop_check.stops.top_speed)
+        if fleet:
+            fleet.trade(episode, self.battery, now.time)
         verdict, message = episode.verdict(t, measured[:, 0]), fleet.message(now) if fleet else None
         if fault:
             slack = episode.slack(math.inf, now.time)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from feasibn_ros.control.local.local_planner import LocalPlanner
 from feasibn_ros.control.nominal import Progress
 from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.errors import InputError, brief
+from feasibn_ros.executive.auctioneer import Auctioneer
+from feasibn_ros.executive.battery_model import BatteryModel
+from feasibn_ros.executive.bidder import Bidder
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.fleet.detours import Floor
+from feasibn_ros.fleet.fields import MAX_NAME
 from feasibn_ros.fleet.floor_graph import FloorGraph
 from feasibn_ros.fleet.intent import FOR_GOOD
-from feasibn_ros.fleet.message import MAX_NAME, Message
+from feasibn_ros.fleet.message import Message
 from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.fleet.stopping_zones import StoppingZones
 from feasibn_ros.fleet.traffic import Task, Traffic
@@ -44,6 +49,7 @@ class FleetMember:
         discs = (it.enclosing_circle for it in site.regions.values() if it.is_exclusive)
         exclusive = [(complex(*centre), radius) for centre, radius in discs]
         self.traffic = Traffic(site.robot, self.roster, self._stops.top_speed, exclusive)
+        self.auctioneer, self.bidder = Auctioneer(self.roster), Bidder(site, self.roster)
         self.reason = ""  # whom it gives way to, or waits for
         self._task = Task(None, math.inf, FOR_GOOD, is_fixed=True)
         self._end = math.inf  # m along its path, at which it is to wait for another robot
@@ -87,6 +93,17 @@ class FleetMember:
         if isinstance(progress, PlanProgress):
             progress.note_traffic(self.reason, now.time + traffic.arrival() if traffic.detour else None)
 
+    def trade(self, episode: Episode, battery: BatteryModel | None, now: float) -> None:
+        """Its part in the orders to the fleet."""
+        roster, book = self.roster, partial(episode.become_a_shift, battery)
+        offers = {it.message.boot: it.message.offers for it in roster.peers} | {roster.boot: self.auctioneer.offers}
+        refusal = "it is paused" if episode.is_paused else "its mission is over" * (now >= episode.horizon)
+        self.bidder.update(offers, book, now, refusal)
+        if self.auctioneer.orders:
+            heard = [(it.message.boot, it.name, it.message.answers) for it in roster.peers]
+            heard.append((roster.boot, roster.name, self.bidder.answers(now)))
+            self.auctioneer.update({boot: (name, {it.key: it for it in some}) for boot, name, some in heard}, now)
+
     def propose(self, now: Situation, constraints: Sequence[Constraint]) -> Nominal | None:
         """None where the robot follows its plan."""
         detour = self.traffic.detour
@@ -108,7 +125,8 @@ class FleetMember:
         intent.places[0] = complex(x[0, 0], x[1, 0])
         velocity = complex(*self.robot.model.velocity(x, now.previous)[:2, 0])
         about = roster.name, roster.boot, self._sequence, self.robot.radius, velocity
-        return Message(*about, intent, order.rank, order.spare, traffic.holds).encode()
+        trade = self.auctioneer.offers, self.bidder.answers(now.time)
+        return Message(*about, intent, order.rank, order.spare, traffic.holds, *trade).encode()
 
     def _survey_floor(self, episode: Episode, now: Situation) -> None:
         """The graph for the rules that are in force. It is made a little in each tick."""

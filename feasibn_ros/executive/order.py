@@ -37,6 +37,7 @@ class Order:
     lapses: int = 0
     number: int = 0  # among the orders of its run
     regions: Any = None  # its own, as they were given
+    robot: str = ""  # that has it, if it was offered to the fleet
 
     @property
     def is_open(self) -> bool:

@@ -139,6 +139,10 @@ class OrderBook:
         causes = [hindrance] * (time >= booking.order.submitted) + [cause]
         self.end(booking, OrderState.DROPPED, f"it can no longer be met: {', and '.join(causes)}")
 
+    def cancel(self, order: Order, reason: str = "") -> None:
+        for booking in [it for it in self.bookings if it.order is order]:
+            self.end(booking, OrderState.CANCELLED, reason)
+
     def cancel_all(self, reason: str) -> None:
         for booking in list(self.bookings):
             self.end(booking, OrderState.CANCELLED, reason)

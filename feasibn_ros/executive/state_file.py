@@ -132,7 +132,7 @@ def _booking_record(booking: Booking) -> dict[str, Any]:
 
 
 def _order_record(order: Order) -> dict[str, Any]:
-    return {key: None if value == math.inf else value for key, value in asdict(order).items()}
+    return {key: None if value == math.inf else value for key, value in asdict(order).items() if key != "robot"}
 
 
 def _order(record: dict[str, Any]) -> Order:

@@ -25,7 +25,9 @@ class Subject:
     def load(cls, name: str, weights: str | None = None) -> "Subject":
         if is_mission(name, weights):
             site = load_mission(name, site_allowed=True)
-            return cls.of_mission(site if site.spec or site.rehearsal.orders else load_mission(name), weights)
+            return cls.of_mission(
+                site if site.spec or site.rehearsal.orders or site.rehearsal.robots else load_mission(name), weights
+            )
         policy = Policy.load(name)
         if weights:
             raise InputError(f"{name}: a policy has its own networks; weights go with a mission")
@@ -36,8 +38,10 @@ class Subject:
         """The weights are read now, so that a bad file is refused at once, and a worker needs no file."""
         return cls(mission, None, weights_for(mission, weights) or UNTRAINED)
 
-    def controller(self) -> Controller:
-        return Controller(self.policy) if self.policy else Controller.for_mission(self.mission, self.weights)
+    def controller(self, name: str | None = None) -> Controller:
+        if self.policy and name:
+            raise InputError("a policy keeps to its trained route, so it cannot give way in a fleet; give a mission")
+        return Controller(self.policy) if self.policy else Controller.for_mission(self.mission, self.weights, name)
 
 
 def is_mission(name: str, weights: str | None = None) -> bool:

@@ -6,17 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from feasibn_ros.fleet.fields import LARGEST, Malformed, number, text
 from feasibn_ros.fleet.intent import FOR_GOOD, SLOTS, Intent
+from feasibn_ros.fleet.notices import Answer, Offer, answer_from, offer_from
 
 VERSION = 1
-MAX_BYTES = 16_384
-MAX_NAME = 64
+MAX_BYTES = 65_536
 _CENTIMETRE = 0.01
-_LARGEST = 1e9  # of any number
-
-
-class Malformed(ValueError):
-    """Of a message that is dropped."""
 
 
 class Message(NamedTuple):
@@ -29,7 +25,8 @@ class Message(NamedTuple):
     rank: float  # The lower goes first.
     spare: float  # s that it can afford to wait
     holds: tuple[str, ...] = ()  # the boots of those that are asked to wait while it gets out of their way
-    orders: Any = None  # its part in the orders to the fleet, as fleet/tenders.py has it
+    offers: tuple[Offer, ...] = ()
+    answers: tuple[Answer, ...] = ()
 
     def encode(self) -> bytes:
         places, period, stay = self.intent
@@ -64,27 +61,16 @@ class Message(NamedTuple):
                 rank=number(fields["rank"]),
                 spare=number(fields["spare"]),
                 holds=tuple(map(text, fields["holds"])),
-                orders=fields.get("orders"),
+                offers=tuple(map(offer_from, fields["offers"])),
+                answers=tuple(map(answer_from, fields["answers"])),
             )
         except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
             raise error if isinstance(error, Malformed) else Malformed("it is not a robot's message") from None
 
 
-def text(value: object, longest: int = MAX_NAME) -> str:
-    if not (isinstance(value, str) and 0 < len(value) <= longest and value.isprintable()):
-        raise Malformed("it holds a name that is no short line of text")
-    return value
-
-
-def number(value: object, low: float = -_LARGEST, high: float = _LARGEST) -> float:
-    if not (isinstance(value, (int, float)) and low <= value <= high):
-        raise Malformed("it holds a number that is out of range")
-    return float(value)
-
-
 def _intent(fields: Any) -> Intent:
     steps = np.array(fields["steps"], dtype=float)
-    if not (steps.ndim == 1 and 0 < len(steps) <= 2 * SLOTS and math.hypot(*fields["steps"]) < _LARGEST):
+    if not (steps.ndim == 1 and 0 < len(steps) <= 2 * SLOTS and math.hypot(*fields["steps"]) < LARGEST):
         raise Malformed("its route is not a few finite points")
     places = steps.view(complex).cumsum() * _CENTIMETRE
     return Intent(places, number(fields["period"], 1e-3, FOR_GOOD), number(fields["stay"], 0, FOR_GOOD))

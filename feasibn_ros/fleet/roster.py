@@ -5,7 +5,8 @@ import secrets
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from feasibn_ros.fleet.message import Malformed, Message
+from feasibn_ros.fleet.fields import Malformed
+from feasibn_ros.fleet.message import Message
 
 EXPIRY = 3.0  # s of silence after which a robot is only an obstacle, and its claims are void
 MAX_PEERS = 200

@@ -72,7 +72,9 @@ class Mission:
     @property
     def is_rehearsed_as_a_shift(self) -> bool:
         script = self.rehearsal
-        return bool(script.orders or script.pauses or script.power_cuts or (self.spec and self.is_open_ended))
+        return bool(
+            script.orders or script.pauses or script.power_cuts or script.robots or (self.spec and self.is_open_ended)
+        )
 
     @cached_property
     def horizon(self) -> float:

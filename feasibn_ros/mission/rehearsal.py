@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from feasibn_ros.documents.durations import duration
 from feasibn_ros.documents.fields import Field
+from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.shapes import SHAPES, Map, Shape
 from feasibn_ros.mission.usual_orders import MAX_PRIORITY
 
@@ -60,16 +62,18 @@ class ScriptedOrder:
     spec: str  # a formula, or the name of one of the site's orders
     priority: int | None
     cancel_at: float
+    robot: str = ""  # that it is sent to; in a fleet, it is otherwise offered to all
 
     @classmethod
-    def read(cls, name: str, field: Field) -> ScriptedOrder:
-        keys = field.mapping(("at", "spec", "priority", "cancel_at"), required=("at",))
+    def read(cls, name: str, field: Field, robots: Collection[str]) -> ScriptedOrder:
+        keys = field.mapping(("at", "spec", "priority", "cancel_at", "robot"), required=("at",))
         return cls(
             name=name,
             at=duration(keys["at"]),
             spec=keys["spec"].text() if "spec" in keys else name,
             priority=keys["priority"].integer(-MAX_PRIORITY, MAX_PRIORITY) if "priority" in keys else None,
             cancel_at=duration(keys["cancel_at"]) if "cancel_at" in keys else math.inf,
+            robot=keys["robot"].choice("robot", robots) if "robot" in keys else "",
         )
 
 
@@ -83,35 +87,46 @@ class Rehearsal:
     signals: tuple[tuple[float, str, float], ...] = ()  # each change: its time, its signal and the new value
     battery: float = 1.0  # the level at the start
     duration: float = 600.0  # s, of a shift with work that has no end
+    robots: tuple[tuple[str, Pose], ...] = ()  # of a fleet: each one's name, and where it starts
 
     def __bool__(self) -> bool:
         """Whether there is anything for a laser to see."""
-        return bool(self.obstacles or self.walkers)
+        return bool(self.obstacles or self.walkers or self.robots)
 
     @classmethod
     def read(cls, field: Field, dimension: int, signals: Collection[str]) -> Rehearsal:
         keys = field.mapping(
-            ("obstacles", "walkers", "orders", "pauses", "power_cuts", "signals", "battery", "duration")
+            ("obstacles", "walkers", "orders", "pauses", "power_cuts", "signals", "battery", "duration", "robots")
         )
         obstacles, walkers, orders = (
             keys[key].mapping() if key in keys else {} for key in ("obstacles", "walkers", "orders")
         )
         pauses, power_cuts = (keys[key].items() if key in keys else [] for key in ("pauses", "power_cuts"))
-        if max(len(obstacles), len(walkers)) > MAX_THINGS:
-            raise field.error(f"more than the limit of {MAX_THINGS} obstacles or walkers")
-        if (obstacles or walkers) and dimension != 2:
+        robots = keys["robots"].mapping() if "robots" in keys else {}
+        if max(len(obstacles), len(walkers), len(robots)) > MAX_THINGS:
+            raise field.error(f"more than the limit of {MAX_THINGS} obstacles, walkers or robots")
+        if robots and power_cuts:
+            raise keys["power_cuts"].error("these are rehearsed for one robot, and not for a fleet")
+        if (obstacles or walkers or robots) and dimension != 2:
             raise field.error("a rehearsal is seen through a flat laser, and this robot moves in 3 dimensions")
         scripts = keys["signals"].mapping(signals) if "signals" in keys else {}
         return cls(
             obstacles=tuple(map(Obstacle.read, obstacles.values())),
             walkers=tuple(map(Walker.read, walkers.values())),
-            orders=tuple(sorted((ScriptedOrder.read(*it) for it in orders.items()), key=lambda it: it.at)),
+            orders=tuple(sorted((ScriptedOrder.read(*it, robots) for it in orders.items()), key=lambda it: it.at)),
             pauses=tuple(it.span() for it in pauses),
             power_cuts=tuple(it.span() for it in power_cuts),
             signals=tuple(sorted(change for it in scripts.items() for change in _changes(*it))),
             battery=keys["battery"].number(0, 1) if "battery" in keys else cls.battery,
             duration=duration(keys["duration"]) if "duration" in keys else cls.duration,
+            robots=tuple((_robot_name(name, it), Pose(*it.vector(3).tolist())) for name, it in robots.items()),
         )
+
+
+def _robot_name(name: str, field: Field) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
+        raise field.error("a robot's name is also its ROS namespace: use letters, digits and _, with a letter first")
+    return name
 
 
 def _changes(name: str, script: Field) -> Iterator[tuple[float, str, float]]:

@@ -82,6 +82,13 @@ class Dynamics(ABC):
     def pose(self, x: np.ndarray) -> Pose:
         return Pose(x[self.place[0]], x[self.place[1]], float(self.yaw(x)))
 
+    def at_rest(self, pose: Pose) -> np.ndarray:
+        x = np.zeros(len(self.states))
+        x[list(self.place[:2])] = pose[:2]
+        if self.heading:
+            x[self.states.index(self.heading)] = pose.yaw
+        return x
+
     def unwrapped(self, x: np.ndarray, near: np.ndarray) -> np.ndarray:
         """With its heading counted on from that of another state."""
         x = x.copy()

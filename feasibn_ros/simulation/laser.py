@@ -23,6 +23,7 @@ class SimulatedLaser:
         angles = np.arange(beams) * self.step - np.pi
         self.angles = angles[np.abs(angles) <= view / 2 + 1e-9]
         self._directions = np.exp(1j * self.angles)
+        self.others = np.empty(0, dtype=complex)  # where robots like its own stand
         self._tree = cache(lambda shapes: EdgeTree(edges_of(shapes)))
 
     def ranges(self, pose: Pose, t: float, beams: np.ndarray | slice = np.s_[:]) -> np.ndarray:
@@ -31,6 +32,8 @@ class SimulatedLaser:
         ranges = self._tree(tuple(self.scenery.shapes(t))).cast(origin, directions, self.reach)
         if self.scenery.walkers:
             ranges = np.minimum(ranges, to_discs(origin, directions, *self.scenery.discs(t)))
+        if len(self.others):
+            ranges = np.minimum(ranges, to_discs(origin, directions, self.others, self.scenery.mission.robot.radius))
         return np.where(ranges < self.reach, ranges, np.inf)
 
     def swept(self, pose_at: Callable[[float], Pose], began: float, seconds: float) -> np.ndarray:
@@ -42,7 +45,7 @@ class SimulatedLaser:
         return ranges
 
 
-def to_discs(origin: complex, directions: np.ndarray, centers: np.ndarray, radii: np.ndarray) -> np.ndarray:
+def to_discs(origin: complex, directions: np.ndarray, centers: np.ndarray, radii: np.ndarray | float) -> np.ndarray:
     """How far each complex ray goes before it meets one."""
     seen = (centers - origin) * directions.conj()[:, None]
     depth = radii**2 - seen.imag**2

@@ -67,5 +67,5 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
 	touch $@ .venv/train.stamp .venv/run.stamp
 
-.venv/interfaces.stamp: $(wildcard feasibn_msgs/*/*) | .venv/test.stamp
+.venv/interfaces.stamp: $(wildcard feasibn_msgs/*/* test/interfaces/*/*/*) | .venv/test.stamp
 	if command -v cmake >/dev/null; then .ci/interfaces && touch $@; else echo "no cmake: the tests of TF and actions will skip"; fi

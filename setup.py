@@ -1,12 +1,15 @@
+import os
 import shutil
+import subprocess
 import sys
 from glob import glob
+from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = "feasibn_ros"
-MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic")
+MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic", "lifecycle")
 
 TRAIN = ["torch", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
 CLUSTER = ["distributed"]
@@ -48,6 +51,22 @@ class BuildKernels(build_ext):
             if not glob("/usr/include/pybind11/pybind11.h"):
                 sys.exit("feasibn_ros needs pybind11: run rosdep install, or sudo apt install pybind11-dev")
         super().build_extensions()
+        if os.environ.get("COLCON") and os.environ.get("AMENT_PREFIX_PATH"):
+            self.build_interfaces()
+
+    def build_interfaces(self) -> None:
+        """colcon does not look inside a package for another. It has made `sys.prefix` this package's own."""
+        source, build = (
+            Path(__file__).resolve().parent / "feasibn_msgs",
+            Path(self.build_temp, "feasibn_msgs").resolve(),
+        )
+        options = [
+            "-DBUILD_TESTING=OFF",
+            f"-DCMAKE_INSTALL_PREFIX={sys.prefix}",
+            f"-DPython3_EXECUTABLE={sys.executable}",
+        ]
+        subprocess.run(["cmake", "-Wno-dev", "-S", source, "-B", build, *options], check=True)
+        subprocess.run(["cmake", "--build", build, "--target", "install"], check=True)
 
 
 setup(

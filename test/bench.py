@@ -57,8 +57,12 @@ class Bench:
         self.listen(Log, "/rosout", 1000)
         self.step()
 
-    def launch(self, name, **parameters):
-        node = self._add(getattr(import_module(f"feasibn_ros.nodes.{name}"), f"{name.title()}Node"), parameters)
+    def launch(self, name, under="", **parameters):
+        """`under` is a namespace within the bench's, for one robot of several."""
+        kind = getattr(import_module(f"feasibn_ros.nodes.{name}"), f"{name.title()}Node")
+        node = self._add(
+            partial(kind, cli_args=["--ros-args", "-r", f"/fleet:=/{self.namespace}/fleet"]), parameters, under
+        )
         node.warn_of_near_misses()
         return node
 
@@ -86,9 +90,13 @@ class Bench:
         node.create_subscription(Twist, "cmd_vel", print, 1)
         self.until(lambda: self.node.count_subscribers("cmd_vel"), patience=math.inf)
 
-    def _add(self, make, parameters):
+    def _add(self, make, parameters, under=""):
         overrides = [Parameter(key, value=it) for key, it in _plain(parameters).items()]
-        node = make(context=self.executor.context, namespace=self.namespace, parameter_overrides=overrides)
+        node = make(
+            context=self.executor.context,
+            namespace=f"{self.namespace}/{under}".rstrip("/"),
+            parameter_overrides=overrides,
+        )
         self.stack.callback(node.destroy_node)
         self.executor.add_node(node)
         return node
@@ -137,10 +145,10 @@ class Bench:
         end = self.time + seconds - STEP / 2
         self.until(lambda: self.time > end, seconds + 1)
 
-    def call(self, service):
-        client = self.node.create_client(Trigger, service)
+    def call(self, service, kind=Trigger, **request):
+        client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        self.until((future := client.call_async(Trigger.Request())).done)
+        self.until((future := client.call_async(kind.Request(**request))).done)
         return future.result()
 
     def listen(self, kind, topic, qos=100):

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 import numpy as np
+import yaml
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from rclpy.action import ActionClient
 from sensor_msgs.msg import LaserScan
@@ -96,3 +97,18 @@ class Client:
         ended = handle.get_result_async()
         self.bench.until(ended.done)
         return ended.result()
+
+
+def at_the_site(bench, start=(0.2, -0.3, 2.0), monitor=False, ready=True, **parameters):
+    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
+    base = TfBase(bench, start)
+    base.localising = ready
+    for name in ("controller", "monitor")[: 1 + monitor]:
+        bench.launch(name, mission=site, global_frame=base.frames["map"], **parameters)
+    if ready:
+        bench.until(
+            lambda: (
+                (it := bench.status()) and it.message in ("idle", "running") and base.clicks.get_subscription_count()
+            )
+        )
+    return base

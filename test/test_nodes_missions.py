@@ -27,21 +27,10 @@ from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.nodes.messages import LATCHED
 
 from bench import mujoco_run
-from building import DOOR, SITE, Client, TfBase
+from building import DOOR, SITE, Client, at_the_site
 from support import ROOT, SHARED, circle, feasibn
 
 pytestmark = pytest.mark.ros
-
-
-def at_the_site(bench, start=(0.2, -0.3, 2.0), monitor=False, ready=True):
-    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
-    base = TfBase(bench, start)
-    base.localising = ready
-    for name in ("controller", "monitor")[: 1 + monitor]:
-        bench.launch(name, mission=site, global_frame=base.frames["map"])
-    if ready:
-        bench.until(lambda: (it := bench.status()) and it.message == "idle" and base.clicks.get_subscription_count())
-    return base
 
 
 def is_smooth(base):

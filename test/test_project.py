@@ -77,7 +77,7 @@ def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
     prefix = tmp_path / "prefix"
     site = next(prefix.glob("lib/python*/site-packages"))
     assert {it.name for it in BUNDLED.rglob("*.*")} == {it.name for it in (site / "feasibn_ros/bundled").rglob("*.*")}
-    assert len(list(prefix.glob("share/feasibn_ros/launch/*.launch.py"))) == 5
+    assert len(list(prefix.glob("share/feasibn_ros/launch/*.launch.py"))) == 6
     assert ElementTree.parse(prefix / "share/feasibn_ros/package.xml").findtext("version") == feasibn_ros.__version__
     options = {"env": os.environ | {"PYTHONPATH": str(site)}, "cwd": prefix, "capture_output": True, "text": True}
     assert (

@@ -38,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("file", nargs="?", type=Path, default=Path("mission.yaml"), help="default: mission.yaml")
     sub.add_argument("--preset", choices=PRESETS, default="turtlebot3_burger")
     sub.add_argument("--map", type=Path, metavar="MAP.yaml", help="a Nav2 map")
+    sub.add_argument("--from-nav2", type=Path, metavar="PARAMS.yaml", help="write a site from a Nav2 parameter file")
 
     sub = command("check", "check a mission or a site, and print its timetable")
     sub.add_argument("mission", help=_MISSION)
@@ -81,6 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--name", default="", help="by which it is listed and cancelled")
     sub.add_argument("--priority", type=_count(-MAX_PRIORITY, MAX_PRIORITY), default=0)
     sub.add_argument("--regions", default="", metavar="YAML", help="its own, besides the site's")
+    sub.add_argument("--fleet", action="store_true", help="for whichever robot of the fleet can meet it soonest")
     sub.add_argument("--no-wait", action="store_true", help="return once it is answered")
     sub.add_argument("--namespace", default="/", help="the controller's")
 

@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> Result:
     with Console.opened(arguments.namespace) as console:
         if arguments.verb == "send":
             goal = {key: vars(arguments)[key] for key in ("regions", "priority", "name")}
-            return _follow(console.send(spec=arguments.subject, **goal), arguments.no_wait)
+            return _follow(console.send(arguments.fleet, spec=arguments.subject, **goal), arguments.no_wait)
         if arguments.verb == "list":
             return _table(console.orders())
         answer = console.cancel(arguments.subject) if arguments.verb == "cancel" else console.trigger(arguments.verb)

@@ -32,6 +32,7 @@ class ReferencePath:
         self.manoeuvres = list(leg.manoeuvres)  # that have yet to be made
         self.pace, self.cap = 1.0, np.inf
         self.progress = 0.0  # m that the robot has come
+        self.near_enough = 0.0  # m from its last point within which it has served, even in passing
         self.end = self.length  # m at which it is to stop, for now
 
     @property

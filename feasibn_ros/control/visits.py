@@ -20,6 +20,7 @@ _PATHS_IN_HAND = 2
 _ON_THE_SPOT = 0.04  # of a waypoint's depth, within which the robot comes to rest
 _LEAST_TOLERANCE = 0.015  # m, besides the noise
 _STRAYED = 4.0  # tolerances from its waypoint, at which a resting robot goes back
+_IN_PASSING = 0.05  # m past the margin, at which a visit with no stay is made on the move
 _GATE_STANDOFF = 0.3  # m short of a region that has yet to open
 
 
@@ -159,6 +160,8 @@ class Visits:
         for visit in self.plan.visits[len(self.paths) : min(len(self.arrivals) + _PATHS_AHEAD, self._routed)]:
             self.paths.append(ReferencePath(visit.leg, self.plan.target_robustness, self._margins))
             self._entries.append(self._entry(visit, self.paths[-1]))
+            if visit.obligation.start == visit.obligation.end:
+                self.paths[-1].near_enough = max(visit.waypoint.value - self.margin - _IN_PASSING, 0.0)
 
     def _departure(self, index: int) -> float:
         """As soon as may be; but to wait in a trigger would use up the time for its response."""

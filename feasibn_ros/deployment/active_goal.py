@@ -1,20 +1,25 @@
 """One goal under way: from each tick's measurement to its command."""
 
+import cmath
 import math
 import time
 
+from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.deployment.drive import Command, Drive
-from feasibn_ros.deployment.goal import TOLERANCE, Goal, Outcome
+from feasibn_ros.deployment.goal import CANCELLED, TOLERANCE, Failure, Goal, Outcome
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.order import OrderState
 from feasibn_ros.executive.step import Status, Step
+from feasibn_ros.geometry.frames import wrapped
+from feasibn_ros.planning.speeds import USAGE
 
 _ON_THE_TICK = 0.3  # of dt: the timer's jitter, which must not move a deadline to the next tick
 _CAUTIOUS_PACE = 0.4  # while the robot's pose is a guess
 _TURN_MEMORY = 0.1  # the share of a commanded turn rate that still counts a second later
+_SETTLING = 0.5  # s that the last centimetres take
 _LONGEST_STOP = 30.0  # s past the horizon, after which the base is sent its zero whatever its speed
 
 
@@ -47,7 +52,11 @@ class ActiveGoal:
         scan = scanner.scan(senses.locator.origin, self.began) if is_new else None
         self._scanned = scanner.message
         self.controller.executive.pace = _CAUTIOUS_PACE if senses.locator.is_guessing else 1.0
-        self.step = step = self.controller.step(x, self._time(now), scan=scan, signals=senses.signals.take(now))
+        wanted = senses.proposal.at(now)
+        nominal = None if wanted is None else self.drive.input_for(wanted, senses.locator.pose.yaw)
+        self.step = step = self.controller.step(
+            x, self._time(now), None, scan, senses.signals.take(now), nominal, senses.take_messages(now)
+        )
         if step.status == Status.FAULT:
             raise FeasibnError(step.reason)
         if step.status in (Status.RELAXED, Status.BRAKING) and not self.episode.monitor.missed:
@@ -58,6 +67,22 @@ class ActiveGoal:
         senses.odometer.turn_rate = max(abs(command.omega), senses.odometer.turn_rate * _TURN_MEMORY**mission.dt)
         self.solve_time = time.perf_counter() - clock
         return command
+
+    def seconds_left(self) -> float:
+        """Until the robot stands on the goal's pose, facing its way."""
+        progress, robot, x = self.episode.progress, self.mission.robot, self._measured[:, None]
+        if not isinstance(progress, PlanProgress) or not (path := progress.path):
+            return max(self.mission.horizon - self.elapsed - (self.step.slack if self.step else 0.0), 0.0)
+        driving = USAGE * float(path.seconds_to(path.length, path.progress))
+        if not progress.has_arrived:
+            driving += path.setting_off(robot, x, robot.model.ground_speed(x, self.drive.sent[:, None])) + _SETTLING
+        facing = robot.model.yaw(x).item() if progress.has_arrived else cmath.phase(path.tangents[-1])
+        turn = 0.0 if progress.final_heading is None else abs(wrapped(progress.final_heading - facing))
+        rate = (
+            min(robot.input_scale.item(0), math.sqrt(turn * robot.alpha)) if turn else 1.0
+        )  # the most that it reaches
+        turning = turn / rate + rate / robot.alpha * bool(turn)
+        return max(driving, (progress.visits.diverted_until or 0.0) - self.elapsed) + turning
 
     def is_over(self, early: bool) -> bool:
         """It ends at rest: at the horizon, or `early`, once standing still keeps all that is left."""
@@ -83,16 +108,17 @@ class ActiveGoal:
 
     def outcome(self) -> Outcome:
         if self.episode.cancelled:
-            return Outcome(False, "it was cancelled")
+            return Outcome(False, CANCELLED)
         bounds, pose = self.episode.verdicts.if_it_stays(), self.goal.pose
         if bounds.verdict != "satisfied":
             missed = [f"'{it.formula}'" for it in self.episode.monitor.missed] or ["the mission"]
             what = f"the goal was not reached in {self.mission.horizon:g} s" if pose else f"{missed[0]} was not met"
-            return Outcome(False, ": ".join(filter(None, (what, self._hindrance))), bounds.low)
+            return Outcome(False, ": ".join(filter(None, (what, self._hindrance))), bounds.low, Failure.NO_PROGRESS)
         if pose:
             distance, turn = pose.gap(self.senses.locator.pose)
-            if distance > TOLERANCE or (turn > TOLERANCE and self.mission.model.heading):
-                return Outcome(False, f"it ended {distance:.2f} m and {turn:.2f} rad from the goal", bounds.low)
+            if distance > TOLERANCE or (turn > TOLERANCE and self.mission.model.heading and not self.goal.is_passed):
+                reason = f"it ended {distance:.2f} m and {turn:.2f} rad from the goal"
+                return Outcome(False, reason, bounds.low, Failure.NO_PROGRESS)
         return Outcome(True, "", bounds.low)
 
     def _time(self, now: float) -> float:

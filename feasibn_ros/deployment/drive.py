@@ -113,6 +113,13 @@ class Drive:
         (vx, vy), (ax, ay) = rotation(-yaw) @ self.velocity, rotation(-yaw) @ acceleration
         return Command(vx, vy, 0.0, ax, ay)
 
+    def input_for(self, wanted: Command, yaw: float) -> np.ndarray:
+        """The input that makes for a velocity, as soon as the limits allow."""
+        robot = self.robot
+        velocity = np.array([wanted.vx]) if robot.model.heading else rotation(yaw) @ [wanted.vx, wanted.vy]
+        u = (velocity - self.velocity) / robot.dt if self.indices else velocity
+        return np.append([wanted.omega][: bool(robot.model.heading)], u).clip(*robot.input_limits)
+
     def _next_velocity(self, u: np.ndarray, reported: np.ndarray) -> np.ndarray:
         robot, dt, before = self.robot, self.robot.dt, self.velocity
         # A base that is held back must not be sent ever faster commands.

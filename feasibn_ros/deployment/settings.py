@@ -26,6 +26,13 @@ class Settings:
     scan_order: str = AUTO
     scan_inverted: bool = False
     state_file: str = ""
+    robot_name: str = ""
+    filter: bool = False
+
+    @property
+    def is_on_call(self) -> bool:
+        """Whether it stands by when it has nothing to run: to make room for others, or to follow `cmd_vel_in`."""
+        return bool(self.robot_name or self.filter)
 
     def __post_init__(self) -> None:
         if {len(self.start_pose), len(self.scan_pose)} - {0, 3}:

@@ -28,34 +28,37 @@ LASERS: dict[str, dict[str, float]] = {
 }
 
 
-def chosen_subject(policy: str, mission: str, weights: str, map_file: str, preset: str) -> Subject:
+def chosen_subject(policy: str, mission: str, weights: str, map_file: str, preset: str, map_topic: str = "") -> Subject:
     """From the parameters of those names, of which the ones not given are empty."""
     given = [name for name, it in (("policy", policy), ("mission", mission), ("preset", map_file or preset)) if it]
     if not given:
         raise InputError("the parameter 'policy' is required, or 'mission', or 'map' with 'preset'")
     if len(given) > 1:
         raise InputError(f"give {given[0]} or {'map and preset' if given[1] == 'preset' else given[1]}, not both")
+    if map_topic and (map_file or not preset):
+        raise InputError("map_topic goes with a preset, in place of map; in a site file, use the shape map_topic")
     if policy and weights:
         raise InputError("a policy has its own networks; weights go with a mission")
     if policy:
         loaded = Policy.load(policy)
         return Subject(loaded.mission, loaded)
     return Subject.of_mission(
-        load_mission(mission or assumed_site(map_file, preset), site_allowed=True), weights or None
+        load_mission(mission or assumed_site(map_file, preset, map_topic), site_allowed=True), weights or None
     )
 
 
-def assumed_site(map_file: str, preset: str) -> dict[str, Any]:
+def assumed_site(map_file: str, preset: str, map_topic: str = "") -> dict[str, Any]:
     """As the keys of a mission file. Without a map, the laser alone shows the walls."""
     if not preset:
         raise InputError(f"a map needs a preset beside it, to say what the robot is: {', '.join(LASERS)}")
     if preset.lower() not in LASERS:
         raise InputError(unknown("preset", preset, LASERS))
+    walls = {"shape": "map_topic", "topic": map_topic} if map_topic else {"shape": "map", "file": map_file}
     return {
         "name": preset,
         "robot": {"preset": preset, "limits": {"alpha": ASSUMED_ALPHA}, "laser": LASERS[preset.lower()]},
-        "regions": {"walls": {"shape": "map", "file": map_file}} if map_file else {},
-        "rules": "G not walls" if map_file else "G true",
+        "regions": {"walls": walls} if map_file or map_topic else {},
+        "rules": "G not walls" if map_file or map_topic else "G true",
         "disturbance": ASSUMED_DISTURBANCE,
     }
 

@@ -1,13 +1,14 @@
 """When the robot may move, and on which goal."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from feasibn_ros.deployment.active_goal import ActiveGoal
 from feasibn_ros.deployment.drive import Command, Drive, check_drivable
-from feasibn_ros.deployment.goal import Goal, Outcome
+from feasibn_ros.deployment.goal import CANCELLED, Failure, Goal, Outcome, region_at
 from feasibn_ros.deployment.senses import Senses
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.signal_inbox import SignalInbox
@@ -17,6 +18,7 @@ from feasibn_ros.executive.controller import Continuity, Controller
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.order import Order
 from feasibn_ros.executive.subject import Subject
+from feasibn_ros.geometry.shapes import TopicMap
 from feasibn_ros.planning.work import BackgroundWork, Work, finish
 
 _ZERO_COMMANDS = 3  # sent after every run, before falling silent
@@ -36,9 +38,12 @@ class Supervisor:
     def __init__(self, subject: Subject, settings: Settings) -> None:
         check_drivable(subject.mission.robot)
         self.subject, self.site, self.settings = subject, subject.mission, settings
-        self.controller = subject.controller()
+        self.controller = subject.controller(self.settings.robot_name or None)
         self.senses = Senses(self.site.robot, settings, lenient=bool(subject.policy))
         self.senses.signals = SignalInbox(self.site.sources)
+        self.senses.awaited_maps = {
+            it.shape.topic for it in self.site.regions.values() if isinstance(it.shape, TopicMap)
+        }
         self.active: ActiveGoal | None = None
         self.keeper = (
             StateKeeper(settings.state_file, self.site) if settings.state_file and not subject.policy else None
@@ -57,6 +62,10 @@ class Supervisor:
     @property
     def silent(self) -> bool:
         return not self.active and not self._zeros
+
+    @property
+    def is_idle(self) -> bool:
+        return self.silent and not self._pending
 
     @property
     def has_orders(self) -> bool:
@@ -78,10 +87,11 @@ class Supervisor:
 
     def start(self, now: float) -> Goal:
         """The file's own mission, from the next tick on. Raises FeasibnError, with the reason, if it may not go."""
-        if self.active:
+        if self.active and (self.has_orders or not (self.active.goal.stands_by and self.settings.is_on_call)):
             raise FeasibnError("a run is under way; call stop first")
         self.check_senses(now)
-        self.senses.locator.anchor(at_start_pose=True)
+        if not self.active:
+            self.senses.locator.anchor(at_start_pose=True)
         self._check_start_set()
         self.request(goal := Goal(), now)
         self.plan()
@@ -101,7 +111,9 @@ class Supervisor:
         locator = self.senses.locator
         moved = locator.pose.gap(self._last_origin.inverse().then(self.senses.odometer.latest.pose))
         if self._drive and not self.active and not self.has_orders and max(moved) > self.settings.max_correction:
-            self.controller = self.subject.controller()  # It has been placed anew, so what it remembers is misplaced.
+            self.controller = self.subject.controller(
+                self.settings.robot_name or None
+            )  # It has been placed anew, so what it remembers is misplaced.
         self._drop_pending("a newer goal replaced it")
         self._pending = _Pending(goal, BackgroundWork(self._prepare(goal, self._state())))
 
@@ -130,6 +142,11 @@ class Supervisor:
         self.fault, self._zeros, self._ticked = None, 0, now
         return controller
 
+    def replace_map(self, name: str, shape: TopicMap) -> None:
+        self.site.replace_map(name, shape)
+        self.controller.replace_map(name, shape)
+        self.senses.awaited_maps.discard(shape.topic)
+
     def save(self) -> None:
         executive = self.controller.executive
         if self.keeper and executive.episode:
@@ -141,24 +158,24 @@ class Supervisor:
             if self._pending and not self._pending.job.done:
                 self._pending.job.advance(budget)
         except FeasibnError as error:
-            self._drop_pending(str(error))
+            self._drop_pending(str(error), Failure.START if isinstance(error, UnsafeStart) else Failure.NO_ROUTE)
         except Exception as error:  # A fault in planning must not cost the running mission.
             self._drop_pending(f"planning raised {type(error).__name__}: {error}")
 
     def cancel(self, goal: Goal) -> None:
         """Unlike `stop`, it keeps to the robot's limits."""
         if self._pending and self._pending.goal is goal:
-            self._drop_pending("it was cancelled")
+            self._drop_pending(CANCELLED)
         if self.active and self.active.goal is goal:
             if not self.active.episode.dispatcher:
                 self.active.episode.cancelled = True
             elif self.active.order:
                 self.controller.cancel(self.active.order)
 
-    def stop(self, fault: str | None = None) -> None:
-        self._drop_pending(fault or "stop was called")
+    def stop(self, fault: str | None = None, failure: Failure = Failure.OTHER) -> None:
+        self._drop_pending(fault or "stop was called", failure)
         if self.active:
-            self._end(Outcome(False, fault or "stop was called"))
+            self._end(Outcome(False, fault or "stop was called", failure=failure))
             self.fault = fault
 
     def watch_clock(self, now: float) -> None:
@@ -176,7 +193,7 @@ class Supervisor:
             return None
         ready = self._pending if self._pending and self._pending.job.done else None
         if (self.active or ready) and (complaint := self._complaint(now)):
-            self.stop(complaint)
+            self.stop(complaint, Failure.SENSES)
         elif ready:
             self._begin(ready, now)
         self._ticked = now
@@ -209,9 +226,12 @@ class Supervisor:
         return self.senses.complaint(now) or self.senses.locator.jump()
 
     def _prepare(self, goal: Goal, x: np.ndarray) -> Work[Episode]:
-        heading = goal.pose.yaw if goal.pose and self.site.model.heading else None
+        heading = goal.pose.yaw if goal.pose and self.site.model.heading and not goal.is_passed else None
         if goal.pose:
             goal.allow((yield from self.controller.route_time(x, goal.regions)))
+            for here, there in pairwise([goal.pose, *goal.onward]):
+                seconds = yield from self.controller.route_time(self.site.model.at_rest(here), region_at(there))
+                goal.onward_seconds.append(seconds)
         return (yield from self.controller.prepare(x, goal.spec, goal.regions, self._continuity, None, heading))
 
     def _begin(self, ready: _Pending, now: float) -> None:
@@ -223,6 +243,9 @@ class Supervisor:
             self._drive = Drive(self.site.robot, self._state(), self.settings.speed_lag)
         assert self._drive
         self.controller.begin(episode, self._continuity)
+        for name, region in self.site.regions.items():  # A map may have come while it was planned.
+            if isinstance(region.shape, TopicMap) and episode.mission.regions[name].shape is not region.shape:
+                self.replace_map(name, region.shape)
         self.active = ActiveGoal(ready.goal, self.controller, episode, self.senses, self._drive, now)
         self.fault, self._zeros, self.began, ready.goal.began = None, 0, now, True
 
@@ -245,9 +268,9 @@ class Supervisor:
         self.active, self._zeros = None, _ZERO_COMMANDS
         self._last_origin = self.senses.locator.origin
 
-    def _drop_pending(self, reason: str) -> None:
+    def _drop_pending(self, reason: str, failure: Failure = Failure.OTHER) -> None:
         if self._pending:
-            self._pending.goal.end(Outcome(False, reason))
+            self._pending.goal.end(Outcome(False, reason, failure=failure))
         self._pending = None
 
     def _anchor(self) -> None:

@@ -24,6 +24,7 @@ from feasibn_ros.executive.executive import LARGEST_STATE, Executive, News
 from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.executive.order_book import OrderBook
 from feasibn_ros.executive.step import Step
+from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import Training
 from feasibn_ros.mission.reader import MissionSource, at_same_site, load_mission
@@ -117,6 +118,10 @@ class Controller:
         if (shape := np.shape(constraint.gaps(probe, np.zeros((1, 3))))) != probe.shape[1:]:
             raise InputError(f"gaps must give an array of the shape of x[0], here {probe.shape[1:]}, not {shape}")
         self.executive.added.append(constraint)
+
+    def replace_map(self, name: str, shape: Map) -> None:
+        """For the nodes, when a map has come on its topic."""
+        self.executive.replace_map(self._site, name, shape)
 
     def reset(
         self,

@@ -20,6 +20,7 @@ from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.signal_values import SignalValues
 from feasibn_ros.executive.status import status_of
 from feasibn_ros.executive.step import Status, Step
+from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.perception.observer import Observer
@@ -139,6 +140,16 @@ class Executive:
         at_rest = StopCheck(self.robot).fall_back(self._situation(), []).tick
         shift.book.skip(at_rest, time)
         shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
+
+    def replace_map(self, site: Mission, name: str, shape: Map) -> None:
+        """From the next tick on, in the running mission and in later ones."""
+        site.replace_map(name, shape)
+        if episode := self.episode:
+            episode.mission.regions[name] = site.regions[name]
+            episode.mission.replace_map(name, shape)
+            episode.monitor.triggers += 1  # That calls for a new plan.
+            self.scene.begin(episode.mission.walls, [it.shape for it in episode.mission.regions.values()], 0.0)
+        self.scene.atlas.clear()
 
     def _observe(self, measured: np.ndarray, scan: Scan | None, points: np.ndarray) -> str:
         """Returns why this tick can only brake, if so."""

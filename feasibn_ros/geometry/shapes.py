@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -18,6 +19,8 @@ from feasibn_ros.geometry.tree import EdgeTree
 
 MAX_VERTICES = 1000
 _CHUNK = 2048  # points at a time, to stay in the cache
+_NOWHERE = 1e4  # m: where the one wall of a map stands that has none yet
+_SURELY_OCCUPIED = 65  # percent; map_saver's default threshold
 SHAPES: dict[str, type[Shape]] = {}
 GridSource = Callable[[Field], OccupancyGrid]
 
@@ -281,13 +284,47 @@ class Map(Edged):
 
 
 class Mask(Map):
-    """A Nav2 keep-out mask: its occupied cells alone."""
+    """A Nav2 filter mask: its occupied cells alone, or those with certain values."""
 
     name = "mask"
+    optional = ("values",)
+
+    @classmethod
+    def read(cls, keys: dict[str, Field], dimension: int, grids: GridSource) -> Shape:
+        if "values" not in keys:
+            return super().read(keys, dimension, grids)
+        grid, (low, high) = grids(keys["file"]), keys["values"].interval()
+        chosen = np.where((low <= grid.cells) & (grid.cells <= high), OCCUPIED, FREE).astype(np.int8)
+        if not chosen.any():
+            raise keys["values"].error("the mask has no cell with such a value")
+        return super().read(keys, dimension, lambda _: replace(grid, cells=chosen))
 
     @staticmethod
     def _blocked_cells(grid: OccupancyGrid) -> np.ndarray:
         return np.pad(grid.cells == OCCUPIED, 1, constant_values=False)
+
+
+class TopicMap(Map):
+    """A map that the nodes hear on a topic. It may still be growing, so what it does not know is left to the laser."""
+
+    name = "map_topic"
+    required = ("topic",)
+
+    def __init__(self, topic: str, grid: OccupancyGrid | None = None) -> None:
+        self.topic, self.is_blank = topic, grid is None or not self._blocked_cells(grid).any()
+        nowhere = OccupancyGrid(np.full((1, 1), OCCUPIED, dtype=np.int8), 0.05, np.array([_NOWHERE, _NOWHERE, 0.0]))
+        super().__init__(nowhere if self.is_blank or grid is None else grid)
+
+    @classmethod
+    def read(cls, keys: dict[str, Field], dimension: int, grids: GridSource) -> Shape:
+        return cls(keys["topic"].text())
+
+    def extent(self) -> np.ndarray:
+        return np.zeros((2, 2)) if self.is_blank else super().extent()
+
+    @staticmethod
+    def _blocked_cells(grid: OccupancyGrid) -> np.ndarray:
+        return np.pad(grid.cells >= _SURELY_OCCUPIED, 1, constant_values=False)
 
 
 def _directions(count: int) -> np.ndarray:

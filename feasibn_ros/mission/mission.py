@@ -107,6 +107,12 @@ class Mission:
     def as_disc(self, radius: float) -> Mission:
         return replace(self, robot=self.robot.as_disc(radius))
 
+    def replace_map(self, name: str, shape: Map) -> None:
+        """In place, so that whatever holds its predicates goes by the new one."""
+        if self.regions[name].shape is not shape:
+            self.regions[name] = replace(self.regions[name], shape=shape)
+        vars(self).pop("walls", None)
+
     def draw_starts(self, count: int, rng: np.random.Generator, stretch: float = 1.0) -> np.ndarray:
         """Uniform starts. A `stretch` above 1 moves more of them onto the faces and corners of the start set."""
         across = np.clip(stretch * rng.uniform(-1, 1, (len(self.middle), count)), -1, 1)

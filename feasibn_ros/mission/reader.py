@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.mission.signals import Battery, read_signals
+from feasibn_ros.mission.speed_mask import MAX_LEVELS, with_speed_mask_spelt_out
 from feasibn_ros.mission.usual_orders import read_usual_orders
 from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.robot import Robot, read_robot
@@ -34,6 +36,7 @@ KEYS = (
     "start",
     "regions",
     "rules",
+    "speed_mask",
     "spec",
     "orders",
     "signals",
@@ -73,7 +76,9 @@ def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
         raise InputError(f"a mission is a file's path or a mapping of its keys, not {brief(source)}")
     if {"image", "resolution"} <= set(root.mapping()):
         raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
-    mission = read_mission(root, path.stem, lambda _, file: read_map(beside(path, file)))
+    read_once = cache(read_map)
+    root = with_speed_mask_spelt_out(root, lambda file: read_once(beside(path, file)))
+    mission = read_mission(root, path.stem, lambda _, file: read_once(beside(path, file)))
     if not (mission.spec or site_allowed):
         raise root.error("the key 'spec' is missing, so this is a site and not a mission")
     return mission
@@ -160,7 +165,8 @@ def _read_regions(field: Field, robot: Robot, grids: Grids, known: dict[str, Reg
     entries = field.mapping()
     if (count := len(known.keys() | entries.keys())) > MAX_REGIONS:
         raise field.error(f"{count} regions are more than the limit of {MAX_REGIONS}")
-    if sum("file" in entry.mapping() for entry in entries.values()) > MAX_MAPS:
+    files = [entry.mapping()["file"].text() for entry in entries.values() if "file" in entry.mapping()]
+    if len(set(files)) > MAX_MAPS or len(files) > MAX_MAPS + MAX_LEVELS:
         raise field.error(f"more than the limit of {MAX_MAPS} maps")
     return known | {name: _read_region(name, entry, robot, grids) for name, entry in entries.items()}
 

@@ -56,9 +56,12 @@ class Console:
         orders = [_record(it) | {"name": it.name, "priority": it.priority} for it in heard[-1].orders]
         return {"paused": heard[-1].paused, "orders": orders}
 
-    def send(self, **goal: object) -> Iterator[Record]:
+    def send(self, to_the_fleet: bool = False, **goal: object) -> Iterator[Record]:
         """Each word on the order, and last how it ended. To stop listening does not cancel it."""
-        client, news = ActionClient(self.node, RunOrder, "run_order"), list[Record]()
+        client, news = (
+            ActionClient(self.node, RunOrder, "run_fleet_order" if to_the_fleet else "run_order"),
+            list[Record](),
+        )
         self._wait(client.server_is_ready)
         sent = client.send_goal_async(RunOrder.Goal(**goal), lambda it: news.append(_record(it.feedback)))
         self._wait(sent.done)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from std_srvs.srv import Trigger
 
 from feasibn_ros.deployment.active_goal import ActiveGoal
 from feasibn_ros.deployment.drive import Command
-from feasibn_ros.deployment.goal import Goal
+from feasibn_ros.deployment.goal import Failure, Goal
 from feasibn_ros.deployment.report import Report, announcement
 from feasibn_ros.deployment.settings import Settings
 from feasibn_ros.deployment.sites import assumptions
@@ -23,14 +24,19 @@ from feasibn_ros.deployment.supervisor import Supervisor
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.snapshot import telemetry_of
+from feasibn_ros.geometry.frames import stamp_of
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.health import Health
-from feasibn_ros.nodes.messages import LATCHED, SENSOR, VelocityTopic
+from feasibn_ros.nodes.maps import MapTopics
+from feasibn_ros.nodes.messages import LATCHED, SENSOR, STREAM, VelocityTopic
+from feasibn_ros.nodes.nav2_lifecycle import Nav2Lifecycle
 from feasibn_ros.nodes.shell import Shell, spin
 from feasibn_ros.nodes.signals import SignalTopics
 
 _PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
 _REPORT_PERIOD = 0.25  # s
+_SHUT_DOWN = "the controller was shut down"
+_FAREWELL = 0.4  # s for the last results to go out
 _RETRY = 5  # times as long as a refused automatic start took, before the next
 
 
@@ -48,6 +54,8 @@ class ControllerNode(Shell):
         self.monitor_wait = self.setting("monitor_wait", 3.0)
         self.refusal: str | None = None  # of the last automatic start
         self._retry_at = 0.0
+        self._is_on_call = self.supervisor.settings.is_on_call and not subject.policy
+        self._latched_pose: Any = None
         self._announced: tuple[Any, ...] = (None, None)
         self._introduce()
 
@@ -61,11 +69,13 @@ class ControllerNode(Shell):
         self.signals = SignalTopics(self, self.supervisor.senses.signals)
         self._sensors = list(self.subscriptions)  # The clock's is among them.
         self.health = Health(self, self.supervisor)
-        self.goals = self.orders = None
+        self.maps = MapTopics(self, subject.mission, self.supervisor.settings.global_frame, self.supervisor.replace_map)
+        self.goals = self.orders = self.lifecycle = None
         if not subject.policy:
-            from feasibn_ros.nodes.goals import Goals  # It needs SciPy and PyYAML, which a policy does without.
+            from feasibn_ros.nodes.goals import Goals  # These need SciPy and PyYAML, which a policy does without.
+            from feasibn_ros.nodes.nav2_actions import Nav2Actions
 
-            self.goals = Goals(self)
+            self.goals, self.nav2, self.lifecycle = Goals(self), Nav2Actions(self), Nav2Lifecycle(self)
         if not subject.policy and messages.optional("feasibn_msgs.action.RunOrder"):
             from feasibn_ros.nodes.orders import Orders
 
@@ -94,12 +104,29 @@ class ControllerNode(Shell):
             (Odometry, "odom", senses.on_odometry, SENSOR),
             (LaserScan, "scan", senses.on_scan, SENSOR),
         ]
-        if localiser:  # AMCL latches; slam_toolbox does not.
-            topics += [(PoseWithCovarianceStamped, localiser, senses.on_localization, it) for it in (LATCHED, SENSOR)]
+        if localiser:
+            topics.append((PoseWithCovarianceStamped, localiser, senses.on_localization, SENSOR))
+        if self.supervisor.settings.robot_name:
+            topics.append((String, "/fleet", senses.on_fleet, STREAM))
+            self.fleet = self.create_publisher(String, "/fleet", STREAM)
+        if self.supervisor.settings.filter:
+            topics.append((self.velocity.kind, "cmd_vel_in", self._on_proposal, SENSOR))
         if not (messages.listen_to_tf(self, self._on_tf) or self.subject.policy):
-            self.get_logger().warning("tf2_msgs is not installed, so TF is not read")
+            self.optional("tf2_msgs.msg.TFMessage", "TF is not read")
         for kind, topic, handler, qos in topics:
             self.create_subscription(kind, topic, partial(self._sense, handler), qos)
+
+    def _find_a_latched_pose(self) -> None:
+        """AMCL latches its pose. slam_toolbox does not, and would warn of a listener that asks for that."""
+        localiser = self.supervisor.settings.localization_topic
+        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name(localiser)) if localiser else ()
+        if not self._latched_pose and any(it.qos_profile.durability == LATCHED.durability for it in publishers):
+            hear = partial(self._sense, self.supervisor.senses.on_localization)
+            self._latched_pose = self.create_subscription(PoseWithCovarianceStamped, localiser, hear, LATCHED)
+
+    def _on_proposal(self, message: Any, now: float) -> None:
+        twist, made_at = (message.twist, stamp_of(message, now)) if self.velocity.stamped else (message, now)
+        self.supervisor.senses.proposal.take(Command(twist.linear.x, twist.linear.y, twist.angular.z), made_at)
 
     def _on_tf(self, message: Any, static: bool) -> None:
         self.supervisor.watch_clock(self.now())
@@ -108,7 +135,7 @@ class ControllerNode(Shell):
     def _sense(self, handler: Callable[[Any, float], str | None], message: Any) -> None:
         self.supervisor.watch_clock(self.now())
         if (fault := handler(message, self.now())) and self.supervisor.active:
-            self._halt(fault)
+            self.halt(fault)
 
     def _catch_up(self) -> None:
         """The executor hands over one message a turn, oldest first, so under load a timer overtakes them."""
@@ -123,8 +150,10 @@ class ControllerNode(Shell):
         return response
 
     def on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.autostart = False
-        self._halt(None)
+        self.autostart = self._is_on_call = False
+        if self.goals:
+            self.nav2.end_all("stop was called")
+        self.halt(None)
         response.success, response.message = True, "stopped"
         return response
 
@@ -174,8 +203,8 @@ class ControllerNode(Shell):
             return goal.outcome.reason
         return None
 
-    def _halt(self, fault: str | None) -> None:
-        self.supervisor.stop(fault)
+    def halt(self, fault: str | None) -> None:
+        self.supervisor.stop(fault, Failure.SENSES if fault else Failure.OTHER)
         self._command()
 
     def on_tick(self) -> None:
@@ -184,13 +213,18 @@ class ControllerNode(Shell):
             self.refusal = self._start()
             self._retry_at = time.monotonic() + _RETRY * (time.monotonic() - began)
             return
+        if self._is_on_call and self.supervisor.is_idle and not (self.supervisor.fault or self.autostart):
+            with suppress(FeasibnError):
+                self.stand_by()
         self._command()
         if active := self.supervisor.active:
+            self._is_on_call = self.supervisor.settings.is_on_call and not self.subject.policy
             self._announce(active)
         if self.orders:
             self.orders.update()
         if self.goals:
             self.goals.update()
+            self.nav2.update()
             self.supervisor.plan(1e3 * self.subject.mission.dt * (_PLANNING_SHARE if active else 1.0))
 
     def _command(self) -> None:
@@ -205,6 +239,8 @@ class ControllerNode(Shell):
 
     def _announce(self, active: ActiveGoal) -> None:
         senses = self.supervisor.senses
+        if active.step and active.step.message:
+            self.fleet.publish(String(data=active.step.message.decode()))
         if active is not self._announced[0]:
             self.running_mission.publish(String(data=announcement(active)))
             name = "a shift" if active.goal.stands_by else f"'{active.goal.spec or active.mission.name}'"
@@ -235,22 +271,49 @@ class ControllerNode(Shell):
 
     def on_report(self) -> None:
         self._catch_up()
+        self._find_a_latched_pose()
+        if self.lifecycle:
+            self.lifecycle.look()
         supervisor = self.supervisor
         complaint = supervisor.senses.complaint(self.now())
         if supervisor.active and self.health.clock_is_frozen():
             # A paused simulator may resume. Odometry that runs on means that the robot does too.
-            self._halt(complaint) if complaint else self._send(Command())
+            self.halt(complaint) if complaint else self._send(Command())
         waiting = None if supervisor.active or supervisor.fault else self.refusal or complaint
         unsaved = supervisor.keeper.complaint if supervisor.keeper else None
-        self.health.report([self.velocity.deafness(), self.velocity.rivalry(), waiting, unsaved, *self.signals.look()])
+        problems = [self.velocity.deafness(), self.velocity.rivalry(), waiting, unsaved, self.maps.complaint]
+        self.health.report([*problems, *self.signals.look(), *self._fleet_problems()])
         if self.reports.get_subscription_count():
             self.reports.publish(String(data=Report.of(supervisor, supervisor.fault or waiting or "").dump()))
 
+    def _fleet_problems(self) -> list[str]:
+        if not (fleet := self.supervisor.controller.executive.fleet):
+            return []
+        roster = fleet.roster
+        return [
+            roster.complaint,
+            f"{roster.dropped} messages on /fleet were dropped: {roster.last_fault}" * bool(roster.dropped),
+        ]
+
     def close(self) -> None:
+        """The base is stopped first. Then each client hears that its goal has ended, and why."""
+        self.timer.cancel()
         if not self.supervisor.silent:
             self._send(Command())
             self.velocity.flush()
             time.sleep(0.1)  # A best-effort listener sends no acknowledgement to wait for.
+        if not self.goals:
+            return
+        self.supervisor.save()
+        self.nav2.end_all(_SHUT_DOWN)
+        self.supervisor.stop(_SHUT_DOWN)
+        self.goals.update()
+        self.nav2.update()
+        if self.orders:
+            self.orders.abandon(_SHUT_DOWN)
+        deadline = time.monotonic() + _FAREWELL
+        while self.executor and time.monotonic() < deadline:
+            self.executor.spin_once(timeout_sec=0.02)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Missions that come at run time: a clicked goal, Nav2's NavigateToPose, and RunMission."""
+"""Missions that come at run time: a clicked goal, and RunMission."""
 
 import math
 from collections.abc import Callable
@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionServer, CancelResponse
-from rclpy.duration import Duration
+from rclpy.node import Node
 from rclpy.task import Future
 
 from feasibn_ros.deployment.active_goal import ActiveGoal
 from feasibn_ros.deployment.goal import Goal, Outcome
+from feasibn_ros.deployment.supervisor import Supervisor
 from feasibn_ros.documents.yaml_file import parse_yaml
 from feasibn_ros.errors import FeasibnError, InputError
-from feasibn_ros.executive.snapshot import snapshot_of
-from feasibn_ros.nodes import messages
-from feasibn_ros.planning.paths import distances
+from feasibn_ros.geometry.frames import Pose
 
 if TYPE_CHECKING:
     from feasibn_ros.nodes.controller import ControllerNode
@@ -35,8 +34,9 @@ class Goals:
         self.node, self.supervisor = node, node.supervisor
         self._tickets: list[_Ticket] = []
         node.create_subscription(PoseStamped, "goal_pose", self._on_click, 10)
-        self._navigation = self._serve("nav2_msgs.action.NavigateToPose", "navigate_to_pose", self._navigate)
-        self._mission = self._serve("feasibn_msgs.action.RunMission", "run_mission", self._run_mission)
+        self._mission = node.optional("feasibn_msgs.action.RunMission", "missions and orders cannot be sent")
+        if self._mission:
+            serve(node, self._mission, "run_mission", self._run_mission)
 
     def update(self) -> None:
         """Once a tick."""
@@ -50,21 +50,8 @@ class Goals:
             elif ticket.handle and active and active.goal is ticket.goal:
                 ticket.handle.publish_feedback(ticket.feedback(active))
 
-    def _serve(self, kind: str, name: str, execute: Callable[[Any], Any]) -> Any:
-        if action := messages.optional(kind):
-            ActionServer(self.node, action, name, execute, cancel_callback=lambda _: CancelResponse.ACCEPT)
-        return action
-
     def _on_click(self, message: PoseStamped) -> None:
-        self._submit(lambda: self._to_pose(message), None, lambda _: None)
-
-    async def _navigate(self, handle: Any) -> Any:
-        outcome = await self._submit(lambda: self._to_pose(handle.request.pose), handle, self._navigation_feedback)
-        conclude(handle, outcome.met)
-        result = self._navigation.Result()
-        if hasattr(result, "error_msg"):  # Humble's result is empty.
-            result.error_msg = outcome.reason
-        return result
+        self._submit(lambda: Goal.to_pose(in_mission_frame(self.supervisor, message)), None, lambda _: None)
 
     async def _run_mission(self, handle: Any) -> Any:
         def goal() -> Goal:
@@ -85,29 +72,12 @@ class Goals:
         self._tickets.append(ticket)
         return ticket.ended
 
-    def _to_pose(self, message: PoseStamped) -> Goal:
-        pose = self.supervisor.senses.locator.in_mission_frame(message)
-        if not math.isfinite(sum(pose)):
-            raise InputError("the goal holds a NaN, an infinity or no orientation")
-        return Goal.to_pose(pose)
-
     def _mission_feedback(self, active: ActiveGoal) -> Any:
         step = active.step
         assert step
         return self._mission.Feedback(
             status=str(step.status), reason=step.reason, elapsed=float(active.elapsed), slack=float(step.slack)
         )
-
-    def _navigation_feedback(self, active: ActiveGoal) -> Any:
-        assert active.step
-        locator, feedback = self.supervisor.senses.locator, self._navigation.Feedback()
-        stamp = messages.header(self.node.now(), locator.frame)
-        feedback.current_pose = PoseStamped(header=stamp, pose=messages.pose(locator.pose))
-        feedback.navigation_time = Duration(seconds=active.elapsed).to_msg()
-        to_go = max(active.mission.horizon - active.elapsed - active.step.slack, 0.0)
-        feedback.estimated_time_remaining = Duration(seconds=to_go).to_msg()
-        feedback.distance_remaining = float(distances(snapshot_of(self.supervisor.controller).route)[-1])
-        return feedback
 
 
 def conclude(handle: Any, met: bool) -> None:
@@ -117,3 +87,14 @@ def conclude(handle: Any, met: bool) -> None:
         handle.canceled()
     else:
         handle.abort()
+
+
+def serve(node: Node, action: Any, name: str, execute: Callable[[Any], Any]) -> None:
+    ActionServer(node, action, name, execute, cancel_callback=lambda _: CancelResponse.ACCEPT)
+
+
+def in_mission_frame(supervisor: Supervisor, message: PoseStamped) -> Pose:
+    pose = supervisor.senses.locator.in_mission_frame(message)
+    if not math.isfinite(sum(pose)):
+        raise InputError("the goal holds a NaN, an infinity or no orientation")
+    return pose

@@ -75,10 +75,10 @@ class Drawing:
                 "barriers", f"barrier of {name}", (outline[0].mean(), outline[1].min() - self.view.letter), NOTABLE
             )
 
-    def caption(self, paragraphs: list[tuple[str, Colour]]) -> None:
+    def caption(self, paragraphs: list[tuple[str, Colour]], first_row: int = 0) -> None:
         """Below the site, so that it covers nothing."""
         lines = [(line, colour) for text, colour in paragraphs for line in textwrap.wrap(text, LINE_LETTERS)]
-        for row, (line, colour) in enumerate(lines):
+        for row, (line, colour) in enumerate(lines, first_row):
             self._text("values", line, self.view.caption_line(row), colour)
 
     def message(self) -> MarkerArray:

@@ -16,15 +16,17 @@ from visualization_msgs.msg import MarkerArray
 from feasibn_ros.control.tracker.telemetry import Telemetry
 from feasibn_ros.deployment.drive import check_drivable
 from feasibn_ros.deployment.report import Report
-from feasibn_ros.deployment.view import View
+from feasibn_ros.deployment.view import LINE_LETTERS, View
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.geometry.frames import Pose, planar_pose, stamp_of
 from feasibn_ros.geometry.fusion import Fusion
+from feasibn_ros.geometry.shapes import TopicMap
 from feasibn_ros.geometry.transforms import TF_HISTORY, Transforms
 from feasibn_ros.mission.reader import at_same_site
 from feasibn_ros.mission.verdict import RunningVerdict
 from feasibn_ros.models.odometry import state_from_odometry
 from feasibn_ros.nodes import messages
+from feasibn_ros.nodes.maps import MapTopics
 from feasibn_ros.nodes.markers import BAD, GOOD, NOTABLE, PLAIN, Colour, Drawing, map_message
 from feasibn_ros.nodes.messages import LATCHED, STREAM
 from feasibn_ros.nodes.shell import Shell, spin
@@ -45,6 +47,7 @@ class MonitorNode(Shell):
             self.site = replace(self.site, spec="")
         check_drivable(self.site.robot)
         self.exit_when_done = self.setting("exit_when_done", False)
+        self.robot_name = self.setting("robot_name", "")
         self.global_frame = self.read_global_frame(subject)
         self.view, self.report = View.of(self.site), Report()
         self.recent: deque[tuple[float, Pose, Odometry]] = deque(maxlen=_RECENT)
@@ -69,7 +72,13 @@ class MonitorNode(Shell):
         self.create_subscription(String, "running_mission", self.on_mission, LATCHED)
         self.create_subscription(PoseStamped, "mission_start", self.on_start, LATCHED)
         self.create_subscription(String, "report", self.on_report, 1)
+        self.maps = MapTopics(self, self.site, self.global_frame, self.on_map)
         self.create_timer(0.25, self.draw)
+
+    def on_map(self, name: str, shape: TopicMap) -> None:
+        for mission in (self.site, self.mission, self.announced[1]):
+            mission.replace_map(name, shape)
+        self.view, self.map_shown = View.of(self.site), None
 
     def begin(self, began: float | None) -> None:
         is_announced = began is not None and abs(began - self.announced[0]) < _SAME_STAMP
@@ -173,7 +182,11 @@ class MonitorNode(Shell):
         if policy and self.telemetry:
             sets = self.telemetry.goal_sets(policy.law)
             drawing.barrier_sets({str(policy.plan.tasks[index].literal): it for index, it in sets.items()})
-        drawing.caption(self.caption())
+        if self.robot_name in (names := [name for name, _ in self.site.rehearsal.robots]):  # They share one picture.
+            line = f"{self.robot_name}: {report.reason or report.status}"[:LINE_LETTERS]
+            drawing.caption([(line, NOTABLE if report.reason else PLAIN)], first_row=names.index(self.robot_name))
+        else:
+            drawing.caption(self.caption())
         self.markers.publish(drawing.message())
         self.path.publish(Path(header=stamp, poses=self.trail))
         shown = self.map_shown

@@ -15,9 +15,10 @@ _SETTLING = 2.0  # s after the controller is found, by when it has heard the rob
 
 
 class OrderScript:
-    def __init__(self, node: Shell, orders: Sequence[ScriptedOrder]) -> None:
+    def __init__(self, node: Shell, orders: Sequence[ScriptedOrder], in_a_fleet: bool) -> None:
         self.node, self.waiting = node, list(orders)
         self.client = ActionClient(node, RunOrder, "run_order")
+        self.offers = ActionClient(node, RunOrder, "run_fleet_order") if in_a_fleet else self.client
         self._sent: list[tuple[float, Any]] = []  # when each is to be cancelled, and the future of its handle
         self._began = math.inf
         node.create_timer(_PERIOD, self._on_timer)
@@ -29,7 +30,7 @@ class OrderScript:
         while self.waiting and self.waiting[0].at <= t:
             due = self.waiting.pop(0)
             goal = RunOrder.Goal(spec=due.spec, name=due.name, priority=due.priority or 0)
-            self._sent.append((due.cancel_at, self.client.send_goal_async(goal)))
+            self._sent.append((due.cancel_at, (self.client if due.robot else self.offers).send_goal_async(goal)))
         for entry in [it for it in self._sent if it[0] <= t and it[1].done()]:
             self._sent.remove(entry)
             entry[1].result().cancel_goal_async()

@@ -4,7 +4,6 @@ import json
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 
 from feasibn_msgs.action import RunOrder
@@ -19,7 +18,7 @@ from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.mission.predicates import Predicates
 from feasibn_ros.mission.request import read_request
 from feasibn_ros.nodes import messages
-from feasibn_ros.nodes.goals import conclude
+from feasibn_ros.nodes.goals import conclude, serve
 from feasibn_ros.nodes.messages import LATCHED
 from feasibn_ros.stl.formula import InRegion, literals
 
@@ -47,7 +46,9 @@ class Orders:
         self._list = node.create_publisher(OrdersMessage, "orders", LATCHED)
         self._stops = node.create_publisher(StopEvent, "stops", 10)
         self._reached: dict[str, Predicates] = {}  # the stops that the robot is in
-        ActionServer(node, RunOrder, "run_order", self._run, cancel_callback=lambda _: CancelResponse.ACCEPT)
+        serve(node, RunOrder, "run_order", self._run)
+        if self.supervisor.settings.robot_name:
+            serve(node, RunOrder, "run_fleet_order", self._run_in_the_fleet)
         node.create_service(CancelOrder, "cancel_order", self._on_cancel)
 
     def update(self) -> None:
@@ -59,8 +60,14 @@ class Orders:
         self._tell_of_stops(now)
         self._refuse_what_was_not_saved()
         orders = supervisor.orders
-        news = supervisor.is_paused, [(it.number, it.state, it.lapses) for it in orders], len(self._tickets)
-        if news == self._told and not (supervisor.has_orders and abs(now - self._told_at) >= _PERIOD):
+        news = (
+            supervisor.is_paused,
+            [(it.number, it.state, it.lapses) for it in orders],
+            [it.order.state for it in self._tickets],
+        )
+        if news == self._told and not (
+            (supervisor.has_orders or self._tickets) and abs(now - self._told_at) >= _PERIOD
+        ):
             return
         self._told, self._told_at = news, now
         listed = [self._message(it, now) for it in orders]
@@ -70,6 +77,12 @@ class Orders:
         for ticket in self._tickets:
             self._tell(ticket, now)
         self._tickets = [it for it in self._tickets if it.order.is_open]
+
+    def abandon(self, reason: str) -> None:
+        """The clients are let go. Their orders stay in the state file, if there is one."""
+        for ticket in self._tickets:
+            ticket.ended.set_result(reason if ticket.order.is_open else None)
+        self._tickets = []
 
     def _tell_of_stops(self, now: float) -> None:
         if not (active := self.supervisor.active):
@@ -120,29 +133,33 @@ class Orders:
             regions=json.dumps(order.regions) if order.regions else "",
             priority=order.priority,
             state=str(order.state),
-            reason=f"{supervisor.fault or 'the robot is stopped'}; call resume" if is_stopped else order.reason,
+            reason=f"{supervisor.fault or 'the robot is stopped'}; call resume" if is_stopped else _reason(order),
             next_stop=order.next_stop,
             lapses=order.lapses,
             submitted=messages.header(max(supervisor.began + order.submitted, 0.0), "").stamp,
             eta=math.inf if is_stopped else float(supervisor.began + order.eta - now),
         )
 
-    async def _run(self, handle: Any) -> Any:
-        asked = handle.request
+    async def _run_in_the_fleet(self, handle: Any) -> Any:
+        return await self._run(handle, is_offered=True)
+
+    async def _run(self, handle: Any, is_offered: bool = False) -> Any:
+        asked, farewell = handle.request, None
         try:
             regions: Any = parse_yaml(asked.regions, "regions") if asked.regions.strip() else None
             given = asked.spec, regions, asked.priority or None, asked.name
             read_request(self.supervisor.site, *given)  # A bad order must not set the robot standing by.
-            order = self.node.stand_by().submit(*given)
+            controller = self.node.stand_by()
+            order = controller.offer(*given) if is_offered else controller.submit(*given)
         except FeasibnError as error:
             order = Order(asked.name, asked.spec, asked.priority, 0.0, OrderState.REFUSED, str(error))
         if order.is_open:
             self._tickets.append(ticket := _Ticket(order, handle, Future(executor=self.node.executor)))
-            await ticket.ended
+            farewell = await ticket.ended
         met = order.state == OrderState.MET
         self.node.get_logger().info(f"{order.state}: {order.name!r}" + f": {order.reason}" * bool(order.reason))
         conclude(handle, met)
-        return RunOrder.Result(met=met, state=str(order.state), reason=order.reason)
+        return RunOrder.Result(met=met, state=str(order.state), reason=farewell or _reason(order))
 
     def _on_cancel(self, request: Any, response: Any) -> Any:
         try:
@@ -158,3 +175,7 @@ class Orders:
         except FeasibnError as error:
             response.message = str(error)
         return response
+
+
+def _reason(order: Order) -> str:
+    return "; ".join(filter(None, (f"given to '{order.robot}'" * bool(order.robot), order.reason)))

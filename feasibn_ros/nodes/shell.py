@@ -21,10 +21,11 @@ from feasibn_ros.deployment.sites import chosen_subject
 from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import FeasibnError, InputError, missing_dependency
 from feasibn_ros.executive.subject import Subject
+from feasibn_ros.nodes import messages
 
 Value = TypeVar("Value")
 
-_SUBJECT = ("policy", "mission", "weights", "map", "preset")
+_SUBJECT = ("policy", "mission", "weights", "map", "preset", "map_topic")
 # Our nodes share one parameter file, so none of these is a misspelling for any of them.
 PARAMETERS = {
     *_SUBJECT,
@@ -38,6 +39,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 class Shell(Node):
     finished = False
+    _missed: frozenset[str] = frozenset()
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)
@@ -76,6 +78,18 @@ class Shell(Node):
 
     def close(self) -> None:
         """Called once, while messages can still be sent."""
+
+    def optional(self, kind: str, lost: str) -> Any:
+        """An interface type. If it is not installed, the log says once what is `lost`, and the remedy."""
+        found, package = messages.optional(kind), kind.partition(".")[0]
+        if not found and package not in self._missed:
+            self._missed |= {package}
+            is_ours = package == "feasibn_msgs"
+            remedy = (
+                "build it with colcon" if is_ours else f"sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}"
+            )
+            self.get_logger().warning(f"{package} is not installed, so {lost}; {remedy}")
+        return found
 
 
 def spin(make_node: Callable[[], Shell]) -> None:

@@ -1,5 +1,6 @@
 """The simulator node: commands in, odometry and optionally a scan out."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ class SimulatorNode(Shell):
         self.mission = mission = subject.mission
         self.frame = self.read_global_frame(subject) or "odom"  # Its odometry stands for a localiser too.
         seed, start = self.setting("seed", -1), self.setting("start", tuple[float, ...]())
+        name, fleet = self.setting("robot_name", ""), dict(mission.rehearsal.robots)
+        start = start or (tuple(mission.model.at_rest(fleet[name])) if name in fleet else ())
+        self._others: dict[str, complex] = {}
+        for other in fleet.keys() - {name} if name else ():
+            topic = f"{self.get_namespace().rpartition('/')[0]}/{other}/odom"
+            self.create_subscription(Odometry, topic, partial(self.on_another_robot, other), SENSOR)
         if len(start) not in (0, len(mission.model.states)):
             raise InputError(f"the parameter start needs a number for each of {', '.join(mission.model.states)}")
         command = Field.of(self.setting("command", "acceleration"), "parameter command")
@@ -50,10 +57,13 @@ class SimulatorNode(Shell):
         self.create_service(Trigger, "reset", self.on_reset)
         self.create_timer(min(_ODOMETRY_PERIOD, mission.dt), self.publish_odometry)
         self._mount_laser()
-        if mission.rehearsal.orders and messages.optional("feasibn_msgs.action.RunOrder"):
+        # The first robot of a fleet offers the orders that are for whichever can take them.
+        is_first = name not in list(fleet)[1:]
+        orders = [it for it in mission.rehearsal.orders if (it.robot == name if it.robot else is_first)]
+        if orders and messages.optional("feasibn_msgs.action.RunOrder"):
             from feasibn_ros.nodes.order_script import OrderScript
 
-            self.script = OrderScript(self, mission.rehearsal.orders)
+            self.script = OrderScript(self, orders, in_a_fleet=bool(name))
 
     def _mount_laser(self) -> None:
         mission, promised = self.mission, self.mission.robot.laser or Laser(noise=0.0)
@@ -70,6 +80,9 @@ class SimulatorNode(Shell):
             self.laser, self.range_noise = SimulatedLaser(scenery, beams, reach, promised.field_of_view), promised.noise
             self.scan = self.create_publisher(LaserScan, "scan", SENSOR)
             self.create_timer(max(_SCAN_PERIOD, self.sweep), self.publish_scan)
+
+    def on_another_robot(self, name: str, message: Odometry) -> None:
+        self._others[name] = complex(message.pose.pose.position.x, message.pose.pose.position.y)
 
     def on_velocity(self, twist: Twist) -> None:
         self.base.receive(self.now(), vx=twist.linear.x, vy=twist.linear.y, omega=twist.angular.z)
@@ -96,7 +109,7 @@ class SimulatorNode(Shell):
         """The rehearsal's clock starts at the first command."""
         base, laser = self.base, self.laser
         base.advance(now := self.now())
-        epoch = min(base.began, now)
+        epoch, laser.others = min(base.began, now), np.array(list(self._others.values()))
         ranges = laser.swept(lambda t: base.pose_at(epoch + t), now - self.sweep - epoch, self.sweep)
         ranges = np.maximum(ranges + self.range_noise * self.rng.normal(size=len(ranges)), 1e-3)
         self.scan.publish(

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from feasibn_ros.geometry.shapes import Map, Mask
+from feasibn_ros.geometry.shapes import Map, Mask, TopicMap
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.stl.formula import Always, Formula, InRegion, conjuncts, is_temporal, literals
@@ -102,7 +102,7 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
     """Corners of the grid, whether every useful path stays within them, and the finest map's resolution or 0."""
     place = list(mission.model.place)
     start = mission.start[:, place]
-    wanted, obstacles = [start], [sensed.T]
+    wanted, obstacles, resolution = [start], [sensed.T], 0.0
     allowed, lasting = mission.robot.state_limits[:, place], invariants(mission.formula, mission.horizon)
     for literal in literals(mission.formula):
         if not isinstance(literal, InRegion):
@@ -111,7 +111,8 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
             continue
         region = mission.regions[literal.name]
         box = region.shape.extent()
-        is_map = isinstance(region.shape, Map) and not isinstance(region.shape, Mask)
+        is_map = isinstance(region.shape, Map) and not isinstance(region.shape, (Mask, TopicMap))
+        resolution = region.shape.grid.resolution if isinstance(region.shape, TopicMap) else resolution
         if is_map and region.path is None and literal in lasting:
             return *allowed.clip(*box), True, region.shape.grid.resolution  # type: ignore[attr-defined, return-value]
         if region.path is not None:
@@ -126,4 +127,4 @@ def workspace(mission: Mission, envelope: Envelope, sensed: np.ndarray) -> tuple
     pad = _PADDING * (float(np.ptp(near, axis=0).max()) or 5.0) + 3 * mission.robot.radius
     low = np.maximum(near.min(axis=0) - pad, allowed[0])
     high = np.minimum(near.max(axis=0) + pad, allowed[1])
-    return low, np.maximum(high, low + 1e-3), bool((near == whole).all()), 0.0
+    return low, np.maximum(high, low + 1e-3), bool((near == whole).all()), resolution

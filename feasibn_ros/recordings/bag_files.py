@@ -24,6 +24,7 @@ METADATA = "metadata.yaml"
 _KINDS = (ODOMETRY, TF, TEXT, "tf/msg/tfMessage", *POSES)
 _ROS_1 = b"#ROSBAG"
 _PART = r"(.*?)(?:_(\d+))?\.(?:mcap|db3|bag)(?:\.zstd)?"
+_DATED_PART = r"(\d+)_.*\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d\."  # Newer rosbag2 puts the number first, and the time last.
 _METADATA_BYTES = 2**24
 
 
@@ -57,6 +58,8 @@ def read_bag_files(path: Path, source: Source) -> Bag:
 
 
 def _number(file: Path) -> int:
+    if dated := re.match(_DATED_PART, file.name):
+        return int(dated[1])
     match = re.fullmatch(_PART, file.name, re.IGNORECASE)
     return int(match[2]) if match and match[2] and len(match[2]) < 5 else 0
 

@@ -18,7 +18,7 @@ _TIME_NAMES = ("t", "time", "stamp", "timestamp")
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _TUM = ["timestamp", "tx", "ty", "tz", *_QUATERNION]
 _ALIASES = {"x": "tx", "y": "ty", "z": "tz", "theta": "yaw"}
-_UNIT_NORM = 0.01  # by which a printed quaternion may miss a length of 1
+_UNIT_NORM = 0.015  # by which a quaternion of two decimals may miss a length of 1
 
 
 def read_text_trace(path: Path, needed: Collection[str], choices: Choices, source: Source) -> Samples:

@@ -128,6 +128,7 @@ class ProgressCritic(Critic):
     judges_the_path = False
     straying: float = 0.6  # of the time that it would take to drive back to the path
     straying_among_people: float = 0.25
+    in_reach: float = 4.0  # m from the path's end. Among people, a trajectory that passes through the goal has arrived.
     at_the_end: float = 0.3  # m from the path's end, within which that has no bearing to speak of
 
     def cost(self, candidates: Candidates) -> np.ndarray:
@@ -135,6 +136,8 @@ class ProgressCritic(Critic):
         straying = self.straying_among_people if candidates.crowds else self.straying
         turn_rate = 2 * robot.input_scale[0, 0] if robot.model.heading else np.inf  # It turns while it drives.
         left = kernels.times_to_go(path, x, progress, turn_rate, straying, self.at_the_end)
+        if candidates.crowds and path.length - path.progress < self.in_reach and path.end == path.length:
+            left *= ~np.logical_or.accumulate(np.abs(robot.model.point(x) - path.points[-1]) < path.near_enough, axis=1)
         reached = np.minimum(np.arange(left.shape[1]), candidates.passable.sum(axis=1, keepdims=True) - 1)
         return _mean(left[np.arange(len(left))[:, None], reached[:, left.shape[1] // 2 :]])
 
@@ -161,6 +164,8 @@ class PeopleCritic(Critic):
     touch: float = 25.0  # for one that is certain, and at once
     crowding: float = 1.0  # for a second spent with none of a person's room
     fading: float = 2.0  # s over which both fall off
+    slowing: float = 0.0  # of the driving that is left, that a crowd is expected to add...
+    dense: int = 15  # ...if so many are tracked
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
     doubt: float = 0.11  # m/s at which that grows
 
@@ -173,4 +178,12 @@ class PeopleCritic(Critic):
             doubts = self.least_doubt + self.doubt * seconds[1:]
             touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
             total += self.touch * touches + self.crowding * crowding * ahead[1]
-        return self.caution * courtesy_with(candidates.slack) * total
+        path = candidates.path
+        delay = (
+            self.slowing
+            * path.seconds_to(path.end, path.progress)
+            * min(len(candidates.crowds[0].walkers) / self.dense, 1)
+            if candidates.crowds
+            else 0.0
+        )
+        return self.caution * courtesy_with(candidates.slack - delay) * total

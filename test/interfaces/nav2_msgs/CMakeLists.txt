@@ -7,6 +7,13 @@ find_package(action_msgs REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} action/NavigateToPose.action DEPENDENCIES action_msgs builtin_interfaces geometry_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME}
+  action/FollowWaypoints.action
+  action/NavigateThroughPoses.action
+  action/NavigateToPose.action
+  msg/MissedWaypoint.msg
+  srv/ManageLifecycleNodes.srv
+  DEPENDENCIES action_msgs builtin_interfaces geometry_msgs
+)
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

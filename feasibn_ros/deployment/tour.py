@@ -1,0 +1,111 @@
+"""Poses that are driven to in turn, each as a goal of its own, as Nav2's actions ask."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from feasibn_ros.deployment.goal import CANCELLED, Failure, Goal, Outcome
+from feasibn_ros.deployment.supervisor import Supervisor
+from feasibn_ros.errors import FeasibnError, InputError
+from feasibn_ros.executive.snapshot import snapshot_of
+from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.planning.paths import distances
+
+MAX_POSES = 1000
+_FOR_THE_SENSES = 10.0  # s that a first goal waits for odometry, TF, a scan and a base
+_PASSED = 0.5  # m from a pose that is only to be passed
+
+
+class Tour:
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        request: Callable[[Callable[[], Goal]], Goal],
+        poses: Callable[[], Sequence[Pose]],
+        stops_at_each: bool,
+        first: int = 0,
+        loops: int = 0,
+    ) -> None:
+        """`request` and `poses` raise FeasibnError until the senses are ready. It `stops_at_each`, or passes them."""
+        self.supervisor, self.stops_at_each, self.index, self.loops = supervisor, stops_at_each, first, loops
+        self.poses: Sequence[Pose] = ()
+        self.missed: list[tuple[int, Outcome]] = []
+        self.outcome: Outcome | None = None
+        self.goal: Goal | None = None
+        self.began = math.inf
+        self._request, self._find_poses = request, poses
+        self._legs: list[float] = []  # s from each pose to the next
+        self._is_cancelled = False
+        self._is_held = False
+
+    @property
+    def is_driving(self) -> bool:
+        active = self.supervisor.active
+        return bool(active and active.step and active.goal is self.goal)
+
+    def left(self) -> tuple[float, float]:
+        """While it `is_driving`, the seconds and the metres to the last pose. Later legs count as straight metres."""
+        assert self.supervisor.active
+        later = sum(here.gap(there)[0] for here, there in pairwise(self.poses[self.index :]))
+        metres = distances(snapshot_of(self.supervisor.controller).route)[-1] + later
+        return self.supervisor.active.seconds_left() + sum(self._legs[self.index :]), float(metres)
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        if self.goal:
+            self.supervisor.cancel(self.goal)
+        else:
+            self.end(Outcome(False, CANCELLED))
+
+    def end(self, outcome: Outcome) -> None:
+        self.outcome = self.outcome or outcome
+
+    def update(self, now: float, is_held: bool) -> None:
+        """Once a tick. While it `is_held` the robot stands, and afterwards the goal begins anew."""
+        self.began, goal = min(self.began, now), self.goal
+        if is_held and goal and not (self._is_held or self._is_cancelled):
+            self.supervisor.cancel(goal)
+        was_held, self._is_held = self._is_held, is_held
+        if self.outcome:
+            return
+        if goal and not self._is_cancelled and (is_held or was_held) and not self.supervisor.fault:
+            self.goal = goal if is_held and not goal.outcome else None
+        elif goal and goal.outcome:
+            self._legs = self._legs or goal.onward_seconds
+            self._conclude(goal.outcome)
+        elif goal and self.is_driving:
+            self._legs = self._legs or goal.onward_seconds
+            is_near = self.poses[self.index].gap(self.supervisor.senses.locator.pose)[0] < _PASSED
+            if goal.is_passed and is_near and not self._is_cancelled:
+                self._conclude(Outcome(True))
+        if not (self.outcome or self.goal or is_held):
+            self._set_off(now)
+
+    def _conclude(self, outcome: Outcome) -> None:
+        """Of one pose. As in Nav2, a waypoint that cannot be reached is noted, and the others are still visited."""
+        self.goal, is_last = None, self.index == len(self.poses) - 1
+        may_skip = self.stops_at_each and outcome.failure in (Failure.NO_ROUTE, Failure.NO_PROGRESS)
+        if not outcome.met:
+            self.missed.append((self.index, outcome))
+        if self._is_cancelled or not (outcome.met or may_skip):
+            self.end(outcome._replace(met=False))
+        elif is_last and not self.loops:
+            self.end(Outcome(True))
+        else:
+            self.index, self.loops = (0, self.loops - 1) if is_last else (self.index + 1, self.loops)
+
+    def _set_off(self, now: float) -> None:
+        def goal() -> Goal:
+            poses = self.poses = self.poses or self._find_poses()
+            if not self.index < len(poses) <= MAX_POSES:
+                raise InputError(f"expected from {self.index + 1} to {MAX_POSES} poses, not {len(poses)}")
+            is_passed = not self.stops_at_each and self.index < len(poses) - 1
+            return Goal.to_pose(poses[self.index], is_passed, () if self._legs or self.stops_at_each else poses[1:])
+
+        try:
+            self.goal = self._request(goal)
+        except InputError as error:
+            self.end(Outcome(False, str(error)))
+        except FeasibnError as error:
+            if self.poses or now > self.began + _FOR_THE_SENSES:
+                self.end(Outcome(False, str(error), failure=Failure.SENSES))

@@ -1,0 +1,4 @@
+# A stand-in with the fields that Jazzy's has.
+uint32 index
+geometry_msgs/PoseStamped goal
+uint16 error_code

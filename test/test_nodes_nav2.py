@@ -1,0 +1,190 @@
+"""What Nav2's scripts and panels ask, maps by topic, and another controller's commands, through real nodes."""
+
+import math
+import signal
+
+import numpy as np
+import pytest
+import yaml
+
+from feasibn_ros.deployment.drive import Command
+
+pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not installed; .ci/interfaces builds a stand-in")
+pytest.importorskip("nav2_msgs.action", reason="nav2_msgs is not installed")
+pytest.importorskip("feasibn_msgs.action._run_order", reason="feasibn_msgs is not built")
+
+import rclpy
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from lifecycle_msgs.srv import GetState
+from nav2_msgs.action import FollowWaypoints, NavigateThroughPoses, NavigateToPose
+from nav2_msgs.srv import ManageLifecycleNodes
+from nav_msgs.msg import OccupancyGrid
+
+from feasibn_msgs.action import RunMission, RunOrder
+from feasibn_ros.geometry.frames import Pose, seconds_of
+from feasibn_ros.nodes import messages
+from feasibn_ros.nodes.messages import LATCHED
+
+from building import SITE, WALLS, Client, TfBase, at_the_site
+from support import box
+
+pytestmark = pytest.mark.ros
+SUCCEEDED, CANCELED, ABORTED = GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CANCELED, GoalStatus.STATUS_ABORTED
+
+
+def state_of(bench, node):
+    return bench.call(f"{node}/get_state", GetState).current_state.label
+
+
+def test_a_script_waits_for_the_senses_and_is_told_a_true_time(bench):
+    bench.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+    base = at_the_site(bench, ready=False)
+    assert state_of(bench, "amcl") == state_of(bench, "bt_navigator") == "inactive"
+    navigator = Client(bench, NavigateToPose, "navigate_to_pose")
+    handle = navigator.send(pose=base.goal((3.5, 2.0, -1.5)), behavior_tree="mine.xml")
+    bench.run_for(2)
+    base.localising = True
+    ended = navigator.result(handle)
+    assert (ended.status, ended.result.error_code) == (SUCCEEDED, 0)
+    assert max(base.true_pose.gap(Pose(3.5, 2.0, -1.5))) < 0.25
+    told = np.array(
+        [[seconds_of(it.navigation_time), seconds_of(it.estimated_time_remaining)] for it in navigator.feedback]
+    )
+    assert np.abs(told.sum(axis=1) - told[-1, 0]).max() < 0.2 * (told[-1, 0] - told[0, 0])
+    assert state_of(bench, "amcl") == state_of(bench, "bt_navigator") == "active"
+    assert bench.heard["amcl_pose"][-1].pose.pose.position.x == pytest.approx(3.5, abs=0.25)
+    assert bench.log("controller").count("behavior_tree") == 1
+
+
+def test_nav2s_names_are_left_to_nav2_once_it_is_there(bench):
+    at_the_site(bench)
+    assert state_of(bench, "amcl") == "active"
+    bench.stack.callback(
+        rclpy.create_node("amcl", namespace=bench.namespace, context=bench.executor.context).destroy_node
+    )
+    bench.until(
+        lambda: not bench.node.count_services("amcl/get_state") and not bench.node.count_publishers("amcl_pose")
+    )
+    assert state_of(bench, "bt_navigator") == "active"
+
+
+def test_poses_are_passed_without_a_stop_and_a_pause_costs_no_deadline(bench):
+    base, poses = at_the_site(bench, (-1, 0, 0)), [(0.5, 0, 3.0), (2.0, 0, 3.0), (3.5, 0.5, 1.0)]
+    navigator = Client(bench, NavigateThroughPoses, "navigate_through_poses")
+    assert bench.call("lifecycle_manager_navigation/is_active").success
+    handle = navigator.send(poses=[base.goal(it) for it in poses])
+    bench.until(lambda: base.true_pose.x > 1.0)
+    assert min(it[0] for it in base.commands[15:]) > 0.2
+    assert seconds_of(navigator.feedback[0].estimated_time_remaining) > 4.5 / 0.7
+    bench.call("lifecycle_manager_navigation/manage_nodes", ManageLifecycleNodes, command=1)
+    bench.run_for(3)
+    paused_at = base.true_pose
+    bench.run_for(40)
+    assert base.true_pose.gap(paused_at)[0] < 0.02
+    assert not bench.call("lifecycle_manager_navigation/is_active").success
+    bench.call("lifecycle_manager_navigation/manage_nodes", ManageLifecycleNodes, command=2)
+    assert navigator.result(handle).status == SUCCEEDED
+    assert max(base.true_pose.gap(Pose(*poses[-1]))) < 0.25
+    assert [*dict.fromkeys(it.number_of_poses_remaining for it in navigator.feedback)] == [3, 2, 1]
+
+
+def test_a_waypoint_in_a_wall_is_missed_and_the_others_are_visited(bench):
+    base, poses = at_the_site(bench, (-1, 0, 0)), [(0.5, 0, 1.0), (2.0, -1.5, 0), (0.5, 1.2, 0)]
+    follower = Client(bench, FollowWaypoints, "follow_waypoints")
+    ended = follower.result(follower.send(poses=[base.goal(it) for it in poses]))
+    assert ended.status == SUCCEEDED
+    assert [(it.index, it.error_code) for it in ended.result.missed_waypoints] == [(1, 208)]
+    assert min(max(it.gap(Pose(*poses[0]))) for it in base.trail) < 0.25
+    assert {it.current_waypoint for it in follower.feedback} == {0, 2}
+    assert follower.result(follower.send(poses=[])).status == ABORTED
+
+
+def test_a_cancel_and_a_fault_each_end_the_goal(bench):
+    base = at_the_site(bench, (-1, 0, 0))
+    follower, navigator = (
+        Client(bench, FollowWaypoints, "follow_waypoints"),
+        Client(bench, NavigateToPose, "navigate_to_pose"),
+    )
+    handle = follower.send(poses=[base.goal((3.5, 0, 0)), base.goal((0, 0, 0))])
+    bench.until(base.is_moving)
+    handle.cancel_goal_async()
+    assert follower.result(handle).status == CANCELED
+    handle = navigator.send(pose=base.goal((3.5, 0, 0)))
+    bench.until(base.is_moving)
+    base.localising = False
+    ended = navigator.result(handle)
+    assert (ended.status, ended.result.error_code) == (ABORTED, 102)
+    assert "stale" in ended.result.error_msg
+
+
+@pytest.mark.parametrize("kind", [NavigateToPose, RunOrder])
+def test_ctrl_c_ends_every_goal_with_its_reason(bench, kind):
+    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
+    base = TfBase(bench, (-1, 0, 0))
+    process = bench.launch_process("controller", mission=site, global_frame=base.frames["map"])
+    bench.until(lambda: (it := bench.status()) and it.message == "idle", patience=math.inf)
+    client = Client(bench, kind, "run_order" if kind is RunOrder else "navigate_to_pose")
+    handle = client.send(**{"spec": "F[0,60] dock"} if kind is RunOrder else {"pose": base.goal((3.5, 0, 0))})
+    ended = handle.get_result_async()
+    bench.until(base.is_moving)
+    process.send_signal(signal.SIGINT)
+    bench.until(ended.done, patience=math.inf)
+    assert ended.result().status == ABORTED
+    assert "shut down" in str(ended.result().result)
+    bench.until(base.has_stopped, patience=math.inf)
+
+
+def grid_of(base, boxes, low, high):
+    x, y = np.meshgrid(*(np.arange(a + 0.025, b, 0.05) for a, b in zip(low, high, strict=True)))
+    walls = [(it["x"][0] < x) & (x < it["x"][1]) & (it["y"][0] < y) & (y < it["y"][1]) for it in boxes]
+    message = OccupancyGrid(header=messages.header(0, base.frames["map"]))
+    message.data.frombytes(np.where(np.any(walls, axis=0), 100, np.where(x < 1, 0, -1)).astype(np.int8).tobytes())
+    message.info.resolution, (message.info.height, message.info.width) = 0.05, x.shape
+    message.info.origin = messages.pose(Pose(*low))
+    return message
+
+
+def test_a_goal_is_reached_on_a_map_that_comes_by_topic_and_then_grows(bench):
+    keys = SITE | {"regions": {"walls": {"shape": "map_topic", "topic": "map"}}, "rules": "G not walls"}
+    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(keys))
+    base, maps = TfBase(bench, (-1, 0, 0)), bench.node.create_publisher(OccupancyGrid, "map", LATCHED)
+    for name in ("controller", "monitor"):
+        bench.launch(name, mission=site, global_frame=base.frames["map"])
+    bench.says("no map has arrived on map")
+    wrong = grid_of(base, WALLS.values(), (-2, -1), (2.5, 1))
+    wrong.header.frame_id = "elsewhere"
+    maps.publish(wrong)
+    bench.says("its frame is 'elsewhere'")
+    maps.publish(grid_of(base, WALLS.values(), (-2, -1), (2.5, 1)))
+    bench.says("idle")
+    base.clicks.publish(base.goal((4.0, 0, 0)))  # It is off the map.
+    bench.until(base.is_moving)
+    glass = box(1.9, 2.1, -0.5, 0.5)  # The laser does not show it, so only the new map can keep the robot off it.
+    maps.publish(grid_of(base, [*WALLS.values(), glass], (-3, -4), (6, 6)))
+    bench.until(lambda: "met 'F[0," in bench.log("controller"))
+    base.solid.append(glass)
+    assert base.least_gap() > 0
+    assert max(it.y for it in base.trail) > 1.5
+
+
+def test_a_joystick_that_is_held_toward_a_wall_and_let_go_costs_no_deadline(bench):
+    base = at_the_site(bench, (0, -1.5, 0), filter=True)
+    stick, held = bench.node.create_publisher(TwistStamped, "cmd_vel_in", 1), [0.4]
+
+    def push():
+        for speed in held:
+            stick.publish(TwistStamped(header=messages.header(bench.time, ""), twist=messages.twist(Command(speed))))
+
+    bench.before_step.append(push)
+    bench.until(lambda: base.commands and base.commands[-1] == pytest.approx([0.4, 0, 0], abs=1e-6))
+    missions = Client(bench, RunMission, "run_mission")
+    handle = missions.send(spec="F[0,35] dock")
+    bench.run_for(12)
+    assert base.true_pose.x > 1.5
+    assert base.true_pose.y < -1
+    held[0] = math.nan
+    bench.says("cmd_vel_in is not followed")
+    held.clear()
+    assert missions.result(handle).result.met
+    assert base.least_gap() > 0

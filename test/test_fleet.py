@@ -86,12 +86,12 @@ def test_a_poor_radio_costs_only_time(tmp_path, radio):
 
 
 def test_a_robot_that_dies_in_a_lane_is_an_obstacle_and_its_order_is_offered_again(tmp_path):
-    keys, cells = drawn(tmp_path, "c.#######../a.........G/..#######../...........")
+    keys, cells = drawn(tmp_path, "c.#######../..a.......G/..#######../...........")
     run = Run(
         keys | {"regions": keys["regions"] | {"goal": circle(*cells["G"], 0.4)}}, {it: (*cells[it], 0) for it in "ac"}
     )
     order = run.robots["c"].controller.offer("F[0,90] goal")
-    assert run.until(lambda: run.robots["a"].place.real > cells["a"][0] + 4)
+    assert run.until(lambda: run.robots["a"].place.real > cells["a"][0] + 3)
     assert (order.robot, str(order.state)) == ("a", "accepted")
     run.robots["a"].is_running = False
     assert run.meets([order])
@@ -118,10 +118,11 @@ def test_each_order_goes_to_the_soonest_robot_once(tmp_path):
 
 def test_an_order_that_a_silent_robot_went_on_with_is_said_to_be_done_twice(tmp_path):
     run = Run(
-        two_rooms(tmp_path, 0.2, CART | {"regions": {"hall": circle(2.2, 0, 1.7)}}), {"a": (-2, 0, 0), "b": (3.4, 2, 3)}
+        two_rooms(tmp_path, 0.2, CART | {"regions": {"hall": circle(2.2, 0, 1.7)}}),
+        {"a": (-3.4, 0, 0), "b": (3.4, 2, 3)},
     )
     run.until(lambda: False, 1)
-    order = run.robots["a"].controller.offer("F[8,60] hall")
+    order = run.robots["a"].controller.offer("F[4,60] hall")
     assert run.until(lambda: order.robot == "b" and str(order.state) == "accepted")
     run.floor.is_lost = lambda *_: order.is_open
     assert run.meets([order])

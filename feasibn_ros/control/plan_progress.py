@@ -117,6 +117,8 @@ class PlanProgress(Progress):
 
     def note_traffic(self, reason: str, diverted_until: float | None) -> None:
         self.traffic, self.visits.diverted_until = reason, diverted_until
+        if diverted_until is not None and not self.visits.visit:  # Its last path has served, and is not gone back to.
+            self.visits.paths, self.visits.current, self.visits.settled = [], -1, True
 
     def outlook(self, now: Situation) -> Outlook:
         return Outlook(self.slack, self._concern(), self.goal, not self.has_arrived or self.final_heading is not None)

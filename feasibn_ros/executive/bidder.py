@@ -14,7 +14,8 @@ from feasibn_ros.fleet.notices import MAX_OFFERS, Answer, Offer, Terms
 from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.request import read_request
-from feasibn_ros.stl.progression import rebased
+from feasibn_ros.stl.formula import BinaryWindow, Formula, Junction, Window
+from feasibn_ros.stl.progression import LOST, combine, rebased
 
 _TOLD_ON = 5.0  # s for which an order that is no longer offered is still answered for
 _ORPHANED = 600.0  # and one that has ended while its auctioneer is silent
@@ -70,7 +71,9 @@ class Bidder:
             if names_a_file(regions := json.loads(terms.regions)):
                 raise InputError("an order to the fleet cannot bring a map of its own")
             request = read_request(self.site, terms.spec, regions, terms.priority, terms.name)
-            formula = rebased(request.formula, terms.age + _IN_TRANSIT)
+            formula = _what_is_left(request.formula, terms.age + _IN_TRANSIT)
+            if formula == LOST:
+                raise InputError("a window of it has closed, or a stay has begun, while it was on offer")
             return book().submit(request._replace(spec=str(formula), formula=formula), now, is_quote=not is_won)
         except (InputError, ValueError, RecursionError) as error:
             return Order(terms.name, terms.spec, terms.priority, now, OrderState.REFUSED, str(error))
@@ -78,6 +81,17 @@ class Bidder:
     def _let_go(self, job: _Job, book: Callable[[], OrderBook]) -> None:
         if job.is_won and job.order.is_open:
             book().cancel(job.order, "the fleet took it back")
+
+
+def _what_is_left(formula: Formula, age: float) -> Formula:
+    """Of an order that nobody has worked on for so many seconds. A duty begins when it is taken."""
+    match formula:
+        case Junction(parts):
+            return combine(formula.every, (_what_is_left(it, age) for it in parts), 0.0)
+        case Window(start, end) | BinaryWindow(start, end):
+            has_passed = (start if formula.every else end) < age and end < math.inf
+            return LOST if has_passed else rebased(formula, age)
+    return formula
 
 
 def _answer(key: str, job: _Job, now: float) -> Answer:

@@ -159,7 +159,9 @@ def _task_of(progress: Progress | None, time: float, resting: bool) -> Task:
     is_under_way = progress.path and visits.visit and visits.current == len(visits.arrivals)
     if not is_under_way and (stay or visits.is_held):
         return Task(None, math.inf, stay or FOR_GOOD, is_fixed=True)
-    is_due = progress.is_at_its_stop and progress.slack_alone < _TO_COME_BACK
-    if progress.manoeuvre or is_due:
-        return Task(progress.path, progress.slack_alone, stay, is_fixed=True)
-    return Task(progress.path, progress.slack_alone, stay)
+    if not visits.visit:
+        return Task(None, math.inf, 0.0)
+    opens_in = visits.earliest(visits.visit.obligation.start) - time
+    is_pressed = progress.is_at_its_stop and progress.slack_alone < _TO_COME_BACK
+    is_due = min(opens_in, progress.slack_alone) < _TO_COME_BACK
+    return Task(progress.path, progress.slack_alone, stay, bool(progress.manoeuvre or is_pressed), is_due)

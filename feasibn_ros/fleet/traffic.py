@@ -34,7 +34,7 @@ _STALLED = (2.5, 0.1)  # ...or the s in which it has gained no more than so many
 _NEXT_DOOR = 5.0  # robot radii, within which no place to wait is better than a free one that the robot has
 _STANDING = (3.0, 0.3)  # s and m
 _QUEUE = 0.6  # m that a robot waits clear of a place for one
-_LEAVING = 8.0  # s that a robot is given to leave such a place
+_LEAVING = 10  # slots that a robot is given to leave such a place
 _STANDOFF = 0.5  # m short of a robot on its path, so that one can turn and go
 _NEW_GOAL = 0.5  # m
 
@@ -46,6 +46,7 @@ class Task(NamedTuple):
     slack: float
     stay: float  # s at the path's end; or where it is, if it `is_fixed`
     is_fixed: bool = False  # whether it may not give way
+    is_due: bool = True  # Otherwise it only has to be there by and by, and is idle once it has arrived.
 
 
 class Traffic:
@@ -119,12 +120,12 @@ class Traffic:
         goal = complex(path.points[-1]) if path else self._goal if self.detour else self._place
         is_new = self._goal is None or (goal is not None and abs(goal - self._goal) > _NEW_GOAL)
         has_arrived = not path or abs(path.points[-1] - self._place) < _ON_THE_PATH
+        was_idle, self._goal = self._is_idle, goal
+        self._is_idle = not path or (not task.is_due and (has_arrived or (was_idle and not is_new)))
         if is_new:
-            self.detour, self._refuge, self._is_idle, self._decided_at = None, None, has_arrived, -math.inf
-            order.begin_leg(task.slack)
-        if (is_new or not self._is_idle) and has_arrived:
-            self._is_idle, order.rank = True, IDLE
-        self._goal = goal
+            self.detour, self._refuge, self._decided_at = None, None, -math.inf
+        if is_new or was_idle != self._is_idle:
+            order.follow(None) if self._is_idle else order.begin_leg(task.slack)
 
     def _apart(self, peer: Peer, room: float) -> float:
         return self.robot.radius + peer.message.radius + room
@@ -170,17 +171,20 @@ class Traffic:
 
     def _exclusive_claims(self, peer: Peer, index: int, room: float) -> list[Claims]:
         """Whoever is in a place for one holds it, whatever the ranks, but an idle one leaves it to the next."""
-        found, (places, period, stay) = [], peer.message.intent
+        found, leaving, (places, period, stay) = [], _LEAVING * self.slot, peer.message.intent
         for centre, radius in self.exclusive:
             inside = np.flatnonzero(np.abs(places - centre) < radius + peer.message.radius)
             is_here = abs(self._place - centre) < radius + self.robot.radius
-            if not len(inside) or not (self.right_of_way.yields_to(peer) or (inside[0] == 0 and not is_here)):
+            if not len(inside):
+                continue
+            is_theirs, is_ours = inside[0] == 0 and not is_here, is_here and inside[0] > 0 and not self._is_idle
+            if is_ours or not (is_theirs or self.right_of_way.yields_to(peer)):
                 continue
             begins, ends = (inside[0] - 2) * period, (inside[-1] + 2) * period
-            ends += (stay + _LEAVING) * (inside[-1] == len(places) - 1)
+            ends += (stay + leaving) * (inside[-1] == len(places) - 1)
             reach = radius + self.robot.radius + room + _QUEUE * (not is_here)
             reach = reach if is_here else min(reach, abs(self._place - centre) - self.robot.radius / 2)
-            found.append(Claims.disc(centre, reach, max(begins, _LEAVING * is_here), max(ends, _LEAVING), index))
+            found.append(Claims.disc(centre, reach, leaving if is_here else begins, max(ends, leaving), index))
         return found
 
     def _decide(self, task: Task, floor: Floor, obstacles: np.ndarray) -> None:
@@ -277,6 +281,8 @@ class Traffic:
             if task.path
             else self._goal
         )
+        if not task.path and self._refuge is None and self._is_exclusive(goal):
+            goal = None  # It has no need of the place, and leaves it for good.
         first = (it for it, peer in enumerate(peers) if self.right_of_way.yields_to(peer) and peer.message.rank > FIXED)
         pushers = [
             it for it in first if peers[it].message.intent.passes(self._place, self._apart(peers[it], 2 * _ROOM[0]))
@@ -286,6 +292,7 @@ class Traffic:
             if way := floor.search(self._x, goal, claims, prices, self.slot):
                 self.holds = tuple(peers[it].message.boot for it in pushers if hold)
                 is_waiting, self.detour = self.detour and not self.detour.path, floor.detour(way, self._place, time)
+                self._goal = complex(way.places[-1]) if goal is None else self._goal
                 if is_waiting and self._only_shuffles(self.detour):
                     self.detour.path = None
                 return
@@ -295,6 +302,9 @@ class Traffic:
             self._searched_at = -math.inf
             way = self._way_out(pusher, goal, floor, prices) or way
         self.detour = floor.detour(way, self._place, time)
+
+    def _is_exclusive(self, place: complex | None) -> bool:
+        return place is not None and any(abs(place - it) < radius + self.robot.radius for it, radius in self.exclusive)
 
     def _only_shuffles(self, detour: Detour) -> bool:
         """Whether it leads from a place that nobody needs to another nearby, to wait there."""

@@ -164,7 +164,7 @@ class PeopleCritic(Critic):
     touch: float = 25.0  # for one that is certain, and at once
     crowding: float = 1.0  # for a second spent with none of a person's room
     fading: float = 2.0  # s over which both fall off
-    slowing: float = 0.0  # of the driving that is left, that a crowd is expected to add...
+    slowing: float = 0.7  # of the driving that is left, that a crowd is expected to add...
     dense: int = 15  # ...if so many are tracked
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
     doubt: float = 0.11  # m/s at which that grows
@@ -178,12 +178,12 @@ class PeopleCritic(Critic):
             doubts = self.least_doubt + self.doubt * seconds[1:]
             touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
             total += self.touch * touches + self.crowding * crowding * ahead[1]
+        return self.caution * courtesy_with(candidates.slack - self._expected_delay(candidates)) * total
+
+    def _expected_delay(self, candidates: Candidates) -> float:
+        """Seconds that the crowd will yet cost, and that cannot be spent on courtesy now."""
+        if not candidates.crowds:
+            return 0.0
         path = candidates.path
-        delay = (
-            self.slowing
-            * path.seconds_to(path.end, path.progress)
-            * min(len(candidates.crowds[0].walkers) / self.dense, 1)
-            if candidates.crowds
-            else 0.0
-        )
-        return self.caution * courtesy_with(candidates.slack - delay) * total
+        density = min(len(candidates.crowds[0].walkers) / self.dense, 1.0)
+        return self.slowing * density * path.seconds_to(path.end, path.progress)

@@ -21,7 +21,7 @@ RUN_EXTRAS := [ros]
 INTERFACES := .venv/interfaces.stamp
 endif
 
-.PHONY: demo mission test lint policies weights
+.PHONY: demo mission studio test lint policies weights
 
 demo: .venv/train.stamp
 	mkdir -p out
@@ -30,6 +30,9 @@ demo: .venv/train.stamp
 
 mission: .venv/run.stamp
 	$(LOCAL) $(BIN)/feasibn run closed_door
+
+studio: .venv/studio.stamp
+	$(BIN)/feasibn studio $(SITE)
 
 # Gazebo and a node in real time need both cores, so those tests run by themselves.
 test: .venv/test.stamp $(INTERFACES)
@@ -55,6 +58,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable ".$(RUN_EXTRAS)"
 	touch $@
 
+.venv/studio.stamp: $(BUILD) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[studio]"
+	touch $@
+
 .venv/torch.stamp: | $(BIN)/pip
 	$(BIN)/pip install --quiet "$(TORCH)" $(if $(TORCH_INDEX),--index-url "$(TORCH_INDEX)")
 	touch $@
@@ -65,7 +72,7 @@ $(BIN)/pip:
 
 .venv/test.stamp: $(BUILD) .venv/torch.stamp
 	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
-	touch $@ .venv/train.stamp .venv/run.stamp
+	touch $@ .venv/train.stamp .venv/run.stamp .venv/studio.stamp
 
 .venv/interfaces.stamp: $(wildcard feasibn_msgs/*/* test/interfaces/*/*/*) | .venv/test.stamp
 	if command -v cmake >/dev/null; then .ci/interfaces && touch $@; else echo "no cmake: the tests of TF and actions will skip"; fi

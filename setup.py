@@ -13,6 +13,7 @@ MESSAGES = ("geometry", "nav", "sensor", "visualization", "diagnostic", "lifecyc
 
 TRAIN = ["torch", "matplotlib>=3.5", "tqdm", "joblib", "sympy"]
 CLUSTER = ["distributed"]
+STUDIO = ["starlette>=0.37", "uvicorn>=0.29"]
 QPTH = ["qpth>=0.0.18"]
 ROS = ["ros-jazzy-rclpy", "ros-jazzy-rmw-fastrtps-cpp", "ros-jazzy-std-srvs"]
 ROS += [f"ros-jazzy-{name}-msgs" for name in MESSAGES]
@@ -76,7 +77,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "bundled/*.*", "bundled/*/*", "evaluation/page/*", "kernels/*.pyi"]},
+    package_data={PACKAGE: ["py.typed", "bundled/*.*", "bundled/*/*", "*/page/*", "kernels/*.pyi"]},
     ext_modules=[KERNELS],
     cmdclass={"build_ext": BuildKernels},
     data_files=[
@@ -93,8 +94,9 @@ setup(
         "qpth": TRAIN + QPTH,
         "ros": ROS,
         "cluster": CLUSTER,
-        "test": TRAIN + QPTH + ROS + CLUSTER + CHECKS,
-        "checks": CLUSTER + CHECKS,
+        "studio": STUDIO,
+        "test": TRAIN + QPTH + ROS + CLUSTER + STUDIO + CHECKS,
+        "checks": CLUSTER + STUDIO + CHECKS,
     },
     entry_points={"console_scripts": ["feasibn = feasibn_ros.cli:main"]},
     zip_safe=False,

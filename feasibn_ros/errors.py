@@ -38,7 +38,12 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     return f"unknown {kind} {brief(name)}.{hint} Choices: {', '.join(list(known.values())[:20]) or 'none'}"
 
 
-_EXTRAS = {"train": ("torch", "matplotlib", "tqdm", "joblib", "sympy"), "qpth": ("qpth",), "cluster": ("distributed",)}
+_EXTRAS = {
+    "train": ("torch", "matplotlib", "tqdm", "joblib", "sympy"),
+    "qpth": ("qpth",),
+    "cluster": ("distributed",),
+    "studio": ("starlette", "uvicorn"),
+}
 
 
 def missing_dependency(error: ImportError) -> str:

@@ -76,3 +76,11 @@ def bench(tmp_path):
 
     with ExitStack() as stack:
         yield Bench(stack, tmp_path)
+
+
+@pytest.fixture
+def page():
+    from browser import chromium_page
+
+    with chromium_page() as opened:
+        yield opened

@@ -31,6 +31,7 @@ OPTIONAL = (
     "rclpy",
     "rosbags",
     "rtamt",
+    "starlette",
     "torch",
 )
 ROOT = Path(__file__).parent.parent

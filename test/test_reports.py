@@ -1,36 +1,12 @@
 import base64
 import csv
-import shutil
 
 import pytest
 import yaml
-from playwright.sync_api import sync_playwright
 
 from support import HOLONOMIC, feasibn
 
 NAME = "</script><img src=x onerror=alert(1)> $x^$"
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
-        surprises = []
-        page.on("pageerror", lambda error: surprises.append(error))
-        page.on("dialog", lambda dialog: surprises.append(dialog.message))
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or surprises.append(request.url))
-        yield page
-        assert not surprises
 
 
 def download(page, name):

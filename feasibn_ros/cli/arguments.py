@@ -86,6 +86,14 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--no-wait", action="store_true", help="return once it is answered")
     sub.add_argument("--namespace", default="/", help="the controller's")
 
+    sub = command("studio", "serve a page to draw a site, write orders, rehearse a shift and watch robots")
+    sub.add_argument("site", nargs="?", default="fleet", metavar="SITE_OR_MAP", help="default: the bundled 'fleet'")
+    sub.add_argument("--port", type=_count(0, 65535), default=0, help="default: any that is free")
+    sub.add_argument("--host", default="127.0.0.1", help="the address to listen on; default: this machine alone")
+    sub.add_argument("--no-browser", action="store_true", help="only print the address")
+    sub.add_argument("--ros", action="store_true", help="also show and command the robots on the ROS network")
+    sub.add_argument("--namespace", default="/", help="with --ros, only the robots in this one")
+
     sub = command("score", "verdict and robustness of a recorded run")
     sub.add_argument("mission", help=_MISSION)
     sub.add_argument("trace", type=Path, help="a rosbag, or a table of t and the states, or exported messages")

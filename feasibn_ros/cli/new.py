@@ -3,26 +3,18 @@
 import os
 import shlex
 from argparse import Namespace
-from pathlib import Path
 
 import yaml
 
 from feasibn_ros.cli.result import Result, columns, printable
 from feasibn_ros.deployment.nav2_params import Nav2Params
-from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
 from feasibn_ros.files import BUNDLED, check_writable, write_atomically
-from feasibn_ros.geometry.nav2_map import read_map
-from feasibn_ros.geometry.shapes import Map, Shape
-from feasibn_ros.mission.template import template
+from feasibn_ros.mission.template import template, walls_of
 
 _SCHEMA = f"# yaml-language-server: $schema={(BUNDLED / 'mission.schema.json').as_uri()}\n"
 _FROM_NAV2 = "# From a Nav2 parameter file. The disturbance is a guess: measure your robot, and round up.\n"
 _NAMED = 4  # unused parameters of each node
-
-
-def _walls(path: Path) -> Shape:
-    return Map.read({"file": Field(None, str(path))}, 2, lambda _: read_map(path))
 
 
 def run(arguments: Namespace) -> Result:
@@ -33,7 +25,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.from_nav2:
         return _from_nav2(arguments)
     on_map = (
-        (_walls(arguments.map), os.path.relpath(arguments.map.resolve(), path.parent.resolve()))
+        (walls_of(arguments.map), os.path.relpath(arguments.map.resolve(), path.parent.resolve()))
         if arguments.map
         else (None, "")
     )
@@ -48,7 +40,7 @@ def run(arguments: Namespace) -> Result:
 def _from_nav2(arguments: Namespace) -> Result:
     path, params = arguments.file, Nav2Params(arguments.from_nav2)
     if arguments.map:
-        _walls(arguments.map)
+        walls_of(arguments.map)
     keys, launch = params.site(path.parent, arguments.map), params.launch_arguments()
     text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=120, allow_unicode=True)
     write_atomically(path, (_SCHEMA + _FROM_NAV2 + text).encode())

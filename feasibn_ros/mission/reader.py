@@ -60,9 +60,7 @@ _log = logging.getLogger(__name__)
 
 def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
     """The mission in a YAML file or a mapping of the same keys, or the bundled one of that name."""
-    # Imported here, so that running a policy needs neither PyYAML nor Pillow.
-    from feasibn_ros.documents.yaml_file import read_yaml
-    from feasibn_ros.geometry.nav2_map import beside, read_map
+    from feasibn_ros.documents.yaml_file import read_yaml  # A policy runs without PyYAML.
 
     if isinstance(source, Mapping):
         path = Path("mission")  # Its maps are found from the working directory.
@@ -76,12 +74,19 @@ def load_mission(source: MissionSource, site_allowed: bool = False) -> Mission:
         raise InputError(f"a mission is a file's path or a mapping of its keys, not {brief(source)}")
     if {"image", "resolution"} <= set(root.mapping()):
         raise InputError(f"{path}: this is a map; `feasibn new --map` writes a mission on it")
-    read_once = cache(read_map)
-    root = with_speed_mask_spelt_out(root, lambda file: read_once(beside(path, file)))
-    mission = read_mission(root, path.stem, lambda _, file: read_once(beside(path, file)))
+    mission = mission_in(root, path)
     if not (mission.spec or site_allowed):
         raise root.error("the key 'spec' is missing, so this is a site and not a mission")
     return mission
+
+
+def mission_in(root: Field, path: Path) -> Mission:
+    """The mission or the site of a document, whose maps are found from `path`."""
+    from feasibn_ros.geometry.nav2_map import beside, read_map  # A policy runs without Pillow.
+
+    read_once = cache(read_map)
+    root = with_speed_mask_spelt_out(root, lambda file: read_once(beside(path, file)))
+    return read_mission(root, path.stem, lambda _, file: read_once(beside(path, file)))
 
 
 def read_mission(root: Field, default_name: str, grids: Grids, extends: bool = True) -> Mission:

@@ -1,11 +1,14 @@
 """A commented mission to start from."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 
+from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError
-from feasibn_ros.geometry.shapes import Shape
+from feasibn_ros.geometry.nav2_map import read_map
+from feasibn_ros.geometry.shapes import Map, Shape
 from feasibn_ros.models.robot import PRESETS
 
 _TEMPLATE = """\
@@ -27,6 +30,28 @@ spec: F[0,{deadline}] goal and G not {avoid}
 # What the controller must withstand. Measure your robot, and round up.
 disturbance: {{delay: 0.1, position_noise: 0.01, heading_noise: 0.02, speed_noise: 0.01, input_gain: [0.9, 1.1]}}
 """
+
+_SITE = """\
+# Lengths are metres, times seconds, angles radians. `feasibn evaluate FILE` rehearses its orders.
+robot: {{preset: turtlebot4, laser: {{range: 8}}}}
+start: {{x: {x}, y: {y}}}   # in simulation; a real robot starts where it is
+regions:
+  walls: {{shape: map, file: {file}}}
+rules: G not walls
+
+# What the controller must withstand. Measure your robot, and round up.
+disturbance: {{delay: 0.1, position_noise: 0.01, heading_noise: 0.02, speed_noise: 0.01, input_gain: [0.9, 1.1]}}
+"""
+
+
+def walls_of(map_path: Path) -> Shape:
+    return Map.read({"file": Field(None, str(map_path))}, 2, lambda _: read_map(map_path))
+
+
+def site_template(map_path: Path, file: str) -> str:
+    """A site with no places yet. `file` is the map's name in it."""
+    x, y = _roomy_places(walls_of(map_path), PRESETS["turtlebot4"]["radius"] + 0.2, 0.0)[0].round(2).tolist()
+    return _SITE.format(x=x, y=y, file=json.dumps(file, ensure_ascii=False))
 
 
 def template(preset: str, walls: Shape | None = None, map_file: str = "") -> str:

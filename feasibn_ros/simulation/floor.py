@@ -106,6 +106,10 @@ class FloorSimulation:
         self._cancellations.append((order.cancel_at, robot, sent))
         return sent
 
+    def cancel(self, order: Order) -> None:
+        for robot in self.robots:  # Those that do not know it do nothing.
+            robot.controller.cancel(order)
+
     def advance(self) -> None:
         places = np.array([it.place for it in self.robots])
         for index, robot in enumerate(self.robots):

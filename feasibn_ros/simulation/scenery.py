@@ -30,6 +30,19 @@ class Scenery:
         self.walkers = mission.rehearsal.walkers
         self._head_starts = [_head_start(it, rng, start) for it in self.walkers]
 
+    def add(self, obstacle: Obstacle) -> None:
+        self.unmapped.append(obstacle)
+        self.obstacles.append(obstacle)
+
+    def remove(self, obstacle: Obstacle) -> None:
+        self.unmapped.remove(obstacle)
+        self.obstacles.remove(obstacle)
+
+    def add_walker(self, walker: Walker, t: float) -> None:
+        """It is then at the beginning of its route."""
+        self.walkers = (*self.walkers, walker)
+        self._head_starts.append(-t)
+
     def shapes(self, t: float) -> list[Shape]:
         return [it.shape for it in self.obstacles if it.stands_at(t)]
 

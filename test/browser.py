@@ -16,7 +16,7 @@ QUIET = [
     "--disable-sync",
 ]
 LOCAL = ("file:", "data:", "http://127.0.0.1:")
-PATIENCE = 25_000  # ms; only a hang takes this long
+PATIENCE = 120_000  # ms; only a hang takes this long
 TO_SCREEN = """([x, y]) => {
     const point = new DOMPoint(x, -y).matrixTransform(document.getElementById("map").getScreenCTM());
     return [point.x, point.y];

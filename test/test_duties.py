@@ -7,8 +7,13 @@ from datetime import datetime, timezone
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from feasibn_ros import Controller, InputError
+from feasibn_ros.executive.order_verdict import Motion, judged_so_far, signal_rules
+from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.mission.request import read_request
 from feasibn_ros.stl.times_of_day import in_seconds
 
 from support import box, circle, feasibn
@@ -198,3 +203,110 @@ def test_the_bundled_night_shift_from_one_command(tmp_path):
     result = feasibn("evaluate", "night_shift", "--json", "--report", tmp_path / "night.html")
     assert result.returncode == 0, result.stdout + result.stderr
     assert [(it["state"], it["lapses"]) for it in json.loads(result.stdout)["orders"]] == [("accepted", 0)] * 2
+
+
+def test_an_order_from_which_a_call_could_not_be_answered_is_refused_unless_it_is_more_urgent():
+    robot = Robot(HEARING)
+    robot.signals = {"call": False}
+    duty = robot.ask("G[0,inf] (call -> F[0,9] b)", name="bell")
+    assert robot.ask("F[0,90] d").state == "accepted"
+    far = robot.ask("F[0,90] c")
+    assert (far.state, "that 'bell' promises" in far.reason) == ("refused", True)
+    urgent = robot.ask("F[0,90] c", priority=1)
+    robot.run(60, until=lambda: not any(it.is_open for it in robot.controller.orders if it is not duty))
+    waits_at = robot.run(40).x[:2]
+    assert robot.run(25).x[:2] == pytest.approx(waits_at, abs=0.01)
+    robot.signals = {"call": True}
+    robot.run(12)
+    assert (urgent.state, duty.lapses) == ("met", 0)
+
+
+def test_it_does_not_wait_on_a_charger_that_is_too_far_from_the_caller():
+    robot = Battered(CHARGED | {"battery": BATTERY | {"endurance": 900}})
+    robot.level, robot.signals["call"] = 1.0, False
+    duty = robot.ask("G[0,inf] (call -> F[0,7] b)")
+    robot.run(25).signals["call"] = True
+    assert robot.run(8).stays("b").size
+    assert duty.lapses == 0
+
+
+def test_check_says_whether_duties_fit_when_all_comes_at_once(tmp_path):
+    def checked(every):
+        orders = {"round": {"patrol": ["b", "c"], "every": every}, "bell": {"when": "call", "visit": "a", "within": 30}}
+        (path := tmp_path / "site.yaml").write_text(json.dumps(HEARING | {"orders": orders}))
+        return feasibn("check", path, "--json").json["duties"]
+
+    roomy, tight = checked(120), checked(40)
+    assert (roomy["fit"], tight["fit"]) == (True, False)
+    assert [it["fits"] for it in tight["cases"]] == [False, False, True]
+    assert 1 - 40 / 120 < roomy["free"] < 1 - 28 / 120  # The round is 28 m, at up to 1 m/s.
+    assert 10 < roomy["cases"][-1]["worst"] < 15  # from c, which is 10 m away
+
+
+@pytest.mark.parametrize(("speeds", "told"), [([1, 1, 1, 0.5, 0.2, 0.2], (False, 2)), ([0, 0, 0, 0, 1, 0], (True, 1))])
+def test_a_rule_is_broken_only_if_the_robot_and_not_the_signal_began_the_breach(speeds, told):
+    site = load_mission(HEARING | {"rules": "G (alarm -> v <= 0.3)"}, site_allowed=True)
+    motion = Motion(np.arange(6.0), np.outer([0, 0, 0, 1], speeds), None, {"alarm": np.array([0.0, 0, 1, 1, 1, 1])})
+    assert signal_rules(site, motion) == told
+
+
+def holds(formula, k, heard):
+    """By the definitions, on values that each last through a tick. Past their end, all is hoped for."""
+    kind, *parts = formula
+    if kind in ("on", "off"):
+        return k >= len(heard) or heard[k][parts[0]] == (kind == "on")
+    if kind in ("and", "or"):
+        return (all if kind == "and" else any)(holds(it, k, heard) for it in parts)
+    window = range(k, k + parts[0] + 1)
+    if kind == "U":
+        return any(holds(parts[2], j, heard) and all(holds(parts[1], i, heard) for i in range(k, j)) for j in window)
+    return (all if kind == "G" else any)(holds(parts[1], j, heard) for j in window)
+
+
+def spelt(formula):
+    kind, *parts = formula
+    if kind in ("on", "off"):
+        return parts[0] if kind == "on" else f"(not {parts[0]})"
+    if kind in ("and", "or"):
+        return f"({spelt(parts[0])} {kind} {spelt(parts[1])})"
+    window = f"{kind}[0,{(parts[0] + 0.02) * DT:g}]"
+    return f"({spelt(parts[1])} {window} {spelt(parts[2])})" if kind == "U" else f"({window} {spelt(parts[1])})"
+
+
+SWITCHES = st.tuples(st.sampled_from(["on", "off"]), st.sampled_from(["call", "alarm"]))
+TICKS = st.integers(1, 6)
+RESPONSES = st.recursive(
+    SWITCHES,
+    lambda it: (
+        st.tuples(st.sampled_from(["and", "or"]), it, it)
+        | st.tuples(st.sampled_from(["F", "G"]), TICKS, it)
+        | st.tuples(st.just("U"), TICKS, SWITCHES, it)
+    ),
+    max_leaves=3,
+)
+
+
+@settings(max_examples=150)
+@given(
+    RESPONSES, st.lists(st.fixed_dictionaries({"call": st.booleans(), "alarm": st.booleans()}), min_size=8, max_size=30)
+)
+def test_the_verdict_on_a_record_of_random_signals_agrees_with_brute_force(response, heard):
+    site = load_mission(HEARING, site_allowed=True)
+    formula = read_request(site, f"G[0,inf] (call -> {spelt(response)})", None, None, None).formula
+    signals = {name: np.array([float(it[name]) for it in heard]) for name in heard[0]}
+    motion = Motion(DT * np.arange(len(heard)), np.zeros((4, len(heard))), None, signals)
+    is_kept = all(holds(response, k, heard) for k, it in enumerate(heard) if it["call"])
+    verdicts = {it.verdict for it in judged_so_far(site, formula, motion).values()}
+    assert verdicts == {"satisfied"} if is_kept else "violated" in verdicts
+
+
+@settings(max_examples=60)
+@given(RESPONSES, st.integers(0, 1000))
+def test_the_controller_counts_a_lapse_exactly_when_brute_force_finds_one(response, seed):
+    rng, robot = np.random.default_rng(seed), Robot(HEARING)
+    heard = [{"call": bool(k < 10 and rng.random() < 0.15), "alarm": bool(rng.random() < 0.5)} for k in range(45)]
+    robot.signals = {"call": False, "alarm": False}
+    duty = robot.run(DT).ask(f"G[0,inf] (call -> {spelt(response)})")
+    for robot.signals in heard:
+        robot.run(DT)
+    assert bool(duty.lapses) != all(holds(response, k, heard) for k, it in enumerate(heard) if it["call"])

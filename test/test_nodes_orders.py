@@ -166,3 +166,18 @@ def test_a_button_calls_the_robot_and_a_falling_battery_sends_it_to_charge(bench
     bench.until(lambda: [(it.region, it.reached) for it in bench.heard["stops"][-2:]] == [("a", False), ("dock", True)])
     bench.node.destroy_publisher(button)
     bench.says("nobody publishes the signal 'call'")
+
+
+def test_the_simulator_plays_a_rehearsals_signals_and_battery(bench):
+    rehearsal = {"orders": {"answer": {"at": 0}}, "signals": {"call": [[5, "on"], [20, "off"]]}, "battery": 0.9}
+    site = SITE | {"signals": {"call": {}}, "orders": {"answer": {"when": "call", "visit": "b", "within": 30}}}
+    site |= {"battery": {"charger": "c", "endurance": 300, "charge_time": 60}, "rehearsal": rehearsal}
+    (path := bench.folder / "site.yaml").write_text(json.dumps(site))
+    bench.listen(StopEvent, "stops")
+    bench.listen(BatteryState, "battery_state")
+    bench.launch("controller", mission=path)
+    bench.launch("simulator", mission=path, seed=0)
+    bench.until(lambda: ("b", False) in [(it.region, it.reached) for it in bench.heard["stops"]])
+    levels = [it.percentage for it in bench.heard["battery_state"]]
+    assert levels[0] == pytest.approx(0.9)
+    assert 0.8 < min(levels) < 0.9

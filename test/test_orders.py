@@ -296,3 +296,13 @@ def test_a_late_tick_does_not_cost_a_keep_out_that_is_far_off_and_downtime_meets
     robot.run(4)
     assert (watched.state, unwatched.state) == ("met", "accepted")
     assert robot.lose_power(tmp_path / "state.json", 10)["unwatched"].state == "missed"
+
+
+@pytest.mark.parametrize("metres", [400, 1000])
+def test_a_very_long_leg_is_taken_up_again_from_rest(metres):
+    robot = Robot(SITE | {"regions": {"far": circle(metres, 0, 0.3)}, "rules": "G x >= -1"})
+    robot.ask("F[0,3h] far")
+    for _ in range(4):
+        robot.run(1.3).controller.pause()
+        robot.run(2).controller.resume()
+    assert robot.run(4).x[3] > 0.8

@@ -32,7 +32,7 @@ def score(capsys, monkeypatch):
     return run
 
 
-def write_bag(path, stamps, recorded, xs, storage=StoragePlugin.MCAP, compression=None):
+def write_bag(path, stamps, recorded, xs, storage=StoragePlugin.MCAP, compression=None, calls=()):
     def make(kind, *values):
         return STORE.types[kind.replace("/", "/msg/")](*values)
 
@@ -54,6 +54,9 @@ def write_bag(path, stamps, recorded, xs, storage=StoragePlugin.MCAP, compressio
             pose = make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36))
             message = make("nav_msgs/Odometry", header, "base_link", pose, twist)
             writer.write(topic, round(time * 1e9), STORE.serialize_cdr(message, message.__msgtype__))
+        button = calls and writer.add_connection("/call", "std_msgs/msg/Bool", typestore=STORE)
+        for time, is_on in calls:
+            writer.write(button, round(time * 1e9), STORE.serialize_cdr(make("std_msgs/Bool", is_on), button.msgtype))
     return path
 
 
@@ -165,3 +168,31 @@ def test_the_pose_is_tfs_where_the_wheels_own_topic_drifts_from_it(score, tmp_pa
     found = score(tmp_path / "m.yaml", tmp_path / "fused")
     assert (found["verdict"], found["robustness"]) == ("violated", pytest.approx(-0.5))
     assert "differs by up to 1.00" in found["warnings"][0]
+
+
+@pytest.fixture
+def on_call(tmp_path):
+    """The robot of these tests drives at 1 m/s, and so is at the desk from 6.5 s on."""
+    keys = {"robot": {"preset": "jackal"}, "regions": {"desk": {"shape": "box", "x": [6.5, 99], "y": [-1, 1]}}}
+    keys |= {"signals": {"call": {}}, "spec": "G[0,inf] (call -> F[0,3] desk)"}
+    (path := tmp_path / "on_call.yaml").write_text(json.dumps(keys))
+    return path
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+@pytest.mark.parametrize(("pressed", "verdict"), [(2.005, "violated"), (4.005, "satisfied"), (None, "undecided")])
+def test_a_pulse_between_two_samples_of_a_bag_calls_for_its_answer(score, tmp_path, on_call, storage, pressed, verdict):
+    calls = [(EPOCH, False), (EPOCH + pressed, True), (EPOCH + pressed + 0.005, False)] if pressed else ()
+    result = score(on_call, write_bag(tmp_path / "bag", EPOCH + TIMES, EPOCH + TIMES, TIMES, storage, calls=calls))
+    assert result["verdict"] == verdict
+    assert any("the signal 'call'" in it for it in result["warnings"]) == (pressed is None)
+
+
+@pytest.mark.parametrize(
+    ("pressed", "end", "verdict"), [(2, 10, "violated"), (4, 10, "satisfied"), (2, 4, "satisfied")]
+)
+def test_a_table_has_signals_and_what_is_owed_at_its_end_is_no_lapse(score, tmp_path, on_call, pressed, end, verdict):
+    cells = {0: "FALSE", 10 * pressed: "TRUE", 10 * pressed + 1: "0"}
+    rows = [f"{k / 10};{k / 10};0;{cells.get(k, '')}" for k in range(10 * end)]
+    (path := tmp_path / "run.csv").write_text("\n".join(["t;x;y;Call", *rows]))
+    assert score(on_call, path)["verdict"] == verdict

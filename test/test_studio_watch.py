@@ -48,13 +48,7 @@ def test_the_page_sends_pauses_and_resumes_and_closing_it_changes_nothing(bench,
         until_shown(page.get_by_label(f"Pause {bench.namespace}"))
         page.locator(".card", has_text="no word for").wait_for()  # The bench stands still, so the robot is silent.
         page.goto("about:blank")
-    t0 = bench.time
-    bench.until(
-        lambda: (
-            print(round(bench.time - t0, 1), base.velocity.round(2), bench.status().message) or base.velocity[0] > 0.5
-        ),
-        20,
-    )
-    assert 0
+    bench.run_for(4)
+    assert base.velocity[0] > 0.5
     assert [it.state for it in bench.heard["orders"][-1].orders] == ["accepted"]
     assert not controller.supervisor.is_paused

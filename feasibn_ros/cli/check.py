@@ -10,6 +10,7 @@ from feasibn_ros.cli import barrier_tasks
 from feasibn_ros.cli.result import Result, columns, printable
 from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.preview import Preview, preview
+from feasibn_ros.evaluation.workload import workload
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
@@ -75,7 +76,44 @@ def _orders(site: Mission) -> Result:
     longest_shift(site)  # It reads the orders that are to be rehearsed.
     rows = [[f"  {printable(name)}", str(it.priority), it.spec] for name, it in site.orders.items()]
     lines = ["", *columns([["orders:", "priority", "formula"], *rows])] if rows else []
-    return Result(True, {"orders": {name: it.spec for name, it in site.orders.items()}}, lines)
+    duties = _duties(site)
+    return Result(
+        True, {"orders": {name: it.spec for name, it in site.orders.items()}} | duties.data, lines + duties.lines
+    )
+
+
+def _duties(site: Mission) -> Result:
+    if not (load := workload(site)):
+        return Result(True, {}, [])
+    cases = [
+        {
+            "order": it.order,
+            "place": " or ".join(it.duty.places),
+            "worst": it.seconds,
+            "promised": it.duty.within,
+            "fits": it.fits,
+        }
+        for it in load.cases
+    ]
+    rows = [
+        [
+            f"  {printable(it.order)}",
+            " or ".join(it.duty.places),
+            f"{it.seconds:.0f} s",
+            f"{it.duty.within:g} s",
+            "" if it.fits else "may lapse",
+        ]
+        for it in load.cases
+    ]
+    lines = [
+        "",
+        *columns([["duties:", "place", "worst case", "promised", ""], *rows]),
+        "The duties fit together, even if all comes at once."
+        if load.fits
+        else "If all comes at once, a duty may lapse.",
+        f"Patrols and their charging leave at most {max(load.free, 0):.0%} of the time for calls and other work.",
+    ]
+    return Result(True, {"duties": {"fit": load.fits, "free": load.free, "cases": cases}}, lines)
 
 
 def _timetable(found: Preview) -> list[str]:

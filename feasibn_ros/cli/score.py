@@ -6,7 +6,6 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from feasibn_ros.cli.result import Result, columns
-from feasibn_ros.errors import InputError
 from feasibn_ros.evaluation.outcomes import judged_parts
 from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.mission.reader import load_mission
@@ -25,7 +24,9 @@ def run(arguments: Namespace) -> Result:
         return score_orders(arguments)
     mission = load_mission(arguments.mission)
     if mission.is_open_ended:
-        raise InputError(f"'{mission.name}' is run as a shift, so give its state file with --orders")
+        from feasibn_ros.cli.shifts import score_open_ended
+
+        return score_open_ended(mission, arguments)
     trace = read_trace(arguments.trace, mission, arguments.topic, arguments.frame, arguments.clock)
     times, signals, source, count = trace.times, trace.signals(mission), trace.source, int(trace.known.sum())
     for warning in source.warnings:

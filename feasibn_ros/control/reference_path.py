@@ -13,12 +13,14 @@ from feasibn_ros.safety.margins import Margins
 _BRAKING = 0.8  # of the leg's acceleration that slowing down counts on; the rest makes up for the lag
 _CREEP = 0.03  # m/s that is allowed anywhere
 SETTLING = 0.45  # s; the time constant of the last approach
+_WIDEST_SPACING = 0.2  # m; between points farther apart, a robot at rest would see no progress to be made
 _SEARCH = (0.5, 2.0)  # m behind and ahead of the last progress, within which the robot is sought
 
 
 class ReferencePath:
     def __init__(self, leg: Leg, target_robustness: float, margins: Margins) -> None:
         """The leg was planned to leave room for that robustness, and for those margins."""
+        leg = leg.refined(_WIDEST_SPACING)
         self.leg, self.target_robustness, self.margins = leg, target_robustness, margins
         self.points = leg.points[0] + 1j * leg.points[1]
         self.along, self.times = paths.distances(leg.points), leg.times

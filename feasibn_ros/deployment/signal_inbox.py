@@ -21,9 +21,8 @@ class SignalInbox:
         self._latest: dict[str, tuple[float, float]] = {}  # that a tick has taken, with its time
 
     def hear(self, name: str, message: object, now: float) -> None:
-        source, value, heard = self.sources[name], message, self._heard[name]
-        for part in (source.field or "data").split("."):
-            value = getattr(value, part, None)
+        source, heard = self.sources[name], self._heard[name]
+        value = source.value_in(message)
         if not isinstance(value, (bool, int, float)) or (name == BATTERY and (value < 0 or value > 1)):
             wanted = "a share from 0 to 1" if name == BATTERY else "true, false or a number"
             self.complaints[name] = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from feasibn_ros.evaluation.outcomes import EVALUATION
 from feasibn_ros.evaluation.promises import Promise, Shift
-from feasibn_ros.executive.order_verdict import judged
+from feasibn_ros.executive.order_verdict import Motion, judged, signal_rules
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.simulation.floor import FloorSimulation
@@ -30,12 +30,10 @@ def rehearse_a_fleet(subject: Subject, seed: int, run: int) -> Shift:
     heard = {
         name: {key: np.array([it[k][key] for it in values]) for key in site.sources} for k, name in enumerate(names)
     }
-    promises = []
+    records, promises = {name: Motion(times, x, None, heard[name]) for name, x in motions.items()}, []
     for order in floor.orders:
         order.robot = order.robot or floor.takers[order]
-        verdict = (
-            judged(site, order, times, motions[order.robot], None, heard[order.robot]).verdict if order.robot else ""
-        )
+        verdict = judged(site, order, records[order.robot]).verdict if order.robot else ""
         promises.append(Promise(order, verdict))
     emptiest = min(heard.values(), key=lambda it: it[BATTERY].min() if site.battery else 0.0)
     return Shift(
@@ -46,4 +44,5 @@ def rehearse_a_fleet(subject: Subject, seed: int, run: int) -> Shift:
         path=np.hstack([np.pad(x[:2], [(0, 0), (0, 1)], constant_values=np.nan) for x in motions.values()]),
         signals=emptiest,
         ran_low=bool(site.battery and emptiest[BATTERY].min() < site.battery.reserve <= site.rehearsal.battery),
+        signal_rules=[signal_rules(site, it) for it in records.values()],
     )

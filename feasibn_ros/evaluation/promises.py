@@ -9,7 +9,7 @@ import numpy as np
 
 from feasibn_ros.evaluation.outcomes import EVALUATION
 from feasibn_ros.executive.order import DISPLACED, Order, OrderState
-from feasibn_ros.executive.order_verdict import judged, order_mission
+from feasibn_ros.executive.order_verdict import Motion, judged, order_mission, signal_rules
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times
@@ -64,10 +64,15 @@ class Shift(NamedTuple):
     path: np.ndarray  # (2, n)
     signals: dict[str, np.ndarray]  # at each tick
     ran_low: bool  # whether the battery fell below its reserve
+    signal_rules: list[tuple[bool, float]]  # for each robot, as `signal_rules` gives them
+
+    @property
+    def broke_a_rule(self) -> bool:
+        return self.rules.verdict == "violated" or any(is_broken for is_broken, _ in self.signal_rules)
 
     @property
     def is_a_success(self) -> bool:
-        is_safe = self.rules.verdict != "violated" and not (self.collided or self.at_fault or self.ran_low)
+        is_safe = not (self.broke_a_rule or self.collided or self.at_fault or self.ran_low)
         return is_safe and all(it.is_kept for it in self.promises)
 
 
@@ -83,14 +88,16 @@ def rehearse_a_shift(subject: Subject, seed: int, run: int) -> Shift:
         dense_times(worked, _SUBSTEPS),
     )
     heard = {name: np.append(it.repeat(_SUBSTEPS), it[-1]) for name, it in log.signals.items()}
+    motion = Motion(times, x, None, heard)
     return Shift(
-        promises=[Promise(it, judged(site, it, times, x, None, heard).verdict) for it in log.orders],
+        promises=[Promise(it, judged(site, it, motion).verdict) for it in log.orders],
         rules=score(worked.formula, times, worked.signals(x, times), worked.bridge),
         collided=bool(site.rehearsal and scenery.least_gap(x, times) <= 0),
         at_fault=bool(site.rehearsal and scenery.touches(x, times)[1]),
         path=log.x[place],
         signals=log.signals,
         ran_low=bool(site.battery and log.signals[BATTERY].min() < site.battery.reserve <= site.rehearsal.battery),
+        signal_rules=[signal_rules(site, motion)],
     )
 
 

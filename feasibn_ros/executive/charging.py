@@ -14,7 +14,7 @@ _MARGIN = 0.04  # of a full charge, kept above the reserve
 _CAUTION = 1.2  # times the estimated seconds to or from the charger
 _DOCKING = 5.0  # s more
 _CHARGED = 0.95
-_SHORTEST = 0.15  # of a full charge
+SHORTEST_CHARGE = 0.15  # of a full charge
 _WORTH_IT = 15.0  # s on the charger, for which a wait is spent there
 
 
@@ -48,7 +48,7 @@ class Charging:
             if self._need() <= usable - spare:
                 return [*found, None]
             due = max((usable - spare) / model.drain, float(self.home[0]))
-            amounts = dict.fromkeys((max(_CHARGED - model.level, _SHORTEST), _SHORTEST))
+            amounts = dict.fromkeys((max(_CHARGED - model.level, SHORTEST_CHARGE), SHORTEST_CHARGE))
             found += [Eventually(0.0, due, Always(0.0, round(it / model.gain), self.charger)) for it in amounts]
         return found
 

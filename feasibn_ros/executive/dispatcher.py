@@ -234,6 +234,9 @@ class Dispatcher(Replanner):
             return (
                 f"it has less time to spare than the {self._traffic_delay():.0f} s that other robots hold this one up"
             )
+        if draft.too_far:
+            callers = _names(list(dict.fromkeys(draft.too_far.values())))
+            return f"from one of its stops, a call could not be answered in the time that {callers} promises"
         if draft.stranding:
             return "it would strand the robot: not even a full battery lasts there and back above the reserve"
         if self.battery and draft.has_a_charge:

@@ -1,7 +1,7 @@
 """Plans for some of a shift's orders, with the charging that they call for."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from feasibn_ros.control.nominal import Progress, TimetableEntry
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.battery_model import BatteryModel
 from feasibn_ros.executive.charging import Charging
+from feasibn_ros.executive.on_call import OnCall
 from feasibn_ros.executive.order import OrderState
 from feasibn_ros.executive.order_book import Booking, OrderBook
 from feasibn_ros.executive.planner import Planner
@@ -31,15 +32,13 @@ class Draft(NamedTuple):
     stranding: Sequence[Booking] = ()  # those that the battery does not last for
     has_a_charge: bool = False
     jammed: Sequence[Booking] = ()  # those that a wait for other robots would make late
+    too_far: Mapping[Booking, Booking] = {}  # those with a stop from which that call could not be answered
 
     @property
     def left_out(self) -> list[Booking]:
         conjuncts = self.search.left_out if self.search else []
-        return list(
-            dict.fromkeys(
-                [*self.stranding, *self.jammed, *(booking for it in conjuncts for booking in self.owners.get(it, ()))]
-            )
-        )
+        unfitted = (booking for it in conjuncts for booking in self.owners.get(it, ()))
+        return list(dict.fromkeys([*self.stranding, *self.jammed, *self.too_far, *unfitted]))
 
     def entries(self, time: float, stretch: float) -> dict[Booking, list[TimetableEntry]]:
         """Its timetable, by the order that each line serves. A timed route knows only the regions."""
@@ -61,22 +60,37 @@ class Drafter:
         """From the state `x`, with travel at the first of those `stretches` of the learned times that fits."""
         attempt = partial(self._with, bookings, x, time, hint, stretches)
         plain = found = yield from attempt([])
-        if not (self.battery and plain.progress):
+        if not (plain.progress and plain.search):
             return plain
-        charging = yield from self._charging(plain, bookings, x, time)
-        if stranding := charging.stranding():
-            stranded = [booking for it in stranding for booking in plain.owners.get(it.conjunct or it.stop, ())]
-            return Draft(None, plain.owners, None, stranded)
-        for charge in charging.attempts(
-            is_on_call=any(part.signals and part.is_endless for it in bookings for part in it.parts)
-        ):
-            found = (yield from attempt([charge])) if charge else plain
-            if found.progress:
-                break
-        if not found.progress or self.monitor.awaited(self.monitor.parts) or not (rest := charging.rest()):
+        on_call, charging = OnCall(bookings, self.monitor.mission, plain.search, self.pace.ratio), None
+        entries = plain.entries(time, self.pace.ratio) if on_call.calls else {}
+        if too_far := (yield from on_call.out_of_reach([(key, it.point) for key in entries for it in entries[key]])):
+            return Draft(None, plain.owners, None, too_far=too_far)
+        if self.battery:
+            charging = yield from self._charging(plain, bookings, x, time)
+            if stranding := charging.stranding():
+                stranded = [booking for it in stranding for booking in plain.owners.get(it.conjunct or it.stop, ())]
+                return Draft(None, plain.owners, None, stranded)
+            is_on_call = any(part.signals and part.is_endless for it in bookings for part in it.parts)
+            for charge in charging.attempts(is_on_call):
+                found = (yield from attempt([charge])) if charge else plain
+                if found.progress:
+                    break
+        if not found.progress or self.monitor.awaited(self.monitor.parts):
+            return found
+        is_idle = found is plain and not entries
+        if not (rest := (yield from self._rest(on_call, charging, x, is_idle))):
             return found
         resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
         return resting if resting.progress else found
+
+    def _rest(self, on_call: OnCall, charging: Charging | None, x: np.ndarray, is_idle: bool) -> Work[Formula | None]:
+        """Where to spend the time that nothing is owed."""
+        here, charger = x[list(self.monitor.mission.model.place)], charging.charger.name if charging else None
+        place = yield from on_call.waiting_place(here, charger)
+        if charging and place == charger:
+            return charging.rest()
+        return (yield from on_call.errand_to(place, here)) if place and is_idle else None
 
     def _with(
         self,

@@ -23,6 +23,12 @@ class SignalSource:
     expect: float = 10.0  # s that a wait for it usually takes at most
     timeout: float = math.inf  # s after which its last value is stale
 
+    def value_in(self, message: object) -> object:
+        """None if it has no such field."""
+        for part in (self.field or "data").split("."):
+            message = getattr(message, part, None)
+        return message
+
 
 @dataclass(frozen=True)
 class Battery:

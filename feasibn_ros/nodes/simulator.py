@@ -17,6 +17,7 @@ from feasibn_ros.models.laser import Laser
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
+from feasibn_ros.nodes.signal_script import SignalScript
 from feasibn_ros.simulation.closed_loop import BEAMS
 from feasibn_ros.simulation.laser import SimulatedLaser
 from feasibn_ros.simulation.scenery import Scenery
@@ -57,6 +58,9 @@ class SimulatorNode(Shell):
         self.create_service(Trigger, "reset", self.on_reset)
         self.create_timer(min(_ODOMETRY_PERIOD, mission.dt), self.publish_odometry)
         self._mount_laser()
+        if mission.sources:
+            signals = SignalScript(self, mission)
+            self.create_timer(mission.dt, lambda: signals.publish(self.base))
         # The first robot of a fleet offers the orders that are for whichever can take them.
         is_first = name not in list(fleet)[1:]
         orders = [it for it in mission.rehearsal.orders if (it.robot == name if it.robot else is_first)]

@@ -1,5 +1,6 @@
 """Timed paths from one place to the next."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -63,6 +64,23 @@ class Leg:
         stop = self.limits[path.first] / self.acceleration * (path.first > 0)  # what coming to rest before it adds
         steps[path.first : path.last] = (path.times[-1] + stop) / (path.last - path.first)
         return replace(self, times=np.append(0.0, np.cumsum(steps)), manoeuvres=(*self.manoeuvres, path))
+
+    def refined(self, spacing: float) -> "Leg":
+        """The same, with points at most that far apart. A wide site is planned on a coarse lattice."""
+        count = len(self.times)
+        if (parts := math.ceil(paths.distances(self.points)[-1] / (count - 1) / spacing)) <= 1 or not self.is_routed:
+            return self
+        old, new = np.arange(count), np.arange((count - 1) * parts + 1) / parts
+        nearest = new.round().astype(int)
+        return replace(
+            self,
+            points=np.array([np.interp(new, old, it) for it in self.points]),
+            times=np.interp(new, old, self.times),
+            limits=self.limits[nearest],
+            sensed=self.sensed[nearest],
+            blocked_at=None if self.blocked_at is None else parts * self.blocked_at,
+            manoeuvres=tuple(replace(it, first=parts * it.first, last=parts * it.last) for it in self.manoeuvres),
+        )
 
     def bearing(self, at_end: bool) -> float:
         if at_end and self.manoeuvres and self.manoeuvres[-1].last == len(self.times) - 1:

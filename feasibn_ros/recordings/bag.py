@@ -16,6 +16,7 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.recordings.bag_files import ODOMETRY, POSES, TF, read_bag_files
 from feasibn_ros.recordings.clocks import RECORDER, choose_times
 from feasibn_ros.recordings.samples import Choices, Samples, Source, only_topic
+from feasibn_ros.recordings.signals import in_bag
 from feasibn_ros.recordings.storage import Message
 
 _NOT_THE_ROBOT = ("mission_start", "goal_pose", "initialpose", "goal", "goal_update")  # pose topics
@@ -24,7 +25,7 @@ _SAME_CLOCK = 86_400.0  # s within which a stamp and the recorder's time are tak
 
 
 def read_bag(path: Path, mission: Mission, choices: Choices, source: Source) -> Samples:
-    topics, lost_start = read_bag_files(path, source)
+    topics, lost_start = read_bag_files(path, source, [it.topic for it in mission.sources.values()])
     poses = sorted(name for name, it in topics.items() if it[0].kind in POSES and _leaf(name) not in _NOT_THE_ROBOT)
     odometry = sorted(name for name, it in topics.items() if it[0].kind == ODOMETRY)
     source.topic = topic = only_topic(odometry + poses if choices.topic or not odometry else odometry, choices.topic)
@@ -54,7 +55,9 @@ def read_bag(path: Path, mission: Mission, choices: Choices, source: Source) -> 
         epoch, since = epoch - (track.recorded[0] - lost_start) * 1e-9, "the start of the recording"
     source.clock += f", from {since}"
     labels = [f"message {number + 1} on {topic}" for number in range(len(origins))]
-    return Samples(track.times - epoch, track.columns(origins), labels)
+    times = track.times - epoch
+    heard = {name: in_bag(topics, it, _namespace(topic), track.recorded, times) for name, it in mission.sources.items()}
+    return Samples(times, track.columns(origins), labels, {name: it for name, it in heard.items() if it})
 
 
 class _Track:

@@ -4,13 +4,15 @@ import io
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys.store import Typestore
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.files import read_text
@@ -37,7 +39,8 @@ def is_bag(path: Path) -> bool:
     return path.is_dir() or path.name.lower() == METADATA or bool(re.fullmatch(_PART, path.name, re.IGNORECASE))
 
 
-def read_bag_files(path: Path, source: Source) -> Bag:
+def read_bag_files(path: Path, source: Source, signals: Sequence[str] = ()) -> Bag:
+    """`signals` are more topics to read, of any standard type and in any namespace."""
     path = path.parent if path.name.lower() == METADATA else path
     files, lost_start = _files_in(path, source) if path.is_dir() else ([path], None)
     if not path.is_dir() and _number(path):
@@ -46,7 +49,7 @@ def read_bag_files(path: Path, source: Source) -> Bag:
     with tempfile.TemporaryDirectory() as scratch:
         for file in files:
             try:
-                for message in _messages(file, Path(scratch)):
+                for message in _messages(file, Path(scratch), signals):
                     topics[message.topic].append(message)
             except CutShort:
                 source.warn(f"{file.name} is cut short or damaged: what is whole was read, and the rest is lost")
@@ -88,30 +91,37 @@ def _files_in(folder: Path, source: Source) -> tuple[list[Path], int | None]:
     return files, min(map(int, began)) if began and missing[:1] == [*listed][:1] != [] else None
 
 
-def _messages(file: Path, scratch: Path) -> Iterator[Message]:
+def _messages(file: Path, scratch: Path, signals: Sequence[str]) -> Iterator[Message]:
     with file.open("rb") as stream:
         magic = stream.read(len(sqlite.MAGIC))
     if magic.startswith(ZSTD_MAGIC) and file.parent != scratch:
         with file.open("rb") as packed, (scratch / file.stem).open("wb") as plain, suppress(CutShort):
             plain.writelines(unpacked(packed, "zstd"))
-        yield from _messages(scratch / file.stem, scratch)
+        yield from _messages(scratch / file.stem, scratch, signals)
     elif magic.startswith(_ROS_1):
-        yield from _read_ros_1(file)
+        yield from _read_ros_1(file, signals)
     elif magic.startswith(mcap.MAGIC):
-        yield from _decoded(mcap.read_mcap(file))
+        yield from _decoded(mcap.read_mcap(file), signals)
     elif magic == sqlite.MAGIC:
-        yield from _decoded(sqlite.read_sqlite(file, _KINDS, scratch))
+        yield from _decoded(sqlite.read_sqlite(file, partial(_is_wanted, signals), scratch), signals)
     else:
         raise CutShort
 
 
-def _is_wanted(topic: str, kind: str) -> bool:
+@cache
+def _standard_types() -> Typestore:
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+def _is_wanted(signals: Sequence[str], topic: str, kind: str) -> bool:
+    if any(f"/{topic}".endswith(f"/{it.lstrip('/')}") for it in signals):
+        return kind in _standard_types().types
     return kind in _KINDS and (kind != TEXT or topic.endswith("running_mission"))
 
 
-def _decoded(messages: Iterator[Message]) -> Iterator[Message]:
-    types = get_typestore(Stores.ROS2_HUMBLE)
-    for message in (it for it in messages if _is_wanted(it.topic, it.kind)):
+def _decoded(messages: Iterator[Message], signals: Sequence[str]) -> Iterator[Message]:
+    types = _standard_types()
+    for message in (it for it in messages if _is_wanted(signals, it.topic, it.kind)):
         try:
             data = message.data
             data = b"".join(unpacked(io.BytesIO(data), "zstd")) if data.startswith(ZSTD_MAGIC) else data
@@ -121,10 +131,10 @@ def _decoded(messages: Iterator[Message]) -> Iterator[Message]:
         yield message._replace(data=decoded)
 
 
-def _read_ros_1(file: Path) -> Iterator[Message]:
+def _read_ros_1(file: Path, signals: Sequence[str]) -> Iterator[Message]:
     try:
         with AnyReader([file]) as reader:
-            wanted = [it for it in reader.connections if _is_wanted(it.topic, it.msgtype)]
+            wanted = [it for it in reader.connections if _is_wanted(signals, it.topic, it.msgtype)]
             for it, recorded, data in reader.messages(wanted) if wanted else ():
                 kind = TF if it.msgtype.startswith("tf") else it.msgtype
                 yield Message(it.topic, kind, recorded, reader.deserialize(data, it.msgtype))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from feasibn_ros.errors import InputError
+from feasibn_ros.recordings.signals import Readings
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Samples:
     times: np.ndarray  # s from the mission's start
     columns: dict[str, np.ndarray]  # by state; NaN where it is not known
     labels: list[str]  # where each sample stands in the file
+    signals: dict[str, Readings] = field(default_factory=dict)
 
 
 def only_topic(topics: list[str], wanted: str | None) -> str:

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -13,8 +13,8 @@ MAGIC = b"SQLite format 3\0"
 _PAGE_SIZE, _PAGES = slice(16, 18), slice(28, 32)  # of the header
 
 
-def read_sqlite(path: Path, kinds: Collection[str], scratch: Path) -> Iterator[Message]:
-    """The messages of those `kinds`. What needs mending is mended in a copy, in the folder `scratch`."""
+def read_sqlite(path: Path, is_wanted: Callable[[str, str], bool], scratch: Path) -> Iterator[Message]:
+    """`is_wanted` takes a topic and its type. What needs mending is mended in a copy, in the folder `scratch`."""
     with path.open("rb") as file:
         header = file.read(_PAGES.stop)
     missing = int.from_bytes(header[_PAGE_SIZE], "big") * int.from_bytes(header[_PAGES], "big") - path.stat().st_size
@@ -29,7 +29,7 @@ def read_sqlite(path: Path, kinds: Collection[str], scratch: Path) -> Iterator[M
     try:
         with closing(sqlite3.connect(address, uri=True)) as database:
             topics = {
-                row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics") if row[2] in kinds
+                row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics") if is_wanted(*row[1:])
             }
             query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({','.join('?' * len(topics))})"
             for topic, recorded, data in database.execute(query, list(topics)):

@@ -11,6 +11,7 @@ from feasibn_ros.files import read_text
 from feasibn_ros.geometry.frames import yaw_of
 from feasibn_ros.recordings.exports import echo_table, is_export, read_export
 from feasibn_ros.recordings.samples import Choices, Samples, Source
+from feasibn_ros.recordings.signals import in_table
 from feasibn_ros.recordings.table import Table, delimiters_for, headed_tables, number, rows_of
 
 MAX_BYTES = 2**28
@@ -21,8 +22,10 @@ _ALIASES = {"x": "tx", "y": "ty", "z": "tz", "theta": "yaw"}
 _UNIT_NORM = 0.015  # by which a quaternion of two decimals may miss a length of 1
 
 
-def read_text_trace(path: Path, needed: Collection[str], choices: Choices, source: Source) -> Samples:
-    """Only the `needed` states are read."""
+def read_text_trace(
+    path: Path, needed: Collection[str], signals: Collection[str], choices: Choices, source: Source
+) -> Samples:
+    """Only the `needed` states are read, and those of the `signals` that have a column."""
     lines = read_text(path, MAX_BYTES).split("\n")
     complaint = f"no header row with a column 't' and the states ({', '.join(sorted(needed))})"
     try:
@@ -30,7 +33,11 @@ def read_text_trace(path: Path, needed: Collection[str], choices: Choices, sourc
             if is_export(table.names):
                 return read_export(table, choices, source)
             if not (missing := sorted(it for it in needed if not _columns_for(it, table))):
-                return _read_states(table, needed, source)
+                samples = _read_states(table, needed, source)
+                samples.signals = {
+                    it: in_table(table, it, samples.times) for it in signals if it.lower() in table.names
+                }
+                return samples
             complaint = f"{table.place}: the column '{missing[0]}' is missing from {brief(', '.join(table.names))}"
         if echo := echo_table(lines, source):
             return read_export(echo, choices, source)

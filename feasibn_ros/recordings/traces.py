@@ -1,5 +1,6 @@
 """A recorded run as times and states, in which what was not recorded stands as unknown."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from feasibn_ros.recordings.bag_files import is_bag
 from feasibn_ros.recordings.clocks import MOST_ALIKE, longest_standstill
 from feasibn_ros.recordings.samples import Choices, Samples, Source
 from feasibn_ros.recordings.text import read_text_trace
-from feasibn_ros.stl.formula import Compare, InRegion, Literal, literals
+from feasibn_ros.stl.formula import Compare, InRegion, Literal, literals, signals_of
 from feasibn_ros.stl.robustness import STAMP_TOLERANCE
 
 _DROP_OUT = 5  # times the usual spacing, if that is also more than MAX_GAP
@@ -28,6 +29,7 @@ class Trace(NamedTuple):
     x: np.ndarray  # (states, samples); may be NaN for a state that the formula does not need
     known: np.ndarray  # whether each sample was recorded
     source: Source
+    heard: Mapping[str, np.ndarray] = {}  # the signals that it holds, at the same times
 
     def signals(self, mission: Mission) -> dict[Literal, np.ndarray]:
         """NaN where nothing is known."""
@@ -47,11 +49,32 @@ def read_trace(
         if is_bag(path):
             samples = read_bag(path, mission, choices, source)
         else:
-            samples = read_text_trace(path, needed, choices, source)
+            samples = read_text_trace(path, needed, mission.sources, choices, source)
             _check_frame(mission, choices, source)
-        return _trace(samples, mission, needed, source)
+        return _with_signals(_trace(samples, mission, needed, source), samples, mission)
     except InputError as error:
         raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+
+
+def _with_signals(trace: Trace, samples: Samples, mission: Mission) -> Trace:
+    for name in dict.fromkeys(it.name for it in signals_of(mission.formula) if it.name not in samples.signals):
+        trace.source.warn(f"it does not hold the signal '{name}', so what hangs on that is undecided")
+    if not samples.signals:
+        return trace
+    changes = np.concatenate([it.times[1:][np.diff(it.values) != 0] for it in samples.signals.values()])
+    trace = _with_samples_at(trace, np.setdiff1d(changes[(changes > 0) & (changes < trace.times[-1])], trace.times))
+    heard = {name: it.at(trace.times, mission.sources[name].timeout) for name, it in samples.signals.items()}
+    return trace._replace(heard=heard)
+
+
+def _with_samples_at(trace: Trace, times: np.ndarray) -> Trace:
+    """So that a pulse between two samples is not lost. The robot is taken to be where it last was."""
+    places = np.searchsorted(trace.times, times)
+    x, known = (
+        np.insert(trace.x, places, trace.x[:, places - 1], 1),
+        np.insert(trace.known, places, trace.known[places - 1]),
+    )
+    return Trace(np.insert(trace.times, places, times), x, known, trace.source)
 
 
 def _needed_states(mission: Mission) -> set[str]:

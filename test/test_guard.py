@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller, InputError
+from feasibn_ros.control import guard
+from feasibn_ros.safety.hocbf import Rows
 
 import plant
 from support import POINT, UNICYCLE, box, circle
@@ -48,7 +50,7 @@ def test_without_the_goal_row_a_guest_that_stands_never_arrives(monkeypatch):
     track, followed = guarded("unicycle", [0, 0])
     assert followed[:100].all()
     assert plant.depth(REGIONS["goal"], track).max() > 0
-    GOALROW
+    monkeypatch.setattr(guard, "Rows", lambda gain, offset, ranks: Rows(gain, offset + 1e3, ranks))
     assert plant.depth(REGIONS["goal"], guarded("unicycle", [0, 0])[0]).max() < 0
 
 

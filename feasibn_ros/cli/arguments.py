@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from feasibn_ros import __version__
-from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.methods import CONTROLS, METHODS
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.mission.usual_orders import MAX_PRIORITY
@@ -65,7 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("compare", "train the methods side by side")
     sub.add_argument("mission", help=_MISSION)
     _training_flags(sub)
-    sub.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    sub.add_argument("--methods", nargs="+", choices=METHODS | CONTROLS, default=list(METHODS))
     sub.add_argument("--seeds", type=_count(1, 1000), default=3)
     sub.add_argument("--no-stop-check", dest="stop_check", action="store_false", help="measure the methods alone")
     _spreading_flags(sub)
@@ -120,7 +120,11 @@ def _training_flags(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--memory", action="store_const", const=True, help="RefNet is an LSTM")
     sub.add_argument("--learn-q", action="store_const", const=True, help="RefNet also gives the QP's cost matrix")
     sub.add_argument("--cold-start", dest="warm_start", action="store_const", const=False, help="RefNet gets no route")
-    sub.add_argument("--recipe", choices=("default", "paper"), help="'paper' is the paper's own, without our additions")
+    sub.add_argument(
+        "--recipe",
+        choices=("default", "paper"),
+        help="'paper' has the paper's networks and objective; add --cold-start for its random weights",
+    )
 
 
 def mission_to_train(arguments: argparse.Namespace) -> Mission:

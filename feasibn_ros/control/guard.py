@@ -24,6 +24,7 @@ _HANDOVER = 2.0  # s: τ
 _RESERVE = (3.5, 0.12)  # s, and a share of the driving that is left, for what the plan's times leave out
 _LOOK_AHEAD = 0.6  # s for which each input is held, to find L
 _LEAST_LOSS = 0.15  # that L is taken to be, so that an error in it cannot use up the reserve
+_STANDOFF = 0.03  # m that a guest is kept from anything, however exact the robot is said to be
 _IN_RANGE = 1e-6  # of a limit, by which a proposal may pass it
 
 
@@ -37,11 +38,15 @@ def objection(robot: Robot, guest: np.ndarray) -> str:
     return ""
 
 
+def proposal(robot: Robot, guest: np.ndarray, now: Situation) -> Nominal:
+    return Nominal.of(robot, guest, now)._replace(standoff=_STANDOFF)
+
+
 def guarded(
     robot: Robot, guest: np.ndarray, own: Nominal, progress: PlanProgress, now: Situation
 ) -> tuple[Nominal, float]:
     """The guest's input behind the goal row, and how far that lets it depart from the package's `own`: 1 is fully."""
-    proposed = Nominal.of(robot, guest, now)
+    proposed = proposal(robot, guest, now)
     wanted, fallback = proposed.reference.nearest, own.reference.nearest
     share = _share(robot, wanted, fallback, progress, now)
     if share >= 1 or (size := float(np.square(wanted - fallback).sum())) < 1e-9:

@@ -53,6 +53,8 @@ class Outcomes:
     worst_status: np.ndarray  # 0 if every tick was ok, 1 if some were relaxed, and more for worse
     path_length: np.ndarray
     roughness: np.ndarray  # the root mean square change of the inputs in a tick, as a share of their limits
+    active: np.ndarray  # the share of ticks at which one of a law's barrier rows binds
+    infeasible: np.ndarray  # and at which its QP has to let a row give way
 
     @classmethod
     def joined(cls, batches: Sequence[Outcomes]) -> Outcomes:
@@ -139,15 +141,18 @@ def batches(law: Law, runs: int, rng: np.random.Generator, stretch: float = 1.0)
 
 def judge(law: Law, weights: Weights, draw: Draw, stop_check: bool = True) -> Outcomes:
     """With the `stop_check`, the runs are those that a Controller would make."""
-    mission, states, inputs, ranks = law.mission, [], [], []
+    mission, states, inputs, ranks, active, infeasible = law.mission, [], [], [], [], []
     for step in transitions(mission, partial(Run, law, weights), draw, draw.starts):
         states.append(step.x)
         inputs.append(step.tick.u)
         ranks.append(step.tick.yielded)
+        basis, rows = step.tick.solution.basis, sum(it.offset.shape[1] for it in step.tick.problem.rows)
+        active.append(((basis >= 0) & (basis < rows)).any(axis=1))
+        infeasible.append(step.tick.solution.yielded > Rank.NONE)
     x, u, worst = np.stack([*states, step.after], axis=2), np.stack(inputs, axis=2), np.max(ranks, axis=0)
     refused = np.zeros(len(worst), dtype=bool)
     if stop_check and law.method.barriers:
-        policy = Policy(mission, law.plan, law.method, dict(weights), {}, {})
+        policy = Policy(mission, law.plan, law.method, dict(weights), {}, {}, law.feedback)
         with np.errstate(all="ignore"):
             again = np.flatnonzero(in_doubt(mission, draw, x, u))
         for run in again:
@@ -156,7 +161,8 @@ def judge(law: Law, weights: Weights, draw: Draw, stop_check: bool = True) -> Ou
                 x[:, run], u[:, run], worst[run] = log.x, log.u, worst_of(log.steps)
             except UnsafeStart:
                 x[:, run], u[:, run], worst[run], refused[run] = x[:, run, :1], 0.0, Rank.SAFETY, True
-    return outcomes_of(mission, draw, x, u, worst, _substeps(law), refused)
+    found = outcomes_of(mission, draw, x, u, worst, _substeps(law), refused)
+    return replace(found, active=np.mean(active, axis=0), infeasible=np.mean(infeasible, axis=0))
 
 
 def _scanner(mission: Mission, run: int) -> SimulatedScanner | None:
@@ -192,6 +198,8 @@ def outcomes_of(
     ]
     return Outcomes(
         starts=draw.starts,
+        active=np.zeros(x.shape[1]),
+        infeasible=np.zeros(x.shape[1]),
         parts=parts.clip(-1e9, 1e9),
         within_limits=keeps_limits(mission, dense),
         collided=(parts[avoids] <= 0).any(axis=0),

@@ -12,6 +12,7 @@ from feasibn_ros.evaluation.html import Page
 from feasibn_ros.evaluation.outcomes import EVALUATION, Outcomes, describe, judged_parts, stream
 from feasibn_ros.evaluation.recording import Recording, record
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.simulation import stress
 from feasibn_ros.simulation.simulate import Draw
 
 _SHOWN_RUNS = 12
@@ -59,8 +60,8 @@ def comparison_page(entries: list[Entry]) -> bytes:
     page.table(header, rows)
     page.note(
         f"Means and standard deviations over {len(entries) // len(groups)} seeds of {entries[0].numbers['runs']} runs. "
-        f"'Outside' starts lie around the start set, by up to {comparison.OUTSIDE_SHARE:.0%} of the route's extent. "
-        f"'Pushed' runs get a kick halfway: {comparison.PUSH_SHARE:.0%} of the top speed, or a turn of up to 90°."
+        f"'Outside' starts lie around the start set, by up to {stress.OUTSIDE_SHARE:.0%} of the route's extent. "
+        f"'Pushed' runs get a kick halfway: {stress.PUSH_SHARE:.0%} of the top speed, or a turn of up to 90°."
     )
     page.note(_SMOOTH)
     page.numbers("methods", "every seed", list(entries[0].numbers), [list(entry.numbers.values()) for entry in entries])

@@ -203,7 +203,7 @@ class Executive:
         assert self.episode
         if not isinstance(progress, PlanProgress):
             is_free = not self.episode.monitor.open
-            return (Nominal.of(self.robot, guest, now), "") if is_free else (own, "the proposal waits for a plan")
+            return (guard.proposal(self.robot, guest, now), "") if is_free else (own, "the proposal waits for a plan")
         nominal, share = guard.guarded(self.robot, guest, own, progress, now)
         progress.is_guided = share > 0
         return nominal, f"the proposal is overruled, to keep to the time for {progress.goal}" * (share < 1)

@@ -62,13 +62,23 @@ def shortfall(law: Law, families: list[TaskRows], z: Tensor) -> Tensor:
     return 0.1 * z[-1] + sum((-row_margins(law, rows)[1].min(1).values).relu() for rows in families)
 
 
+def sharpness(law: Law) -> float:
+    """The paper's β. A warm start needs no pull from afar, so its objective can stay close to the worst moment."""
+    return law.options.beta if law.options.beta is not None else 0.98 if law.options.warm else 0.9
+
+
+def mission_robustness(law: Law, x: Tensor, beta: float) -> Tensor:
+    """Smooth, and in units of the mission's length scale."""
+    mission, length = law.mission, law.plan.scales.length
+    signals = {literal: _signal(law, literal, x) / length for literal in literals(mission.formula)}
+    return smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
+
+
 def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     """For (states, runs, ticks + 1) true states."""
-    mission, options, length = law.mission, law.options, law.plan.scales.length
-    # A warm start needs no pull from afar, so its objective can stay close to the worst moment.
-    beta = options.beta if options.beta is not None else 0.98 if options.warm else 0.9
-    signals = {literal: _signal(law, literal, x) / length for literal in literals(mission.formula)}
-    robustness = smooth_robustness(mission.formula, signals, mission.dt, beta)[:, 0]
+    options, length = law.options, law.plan.scales.length
+    beta = sharpness(law)
+    robustness = mission_robustness(law, x, beta)
     parts = [robustness]
     if law.method.feasibility:
         # The paper takes each ψ as it is.

@@ -1,7 +1,7 @@
 """Adam on freshly drawn starts, until the policy verifies."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from tqdm import tqdm
 from feasibn_ros.control.methods import Method
 from feasibn_ros.control.tracker.law import Law
 from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.evaluation import outcomes
 from feasibn_ros.evaluation.diagnosis import diagnose
 from feasibn_ros.evaluation.outcomes import evaluate, stream
@@ -19,15 +20,16 @@ from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.imitation import REFNET, imitate
-from feasibn_ros.learning.objective import Scores
+from feasibn_ros.learning.objective import Scores, mission_robustness, sharpness
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import OptimisedPlan, propose
-from feasibn_ros.simulation.simulate import Draw
+from feasibn_ros.simulation.simulate import Draw, transitions
+from feasibn_ros.simulation.stress import random_pushes, starts_outside
 
 _ATTEMPTS = 3
 _WARM_RATE, _COLD_RATE = 5e-3, 3e-3
-_COLD_ITERATIONS = 500
-_PAPER_ITERATIONS = 120
+_COLD_ITERATIONS = 500  # as in the paper
+_FITTED_ITERATIONS = 120  # after RefNet is fitted to the route
 _PAPER_BOUNDED = 10  # iterations at first, with the input limits in the QP
 _PAPER_REFNET_RATE = 0.15  # of the others', so that the first steps do not undo its fit
 _TICK_BUDGET = 15_000  # a warm start gets about this many ticks of iterations
@@ -36,6 +38,7 @@ _LEAST_GAIN = 0.005  # of the mission's length scale
 _AMPLE = 0.6  # of the mean robustness; if even the worst validation run has that, no other attempt is thought of
 _VALIDATION_RUNS = 128
 _SETTINGS_DECAY = 0.01
+_STRESSED = 0.5  # of the runs, for a method that is trained so
 _STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
 
 
@@ -73,18 +76,21 @@ def train(
     """The best policy found, with its verification. Ctrl-C ends the search, and keeps the best so far."""
     torch.set_num_threads(1)  # The tensors are small, and one thread makes one seed give one result.
     proposals = proposals or propose(mission)
-    fixed = mission.training.iterations is not None or not method.trained
+    fixed = mission.training.iterations is not None or not method.trained or bool(method.baseline)
     tried: list[tuple[tuple[float, float], Law, _Progress, int]] = []
     for attempt in range(1 if fixed else attempts):
         proposal = proposals[attempt % len(proposals)]
         proposal = proposal if proposal.robustness > 0.5 * proposals[0].robustness else proposals[0]
-        law, key = Law(mission, proposal.plan, method), seed * _ATTEMPTS + attempt
+        feedback = method.baseline(mission, seed) if method.baseline else None
+        law, key = Law(mission, proposal.plan, method, feedback), seed * _ATTEMPTS + attempt
         progress = _Progress(initial_weights(law, stream(outcomes.WEIGHTS, key)))
         try:
-            if method.trained:
+            if feedback or not method.trained:
+                _score_untrained(law, progress, key)
+            elif method.rows_in_training:
                 _descend(law, progress, key, attempt, qp, quiet)
             else:
-                _score_untrained(law, progress, key)
+                _descend_without_rows(law, progress, key, attempt, qp, quiet)
         except KeyboardInterrupt:
             progress.interrupted = True
         if fixed or attempts == 1 or progress.validation.ample:
@@ -119,7 +125,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
     mission, options = law.mission, law.options
     iterations = _budget(law, attempt)
     rate = options.learning_rate or (_WARM_RATE if options.warm else _COLD_RATE)
-    if options.paper and iterations:
+    if options.imitates and iterations:
         progress.weights = imitate(law, progress.weights, stream(outcomes.WEIGHTS, key))
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
     optimizer, may_stop = _optimizer(law, weights), options.iterations is None and options.warm
@@ -138,6 +144,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 if iteration == iterations or (may_stop and progress.validation.flawless and stale >= _PATIENCE):
                     return
             draw = Draw.random(mission, options.batch, rng, 1.0 if options.paper else _STRETCH)
+            draw = _stressed(law, draw, rng) if law.method.stressed else draw
             optimizer.zero_grad()
             # The paper imposes the input limits at initialisation, and only scores them afterwards.
             scores = gradient(weights, draw, not options.paper or iteration < _PAPER_BOUNDED)
@@ -152,18 +159,34 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
                 return
 
 
+def _descend_without_rows(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
+    bare = Law(law.mission, law.plan, replace(law.method, barriers=False))
+    untrained, progress.weights = progress.weights, initial_weights(bare, stream(outcomes.WEIGHTS, key))
+    try:
+        _descend(bare, progress, key, attempt, qp, quiet)
+    finally:
+        progress.weights = untrained | progress.weights
+
+
+def _stressed(law: Law, draw: Draw, rng: np.random.Generator) -> Draw:
+    runs = draw.starts.shape[1]
+    is_outside, is_pushed = rng.random((2, runs)) < _STRESSED
+    starts = np.where(is_outside, starts_outside(law, runs, rng), draw.starts)
+    return draw._replace(starts=starts, pushes=is_pushed * random_pushes(law, runs, rng))
+
+
 def _budget(law: Law, attempt: int) -> int:
     if law.options.iterations is not None:
         return law.options.iterations
     if not law.options.warm:
-        return _PAPER_ITERATIONS if law.options.paper else _COLD_ITERATIONS
+        return _FITTED_ITERATIONS if law.options.imitates else _COLD_ITERATIONS
     return int(np.clip(_TICK_BUDGET / law.mission.ticks, 30, 300)) * (1 + attempt)
 
 
 def _optimizer(law: Law, weights: dict[str, torch.Tensor]) -> torch.optim.Optimizer:
     """After a warm start, the barriers' settings return to their cautious values wherever nothing calls for others."""
     decaying = [it for it in weights if it.startswith(("init", "multipliers")) and ".2." in it and law.options.warm]
-    fitted = [it for it in weights if it.startswith(REFNET) and law.options.paper]
+    fitted = [it for it in weights if it.startswith(REFNET) and law.options.imitates]
     groups: list[dict[str, Any]] = [
         {"params": [weight for name, weight in weights.items() if name not in decaying + fitted]},
         {"params": [weights[name] for name in decaying], "weight_decay": _SETTINGS_DECAY},
@@ -174,13 +197,16 @@ def _optimizer(law: Law, weights: dict[str, torch.Tensor]) -> torch.optim.Optimi
 
 def _score_untrained(law: Law, progress: _Progress, key: int) -> None:
     """One point of a learning curve, so that a comparison has this method's smooth robustness too."""
-    weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
-    progress.note(Adjoint(law)(weights, Draw.random(law.mission, law.options.batch, stream(outcomes.TRAINING, key))))
+    draw = Draw.random(law.mission, law.options.batch, stream(outcomes.TRAINING, key))
+    steps = list(transitions(law.mission, partial(Run, law, progress.weights), draw, draw.starts))
+    x = torch.tensor(np.stack([*(it.x for it in steps), steps[-1].after], axis=-1))
+    robustness = law.plan.scales.length * mission_robustness(law, x, sharpness(law)).mean()
+    progress.note(Scores(-robustness, robustness.item(), robustness.item()))
 
 
 def _ceiling(law: Law) -> float:
     """The sensitivity of a run whose robustness follows its position. A cold start's can explode far past it."""
-    on_route = law.options.warm or law.options.paper
+    on_route = law.options.warm_start
     return (10 if on_route else 1) * max(law.plan.scales.spread) / law.plan.scales.length / law.options.batch
 
 
@@ -201,4 +227,4 @@ def _verified(law: Law, progress: _Progress, record: dict[str, Any], stop_check:
     result = evaluate(law, progress.weights, law.options.verify_runs, rng, stop_check=stop_check)
     verification = result.summary(law.mission) | {"diagnosis": diagnose(law.mission, result)}
     record |= {"iterations": len(progress.history["objective"]) * law.method.trained, "history": progress.history}
-    return Policy(law.mission, law.plan, law.method, progress.weights, verification, record)
+    return Policy(law.mission, law.plan, law.method, progress.weights, verification, record, law.feedback)

@@ -41,7 +41,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Training:
-    recipe: str = "default"  # or "paper": the paper's own, without any addition
+    recipe: str = "default"  # or "paper": the paper's networks and objective
     warm_start: bool = True  # whether RefNet starts as a tracker of the planned route
     memory: bool = False
     learn_q: bool = False
@@ -60,6 +60,11 @@ class Training:
     @property
     def warm(self) -> bool:
         return self.warm_start and not self.paper
+
+    @property
+    def imitates(self) -> bool:
+        """Whether RefNet is first fitted to the planned route."""
+        return self.warm_start and self.paper
 
     @classmethod
     def read(cls, field: Field) -> Training:

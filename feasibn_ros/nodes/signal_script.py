@@ -8,10 +8,10 @@ from std_msgs.msg import Bool, Float64
 from feasibn_ros.deployment.simulated_base import SimulatedBase
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.signals import BATTERY
-from feasibn_ros.nodes.messages import STREAM
 from feasibn_ros.nodes.shell import Shell
 from feasibn_ros.simulation.signals import SimulatedSignals
 
+_DEPTH = 10
 _KINDS = {"": (Bool, "data", bool), "data": (Float64, "data", float), "percentage": (BatteryState, "percentage", float)}
 
 
@@ -24,7 +24,7 @@ class SignalScript:
         self._publishers: dict[str, Any] = {}
         for name, source in ((it, site.sources[it]) for it in sorted(names)):
             if source.field in _KINDS:
-                self._publishers[name] = node.create_publisher(_KINDS[source.field][0], source.topic, STREAM)
+                self._publishers[name] = node.create_publisher(_KINDS[source.field][0], source.topic, _DEPTH)
             else:
                 node.get_logger().warning(f"the signal '{name}' is not simulated: no message is known for its field")
 

@@ -166,7 +166,8 @@ def _own(topics: dict[str, list[Message]], leaf: str, topic: str, odometry: list
         is_anothers = space != _namespace(topic) and f"{space}odom" in odometry
         if topic.startswith(space) and not is_anothers:
             return topics[name]
-    if len(found) == len(odometry) == 1:  # One robot, whose controller has a namespace of its own, as beside Nav2.
+    # Beside Nav2, the controller of the only robot has a namespace within the robot's.
+    if len(found) == len(odometry) == 1 and found[0].startswith(_namespace(topic)):
         return topics[found[0]]
     if found:
         source.warn(f"{found[0]} is not in the namespace of {topic}, and is ignored")

@@ -23,6 +23,13 @@ def rows_reach(robot: Robot, x: np.ndarray) -> float:
     return hocbf.chain([0.0, *closing], multipliers)[-1] / math.prod(multipliers)
 
 
+def standing_off(rows: Rows, robot: Robot, metres: float) -> Rows:
+    """A constraint's rows, for a barrier that much less than its gap."""
+    return rows._replace(
+        offset=rows.offset - metres * (_RATE / robot.dt) ** robot.model.order / robot.input_scale.max()
+    )
+
+
 class Constraint(ABC):
     """The local planner steers by its gaps, the QP gets a barrier from them, and the stop check keeps them above 0."""
 

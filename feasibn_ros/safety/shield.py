@@ -10,7 +10,7 @@ from feasibn_ros.arrays import clip
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import BarrierNet, Reference
-from feasibn_ros.safety.constraint import Constraint, rows_reach
+from feasibn_ros.safety.constraint import Constraint, rows_reach, standing_off
 from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.stop_check import Finding, Ruling, Situation, StopCheck
@@ -26,6 +26,7 @@ class Nominal(NamedTuple):
     rows: Sequence[Rows] = ()  # barrier rows of its own
     covers: tuple[type[Constraint], ...] = ()  # the constraints for which those stand in the QP
     goal_give: float = 1.0  # how cheaply its goal rows give way
+    standoff: float = 0.0  # m for the rows to keep, where it keeps no clearance of its own
 
     @classmethod
     def of(cls, robot: Robot, u: np.ndarray, now: Situation) -> "Nominal":
@@ -76,4 +77,9 @@ class Shield:
         robot, x = self.robot, nominal.x
         reach, time = rows_reach(robot, x), now.time + robot.delay.seconds
         near = (it for it in constraints if not (isinstance(it, nominal.covers) or it.is_beyond(reach, x)))
-        return [*nominal.rows, *filter(None, (it.rows(robot, x, time) for it in near))]
+        found = [(it, rows) for it in near if (rows := it.rows(robot, x, time))]
+        if not nominal.standoff:
+            return [*nominal.rows, *(rows for _, rows in found)]
+        # From within the standoff it only comes no nearer.
+        kept = (float(np.clip(it.rough_gaps(x, np.array([time]))[0], 0.0, nominal.standoff)) for it, _ in found)
+        return [*nominal.rows, *(standing_off(rows, robot, it) for (_, rows), it in zip(found, kept, strict=True))]

@@ -27,6 +27,7 @@ from feasibn_ros.stl.formula import (
     conjuncts,
     disjuncts,
     horizon,
+    signals_of,
 )
 
 MET, LOST = Constant(True), Constant(False)
@@ -82,7 +83,10 @@ def _demand(formula: Formula, first: float, last: float, sample: Sample) -> Form
             placed = replace(formula, start=last + formula.start, end=first + formula.end)
         case _:
             return MET if sample.holds(formula, first < sample.end - _INSTANT) else LOST
-    return advance(placed, sample._replace(start=first))
+    left = advance(placed, sample._replace(start=first))
+    if isinstance(formula, Until) and not formula.start and signals_of(formula.left):  # Each time is its own witness.
+        return combine(False, [_demand(formula.right, first, last, sample), left], sample.end)
+    return left
 
 
 def _advance_always(left: Temporal, sample: Sample) -> Formula:
@@ -111,6 +115,8 @@ def _advance_eventually(left: Temporal, sample: Sample) -> Formula:
     if isinstance(left, Until) and sample.start < sample.end - _INSTANT:
         guarded = _demand(left.left, sample.start, sample.end, sample)
         result = combine(True, [guarded, result], sample.end)
+        if guarded == LOST and left.start <= sample.start and signals_of(left.left):  # Two signals may switch at once.
+            return _demand(left.right, sample.start, sample.start, sample)
     return result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from feasibn_ros.arrays import Array, clip, like, namespace, stack
 from feasibn_ros.control import networks
-from feasibn_ros.control.methods import Method
+from feasibn_ros.control.methods import Feedback, Method
 from feasibn_ros.control.networks import Weights
 from feasibn_ros.control.tracker.barriers import LOGITS, Sighting, TaskRows, families
 from feasibn_ros.control.tracker.route_clock import Moment
@@ -42,12 +42,12 @@ class Problem(NamedTuple):
 
 
 class Law:
-    def __init__(self, mission: Mission, plan: TimedPlan, method: Method) -> None:
-        self.mission, self.plan, self.method = mission, plan, method
+    def __init__(self, mission: Mission, plan: TimedPlan, method: Method, feedback: Feedback | None = None) -> None:
+        self.mission, self.plan, self.method, self.feedback = mission, plan, method, feedback
         self.model, self.options = mission.model, mission.training
         self.families = families(mission, plan) if method.barriers else []
         self.delay = mission.robot.delay
-        self.guided = self.options.warm and method.trained
+        self.guided = self.options.warm and method.trained and not feedback
         self.net = BarrierNet(mission.robot, method.barriers)
         # When a goal's row cannot hold, pressing on it means bang-bang inputs. A route is a better way to catch up.
         self.goal_give = 2.0 if self.guided else 0.1

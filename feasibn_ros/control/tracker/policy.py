@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from feasibn_ros.control.archive import Archive, section
-from feasibn_ros.control.methods import METHODS, Method
+from feasibn_ros.control.methods import Feedback, Method, method_named
 from feasibn_ros.control.tracker.law import Law
 from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.documents.fields import Field
+from feasibn_ros.errors import InputError
 from feasibn_ros.files import locate
 from feasibn_ros.geometry.occupancy import MAX_CELLS, OccupancyGrid
 from feasibn_ros.geometry.shapes import Map
@@ -39,17 +40,20 @@ class Policy:
     weights: dict[str, np.ndarray]
     verification: dict[str, Any]
     training: dict[str, Any]
+    feedback: Feedback | None = None  # that the method's `baseline` made
 
     @cached_property
     def law(self) -> Law:
-        return Law(self.mission, self.plan, self.method)
+        return Law(self.mission, self.plan, self.method, self.feedback)
 
     @property
     def verified(self) -> bool:
         """Whether it met its mission in every run of a test that is large enough to mean something."""
         return bool(self.verification["successes"] == self.verification["runs"] >= FEWEST_VERIFYING_RUNS)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
+        if self.method != method_named(self.method.name):
+            raise InputError(f"a file cannot hold a method of your own, such as '{self.method.name}'")
         grids = {name: it.shape.grid for name, it in self.mission.regions.items() if isinstance(it.shape, Map)}
         header = {
             "method": self.method.name,
@@ -67,7 +71,7 @@ class Policy:
         arrays = {f"weights.{name}": values for name, values in self.weights.items()}
         arrays |= {f"route.{name}": getattr(self.plan.route, name) for name in ("motion", "facing", "hurry")}
         arrays |= {f"map.{index}": grid.cells for index, grid in enumerate(grids.values())}
-        _FILE.write(path, header, arrays)
+        _FILE.write(Path(path), header, arrays)
 
     @classmethod
     def load(cls, name: str | os.PathLike[str]) -> Policy:
@@ -101,7 +105,7 @@ def _build(path: Path, header: dict[str, Any], arrays: dict[str, np.ndarray]) ->
     scales = Scales(**header["scales"] | {"gains": Gains(**header["scales"]["gains"])})
     weights = section(arrays, "weights.")
     plan = TimedPlan(tuple(map(_task, header["tasks"])), route, scales)
-    policy = Policy(mission, plan, METHODS[header["method"]], weights, header["verification"], header["training"])
+    policy = Policy(mission, plan, method_named(header["method"]), weights, header["verification"], header["training"])
     if {name: values.shape for name, values in weights.items()} != policy.law.weight_shapes():
         raise ValueError("its weights do not fit its mission")
     with np.errstate(all="ignore"):  # One tick reads every field, so damage shows now and not in mid-run.

@@ -59,10 +59,13 @@ class Run:
         twin.route_clock = copy(self.route_clock)
         return twin
 
-    def look(self, measured: Array, t: float, resting: bool = False, guarded: bool = True) -> Prediction:
+    def look(
+        self, measured: Array, t: float, resting: bool = False, guarded: bool = True, proposal: Array | None = None
+    ) -> Prediction:
         """All of a tick that comes before the QP. A `resting` run brakes in place of asking RefNet.
 
-        Without `guarded` the tasks' rows are left out, for a caller that checks them afterwards.
+        Without `guarded` the tasks' rows are left out, for a caller that checks them afterwards. A `proposal`
+        takes the place of RefNet's input.
         """
         law, time = self.law, t + self.law.delay.seconds
         x = law.delay.predict(measured, self.pending)
@@ -70,18 +73,20 @@ class Run:
         moment = self.route_clock.advance(detached(x), time)
         observation = converted(law.observation(detached(x), moment, self.previous, guarded), x)
         if resting:
-            return Prediction(
-                x, moment, observation, Reference(clip(law.model.brake(x, law.mission.dt) / law.input_scale, *law.box))
-            )
+            proposal = clip(law.model.brake(x, law.mission.dt), *law.mission.robot.input_limits[:, :, None])
+        elif law.feedback:
+            proposal = np.asarray(law.feedback(x.T, time), dtype=float).T
+        if proposal is not None:
+            return Prediction(x, moment, observation, Reference(proposal / like(x, law.input_scale)))
         if self.memory is not None:
             self.memory = law.remember(self.weights, x, observation.cues, self.memory)
         recalled = None if self.memory is None else self.memory[-1]
         return Prediction(x, moment, observation, law.reference(self.weights, x, observation, recalled))
 
-    def step(self, measured: Array, t: float, guarded: bool = True) -> Tick:
+    def step(self, measured: Array, t: float, guarded: bool = True, proposal: Array | None = None) -> Tick:
         """A whole tick of the law alone, without the stop check."""
         law = self.law
-        x, moment, observation, reference = self.look(measured, t, guarded=guarded)
+        x, moment, observation, reference = self.look(measured, t, guarded=guarded, proposal=proposal)
         problem = law.problem(self.weights, self.settings, x, observation, reference, self.bounded)
         solution = self.solver(problem.program)
         u = reference.scaled_input(solution.z) * like(x, law.input_scale)

@@ -23,7 +23,8 @@ from feasibn_ros.planning.planner import propose
 from support import ROOT, feasibn
 
 LAYERS = "kernels documents stl geometry models mission perception safety planning control fleet executive"
-LAYERS = [*LAYERS.split(), "simulation", "recordings", "evaluation", "learning", "deployment", "nodes", "cli"]
+LAYERS = [*LAYERS.split(), "simulation", "recordings", "evaluation", "learning", "deployment", "nodes"]
+LAYERS += ["studio", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -134,12 +135,12 @@ def test_the_manuals_missions_commands_code_and_links(page, tmp_path):
         assert (page.parent / target).exists(), target
 
 
-def test_the_first_mission_page_from_top_to_bottom(tmp_path):
-    page = ROOT / "docs/first-mission.md"
+def test_the_tutorials_single_mission_from_top_to_bottom(tmp_path):
+    page = ROOT / "docs/tutorial.md"
     commands = [
         shlex.split(it, comments=True)[1:]
         for it in "".join(blocks(page, "sh")).splitlines()
-        if it.startswith("feasibn ")
+        if it.startswith("feasibn ") and "errand" in it
     ]
     assert [it[0] for it in commands[:5]] == ["new", "check", "evaluate", "run", "train"]
     for command in commands[:5]:

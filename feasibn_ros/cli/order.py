@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> Result:
     if (arguments.verb in ("send", "cancel")) != bool(arguments.subject):
         raise InputError("send takes a formula or a site's order, cancel takes a name, and the others take nothing")
     if not messages.optional("feasibn_msgs.action.RunOrder"):
-        raise FeasibnError("feasibn_msgs is not built; docs/orders.md says how")
+        raise FeasibnError("feasibn_msgs is not built; docs/deployment.md says how")
     from feasibn_ros.nodes.console import Console
 
     with Console.opened(arguments.namespace) as console:

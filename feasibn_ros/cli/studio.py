@@ -48,7 +48,7 @@ def _watch(stack: ExitStack, namespace: str) -> "Watch":
     from feasibn_ros.nodes import messages
 
     if not messages.optional("feasibn_msgs.action.RunOrder"):
-        raise FeasibnError("feasibn_msgs is not built; docs/orders.md says how")
+        raise FeasibnError("feasibn_msgs is not built; docs/deployment.md says how")
     from feasibn_ros.nodes.remote import RemoteRobots
     from feasibn_ros.studio.watch import Watch
 

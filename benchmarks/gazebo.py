@@ -20,6 +20,7 @@ import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import String
 
 from feasibn_ros import Controller, FeasibnError
@@ -29,6 +30,7 @@ from feasibn_ros.deployment.report import Report
 from feasibn_ros.deployment.sites import ASSUMED_ALPHA, assumed_site
 from feasibn_ros.executive.snapshot import snapshot_of
 from feasibn_ros.geometry.frames import Pose, seconds_of
+from feasibn_ros.geometry.nav2_map import read_map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
 from feasibn_ros.nodes.messages import LATCHED, header, pose
@@ -42,6 +44,7 @@ GATES = [(x, y)[::order] for x in (-1.1, 0.0, 1.1) for y in (-0.55, 0.55) for or
 BOX = 0.4  # m; it closes a gate
 BOXED = 3  # every so many seeds have one
 SLACK = 2.0  # times the time of the route that really exists
+MAPPING = ((0, 12), (0.8, 4.5))  # s after the click, and the m round the start that a growing map then covers
 PATIENCE = 60.0  # s for Gazebo and the node to come up
 
 Keys = dict[str, Any]
@@ -89,6 +92,17 @@ def case(seed: int) -> tuple[Keys, Numbers, list[Numbers], list[str]]:
     return keys, start, boxes, [QUIRKS[(seed + step * (1 + seed // 6)) % len(QUIRKS)] for step in range(3)]
 
 
+def map_around(place: Numbers, seconds: float) -> OccupancyGrid:
+    """The square of the arena that is mapped after so long. As with slam_toolbox, its origin moves as it grows."""
+    grid, reach = read_map(DATA / "maps/tb3_sandbox.yaml"), np.interp(seconds, *MAPPING)
+    low, high = (((np.array(place[:2]) + it - grid.origin[:2]) / grid.resolution).astype(int) for it in (-reach, reach))
+    cells, message = grid.cells[low[1] : high[1], low[0] : high[0]], OccupancyGrid(header=header(0, "map"))
+    message.data.frombytes(cells.tobytes())
+    message.info.resolution, (message.info.height, message.info.width) = grid.resolution, cells.shape
+    message.info.origin = pose(Pose(*(grid.origin[:2] + grid.resolution * low)))
+    return message
+
+
 def drive(
     mission: Mission, parameters: Keys, start: Numbers, boxes: list[Numbers], quirks: list[str], goal: Any = None
 ) -> Keys:
@@ -108,6 +122,9 @@ def drive(
         clicks = node.create_publisher(PoseStamped, "goal_pose", 1)
         base = Base(node, start, boxes, quirks)
         stack.callback(base.close)
+        if topic := parameters.get("map_topic"):
+            maps = node.create_publisher(OccupancyGrid, topic, LATCHED)
+            node.create_timer(2.0, lambda: maps.publish(map_around(start, base.now - starts[0] if starts else 0.0)))
         parameters = {"use_sim_time": True, "stamped": False} | parameters
         stack.enter_context(node_process("controller", "", parameters, os.environ))
         deadline = time.monotonic() + PATIENCE
@@ -138,8 +155,8 @@ def drive(
     }
 
 
-def click() -> Keys:
-    """With only a map and a preset, to a goal behind a box."""
+def click(growing: bool) -> Keys:
+    """With only a map and a preset, to a goal behind a box. A `growing` map lacks that goal at first."""
     target, parameters = (
         Pose(-0.55, -1.65, 2.5),
         {"map": str(DATA / "maps/tb3_sandbox.yaml"), "preset": "turtlebot3_waffle_pi"},
@@ -149,7 +166,7 @@ def click() -> Keys:
     goal = PoseStamped(header=header(0, "map"), pose=pose(target))
     found = drive(
         load_mission(keys | {"spec": "F[0,60] goal"}),
-        parameters,
+        {"map_topic": "map", "preset": parameters["preset"]} if growing else parameters,
         (-0.55, 0.55, -1.57),
         [(-0.55, -1.1, BOX, BOX)],
         ["sweep"],
@@ -166,12 +183,13 @@ def main() -> None:
     parser.add_argument("--quirk", action="append", default=[], choices=QUIRKS + UNSTATED, help="in place of the drawn")
     parser.add_argument("--closed", action="store_true", help="only the seeds in which a box closes the way")
     parser.add_argument("--click", action="store_true", help="one clicked goal, in place of the missions")
+    parser.add_argument("--growing", action="store_true", help="with --click, the map comes by topic and grows")
     arguments = parser.parse_args()
     environment = local_environment()
     os.environ.clear()
     os.environ.update(environment)
     if arguments.click:
-        print(json.dumps(click()))
+        print(json.dumps(click(arguments.growing)))
         return
     automatic = {"autostart": True, "monitor_wait": 0}
     for seed in islice(count(arguments.first, BOXED if arguments.closed else 1), arguments.runs):

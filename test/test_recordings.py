@@ -121,6 +121,15 @@ def test_a_split_bag_is_read_in_order_and_a_lost_part_is_never_a_pass(score, tmp
     assert score("long.yaml", bag)["verdict"] == verdict
 
 
+def test_a_newer_bags_files_are_put_in_order_by_their_names_alone(score, tmp_path):
+    (bag := tmp_path / "bag").mkdir()
+    for number, times in enumerate(np.array_split(EPOCH + np.arange(0, 24, 0.1), 12)):
+        part = write_bag(tmp_path / str(number), times, times, 0 * times)
+        shutil.move(next(part.glob("*.mcap")), bag / f"{number}_run_2026_01_02-10_30_{2 * number:02}.mcap")
+    assert score("long.yaml", bag)["verdict"] == "satisfied"
+    assert not any("later part" in it for it in score("long.yaml", next(bag.glob("0_*")))["warnings"])
+
+
 @pytest.mark.parametrize("name", ["ros2_echo", "rostopic_echo", "plotjuggler", "tum", "units_row", "savetxt"])
 @pytest.mark.parametrize(("encoding", "delimiter"), [("utf-16", "\t"), ("cp1252", ";")])
 def test_exports_that_went_through_a_spreadsheet(score, tmp_path, name, encoding, delimiter):
@@ -137,6 +146,12 @@ def test_no_header_shifts_a_column(score, tmp_path, header):
 
 def test_a_tum_file_needs_no_header(score, tmp_path):
     (tmp_path / "run.tum").write_text((FILES / "tum.csv").read_text().partition("\n")[2])
+    assert score("limit.yaml", tmp_path / "run.tum")["robustness"] == pytest.approx(-1)
+
+
+def test_a_quaternion_of_two_decimals_is_one(score, tmp_path):
+    rows = [f"{EPOCH + t:.2f} {2 * t:.2f} 0 0 0 0 0.71 0.72" for t in TIMES]
+    (tmp_path / "run.tum").write_text("\n".join(rows))
     assert score("limit.yaml", tmp_path / "run.tum")["robustness"] == pytest.approx(-1)
 
 

@@ -34,8 +34,9 @@ mission: .venv/run.stamp
 studio: .venv/studio.stamp
 	$(BIN)/feasibn studio $(SITE)
 
-# Gazebo and a node in real time need both cores, so those tests run by themselves.
+# The tests start many processes, which need not each compile the package. Gazebo needs both cores, so it runs by itself.
 test: .venv/test.stamp $(INTERFACES)
+	$(BIN)/python -m compileall -q feasibn_ros
 	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 --dist worksteal -m "not gazebo" $(PYTEST_FLAGS)
 	$(if $(GAZEBO),OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -m gazebo)
 

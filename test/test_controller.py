@@ -72,6 +72,7 @@ def test_it_needs_numpy_alone():
     blocked = ("torch", "rclpy", "scipy", "yaml", "PIL", "sympy", "matplotlib")
     script = f"""
 import sys; sys.modules.update(dict.fromkeys({blocked}))
+import feasibn_ros.deployment.supervisor
 from feasibn_ros import Controller
 controller = Controller.load("turtlebot3")
 controller.reset([0, 0, 0, 0])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from feasibn_ros import InputError
 from feasibn_ros.files import BUNDLED
-from feasibn_ros.geometry.shapes import SHAPES
+from feasibn_ros.geometry.shapes import SHAPES, Map
 from feasibn_ros.mission import reader
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
 from feasibn_ros.mission.reader import load_mission
@@ -151,7 +151,8 @@ def test_the_schema_has_the_loaders_keys():
     assert set(shapes) == set(SHAPES)
     for name, shape in SHAPES.items():
         assert set(shapes[name]["required"]) == {"shape", *shape.required}
-        assert set(shapes[name]["properties"]) == {"shape", "path", *shape.required, *shape.optional}
+        common = {"shape", "path"} if issubclass(shape, Map) else {"shape", "path", "exclusive"}
+        assert set(shapes[name]["properties"]) == {*common, *shape.required, *shape.optional}
 
 
 @pytest.mark.parametrize("path", sorted(BUNDLED.glob("*.yaml")), ids=lambda path: path.stem)

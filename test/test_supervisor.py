@@ -18,7 +18,7 @@ from feasibn_ros.simulation.laser import SimulatedLaser
 from feasibn_ros.simulation.scenery import Scenery
 
 from fakes import odometry, points_of, scan
-from support import HOLONOMIC, mission_of
+from support import ERRAND, HOLONOMIC, mission_of
 
 
 @pytest.fixture
@@ -105,3 +105,21 @@ def test_after_a_missed_tick_the_odometry_gets_one_tick_to_be_read(supervisor, q
     assert supervisor.tick(10.7)
     assert bool(supervisor.active) == queued
     assert queued or "the odometry is stale" in supervisor.fault
+
+
+@pytest.mark.parametrize("has_an_order", [False, True])
+def test_a_slow_start_ends_no_shift_but_a_stall_at_work_does(has_an_order):
+    supervisor = Supervisor(Subject(mission_of(ERRAND)), Settings())
+
+    def tick(now):
+        supervisor.senses.on_odometry(odometry(now), now)
+        supervisor.tick(now)
+
+    tick(10)
+    controller = supervisor.stand_by(10)
+    if has_an_order:
+        controller.submit("F[0,20] goal")
+    tick(12)
+    assert supervisor.active
+    tick(14)
+    assert ("stalled for 2.0 s" in (supervisor.fault or "")) == has_an_order

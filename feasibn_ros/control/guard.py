@@ -7,18 +7,23 @@ paper's condition ḃ + b/τ ≥ 0 is one row of the QP:
     (g - u*)·(u - u*) / |g - u*|²  ≤  b / (τ L).
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feasibn_ros import kernels
-from feasibn_ros.control.plan_progress import PlanProgress
-from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.safety.hocbf import Rows
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.shield import Nominal
 from feasibn_ros.safety.stop_check import Situation
+
+if TYPE_CHECKING:  # A policy does without SciPy.
+    from feasibn_ros.control.plan_progress import PlanProgress
+    from feasibn_ros.control.reference_path import ReferencePath
 
 _HANDOVER = 2.0  # s: τ
 _RESERVE = (3.5, 0.12)  # s, and a share of the driving that is left, for what the plan's times leave out

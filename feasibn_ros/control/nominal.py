@@ -41,6 +41,8 @@ class Progress(ABC):
     """Where the robot is along one plan."""
 
     is_paused = False
+    is_guided = False  # whether another controller drives, so that it need not follow its path
+    also_kept: Sequence[Constraint] = ()  # by this way of meeting the formula, though another way need not
 
     @abstractmethod
     def update(self, now: Situation, constraints: Sequence[Constraint]) -> None:

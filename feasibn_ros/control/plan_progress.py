@@ -36,10 +36,8 @@ class PlanProgress(Progress):
         self.final_heading: float | None = None  # that it has yet to turn to, once all the visits are made
         self.blockage = Blockage()
         self.manoeuvre: PoseTracker | None = None  # the one under way
-        self.also_kept: list[KeepOut] = []  # by this way of meeting the formula, though another way need not
         self.slack = self.slack_alone = math.inf  # The second leaves out the wait for other robots.
         self.traffic = ""  # which of those it gives way to, or waits for
-        self.is_guided = False  # whether another controller drives, so that it need not follow its path
         self._x = plan.mission.middle[:, None]
         self._regions = {it.name for it in literals(plan.mission.formula) if isinstance(it, InRegion)}
         self._keep_out = cache(partial(KeepOut, predicates))

@@ -1,10 +1,8 @@
 """One goal under way: from each tick's measurement to its command."""
 
-import cmath
 import math
 import time
 
-from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.deployment.drive import Command, Drive
 from feasibn_ros.deployment.goal import CANCELLED, TOLERANCE, Failure, Goal, Outcome
 from feasibn_ros.deployment.senses import Senses
@@ -13,13 +11,10 @@ from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.executive.order import OrderState
 from feasibn_ros.executive.step import Status, Step
-from feasibn_ros.geometry.frames import wrapped
-from feasibn_ros.planning.speeds import USAGE
 
 _ON_THE_TICK = 0.3  # of dt: the timer's jitter, which must not move a deadline to the next tick
 _CAUTIOUS_PACE = 0.4  # while the robot's pose is a guess
 _TURN_MEMORY = 0.1  # the share of a commanded turn rate that still counts a second later
-_SETTLING = 0.5  # s that the last centimetres take
 _LONGEST_STOP = 30.0  # s past the horizon, after which the base is sent its zero whatever its speed
 
 
@@ -33,7 +28,7 @@ class ActiveGoal:
         self.order = None if goal.stands_by else episode.first_order  # that the goal is
         self.step: Step | None = None
         self.solve_time = 0.0
-        self._measured = episode.start[:, 0]
+        self.measured = episode.start[:, 0]
         self._scanned: object = None  # the last message that the controller was given
         self._hindrance = ""  # the last thing that was wrong while the mission could still be met
 
@@ -45,8 +40,8 @@ class ActiveGoal:
         """Raises FeasibnError if the run must stop."""
         senses, mission, clock = self.senses, self.mission, time.perf_counter()
         senses.locator.absorb()
-        self._measured = mission.model.unwrapped(senses.state(), self._measured)
-        x = self.drive.estimate(self._measured, now, senses.odometer.age(now))
+        self.measured = mission.model.unwrapped(senses.state(), self.measured)
+        x = self.drive.estimate(self.measured, now, senses.odometer.age(now))
         scanner = senses.scanner
         is_new = scanner.message is not None and scanner.message is not self._scanned
         scan = scanner.scan(senses.locator.origin, self.began) if is_new else None
@@ -62,27 +57,11 @@ class ActiveGoal:
         if step.status in (Status.RELAXED, Status.BRAKING) and not self.episode.monitor.missed:
             self._hindrance = step.reason
 
-        command = self.drive.command(step.u, self._measured, senses.locator.pose.yaw, now)
+        command = self.drive.command(step.u, self.measured, senses.locator.pose.yaw, now)
         self.controller.executive.observer.amend(self.drive.sent[:, None])
         senses.odometer.turn_rate = max(abs(command.omega), senses.odometer.turn_rate * _TURN_MEMORY**mission.dt)
         self.solve_time = time.perf_counter() - clock
         return command
-
-    def seconds_left(self) -> float:
-        """Until the robot stands on the goal's pose, facing its way."""
-        progress, robot, x = self.episode.progress, self.mission.robot, self._measured[:, None]
-        if not isinstance(progress, PlanProgress) or not (path := progress.path):
-            return max(self.mission.horizon - self.elapsed - (self.step.slack if self.step else 0.0), 0.0)
-        driving = USAGE * float(path.seconds_to(path.length, path.progress))
-        if not progress.has_arrived:
-            driving += path.setting_off(robot, x, robot.model.ground_speed(x, self.drive.sent[:, None])) + _SETTLING
-        facing = robot.model.yaw(x).item() if progress.has_arrived else cmath.phase(path.tangents[-1])
-        turn = 0.0 if progress.final_heading is None else abs(wrapped(progress.final_heading - facing))
-        rate = (
-            min(robot.input_scale.item(0), math.sqrt(turn * robot.alpha)) if turn else 1.0
-        )  # the most that it reaches
-        turning = turn / rate + rate / robot.alpha * bool(turn)
-        return max(driving, (progress.visits.diverted_until or 0.0) - self.elapsed) + turning
 
     def is_over(self, early: bool) -> bool:
         """It ends at rest: at the horizon, or `early`, once standing still keeps all that is left."""

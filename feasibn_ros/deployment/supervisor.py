@@ -221,7 +221,9 @@ class Supervisor:
     def _complaint(self, now: float) -> str | None:
         if not self.active:
             return self.senses.complaint(now)
-        if now - self._ticked > self._longest_gap:
+        # To set up takes a slow computer a while, and that harms no robot that stands with nothing to do.
+        has_nothing_to_do = self.active.goal.stands_by and not self.has_orders and self.active.drive.can_halt
+        if now - self._ticked > self._longest_gap and self.active.step and not has_nothing_to_do:
             return f"the controller itself stalled for {now - self._ticked:.1f} s, or its clock jumped"
         return self.senses.complaint(now) or self.senses.locator.jump()
 

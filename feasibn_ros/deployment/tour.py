@@ -1,19 +1,24 @@
 """Poses that are driven to in turn, each as a goal of its own, as Nav2's actions ask."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
+from feasibn_ros.control.plan_progress import PlanProgress
+from feasibn_ros.deployment.active_goal import ActiveGoal
 from feasibn_ros.deployment.goal import CANCELLED, Failure, Goal, Outcome
 from feasibn_ros.deployment.supervisor import Supervisor
 from feasibn_ros.errors import FeasibnError, InputError
 from feasibn_ros.executive.snapshot import snapshot_of
-from feasibn_ros.geometry.frames import Pose
+from feasibn_ros.geometry.frames import Pose, wrapped
 from feasibn_ros.planning.paths import distances
+from feasibn_ros.planning.speeds import USAGE
 
 MAX_POSES = 1000
 _FOR_THE_SENSES = 10.0  # s that a first goal waits for odometry, TF, a scan and a base
 _PASSED = 0.5  # m from a pose that is only to be passed
+_SETTLING = 0.5  # s that the last centimetres take
 
 
 class Tour:
@@ -48,7 +53,7 @@ class Tour:
         assert self.supervisor.active
         later = sum(here.gap(there)[0] for here, there in pairwise(self.poses[self.index :]))
         metres = distances(snapshot_of(self.supervisor.controller).route)[-1] + later
-        return self.supervisor.active.seconds_left() + sum(self._legs[self.index :]), float(metres)
+        return _seconds_left(self.supervisor.active) + sum(self._legs[self.index :]), float(metres)
 
     def cancel(self) -> None:
         self._is_cancelled = True
@@ -109,3 +114,19 @@ class Tour:
         except FeasibnError as error:
             if self.poses or now > self.began + _FOR_THE_SENSES:
                 self.end(Outcome(False, str(error), failure=Failure.SENSES))
+
+
+def _seconds_left(active: ActiveGoal) -> float:
+    """Until the robot stands on the goal's pose, facing its way."""
+    progress, robot, x = active.episode.progress, active.mission.robot, active.measured[:, None]
+    if not isinstance(progress, PlanProgress) or not (path := progress.path):
+        return max(active.mission.horizon - active.elapsed - (active.step.slack if active.step else 0.0), 0.0)
+    driving = USAGE * float(path.seconds_to(path.length, path.progress))
+    if not progress.has_arrived:
+        driving += path.setting_off(robot, x, robot.model.ground_speed(x, active.drive.sent[:, None])) + _SETTLING
+    driving = max(driving, (progress.visits.diverted_until or 0.0) - active.elapsed)
+    facing = robot.model.yaw(x).item() if progress.has_arrived else cmath.phase(path.tangents[-1])
+    if progress.final_heading is None or not (turn := abs(wrapped(progress.final_heading - facing))):
+        return driving
+    peak_rate = min(robot.input_scale.item(0), math.sqrt(turn * robot.alpha))
+    return driving + turn / peak_rate + peak_rate / robot.alpha

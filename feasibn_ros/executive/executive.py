@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from feasibn_ros.arrays import clip
 from feasibn_ros.control import guard
 from feasibn_ros.control.nominal import NominalController, Progress
-from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.tracker.route_progress import RouteProgress
 from feasibn_ros.control.tracker.trajectory_tracker import TrajectoryTracker
 from feasibn_ros.executive.battery_model import CHARGING, DRIVING, IDLE, BatteryModel
@@ -34,6 +33,7 @@ from feasibn_ros.safety.stop_check import Finding, Situation, StopCheck
 from feasibn_ros.stl.formula import InRegion
 
 if TYPE_CHECKING:
+    from feasibn_ros.control.plan_progress import PlanProgress
     from feasibn_ros.executive.fleet_member import FleetMember
 
 LARGEST_STATE = 1e12  # beyond it, a number is taken for garbage
@@ -91,11 +91,11 @@ class Executive:
             if fleet:
                 fleet.give_way(episode, now, self.clock.elapsed, resting)
             nominal, kept = self._propose(progress, now, constraints, resting), constraints
-            if isinstance(progress, PlanProgress):
+            if progress:
                 progress.is_guided = False
             if news.guest is not None and not resting:
                 nominal, remark = self._guard(news.guest, nominal, progress, now)
-                kept = [*constraints, *progress.also_kept] if isinstance(progress, PlanProgress) else constraints
+                kept = [*constraints, *progress.also_kept] if progress else constraints
             ruling = self.shield.filter(nominal, now, kept)
             fault = "" if ruling else "the QP holds a number that is not usable"
         if blind or not ruling:
@@ -201,12 +201,13 @@ class Executive:
         if isinstance(progress, RouteProgress):  # A timed route has the paper's own goal rows.
             return own._replace(reference=Nominal.of(self.robot, guest, now).reference), ""
         assert self.episode
-        if not isinstance(progress, PlanProgress):
+        if not progress:
             is_free = not self.episode.monitor.open
             return (guard.proposal(self.robot, guest, now), "") if is_free else (own, "the proposal waits for a plan")
-        nominal, share = guard.guarded(self.robot, guest, own, progress, now)
-        progress.is_guided = share > 0
-        return nominal, f"the proposal is overruled, to keep to the time for {progress.goal}" * (share < 1)
+        plan = cast("PlanProgress", progress)
+        nominal, share = guard.guarded(self.robot, guest, own, plan, now)
+        plan.is_guided = share > 0
+        return nominal, f"the proposal is overruled, to keep to the time for {plan.goal}" * (share < 1)
 
     def _status(self, status: Status, reason: str, over: bool) -> tuple[Status, str]:
         """With the premises of the guarantee that are seen to fail."""

@@ -37,6 +37,7 @@ _PATIENCE = 3  # validations without gain, once every run succeeds
 _LEAST_GAIN = 0.005  # of the mission's length scale
 _AMPLE = 0.6  # of the mean robustness; if even the worst validation run has that, no other attempt is thought of
 _VALIDATION_RUNS = 128
+_FEW_RUNS = 30  # that show how a policy fails, if it meets none of as many others
 _SETTINGS_DECAY = 0.01
 _STRESSED = 0.5  # of the runs, for a method that is trained so
 _STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
@@ -224,7 +225,12 @@ def _validate(law: Law, weights: dict[str, np.ndarray], key: int) -> _Validation
 
 def _verified(law: Law, progress: _Progress, record: dict[str, Any], stop_check: bool) -> Policy:
     rng = stream(outcomes.VERIFICATION, record["seed"])
-    result = evaluate(law, progress.weights, law.options.verify_runs, rng, stop_check=stop_check)
+    runs = law.options.verify_runs
+    # A run that comes near failing is replayed through the stop check, tick by tick, which takes seconds.
+    if stop_check and not progress.validation.flawless:
+        trial = evaluate(law, progress.weights, _FEW_RUNS, stream(outcomes.SELECTION, record["seed"]), stop_check=False)
+        runs = runs if trial.success.any() else min(runs, _FEW_RUNS)
+    result = evaluate(law, progress.weights, runs, rng, stop_check=stop_check)
     verification = result.summary(law.mission) | {"diagnosis": diagnose(law.mission, result)}
     record |= {"iterations": len(progress.history["objective"]) * law.method.trained, "history": progress.history}
     return Policy(law.mission, law.plan, law.method, progress.weights, verification, record, law.feedback)

@@ -15,7 +15,7 @@ from feasibn_ros.documents.fields import Field
 from feasibn_ros.errors import InputError, brief
 from feasibn_ros.files import locate
 from feasibn_ros.geometry.occupancy import OccupancyGrid
-from feasibn_ros.geometry.shapes import SHAPES
+from feasibn_ros.geometry.shapes import SHAPES, Map
 from feasibn_ros.mission.formulas import parsed, read_formulas
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.options import PersonalSpace, Training, Tuning
@@ -206,6 +206,6 @@ def _read_region(name: str, field: Field, robot: Robot, grids: Grids) -> Region:
     if path is not None and (np.diff(path[:, 0]) < 1e-6).any():
         raise keys["path"].error("the times, first in each entry, must increase")
     is_exclusive = "exclusive" in keys and keys["exclusive"].flag()
-    if is_exclusive and (path is not None or "file" in keys):
+    if is_exclusive and (path is not None or issubclass(kind, Map)):
         raise keys["exclusive"].error("a place for one robot is a shape that stands still, and no map")
     return Region(kind.read(keys, dimension, lambda file: grids(name, file)), path, is_exclusive)

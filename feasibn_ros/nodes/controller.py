@@ -162,7 +162,7 @@ class ControllerNode(Shell):
         try:
             if self.subject.policy and not self.supervisor.active:
                 raise FeasibnError("no run is under way")
-            if self.supervisor.active or pausing != self.supervisor.has_orders:
+            if self.supervisor.active or self.supervisor.settings.is_on_call or pausing != self.supervisor.has_orders:
                 controller = self.stand_by()
                 controller.pause() if pausing else controller.resume()
             response.success, response.message = True, "paused" if pausing else "resumed"
@@ -297,7 +297,8 @@ class ControllerNode(Shell):
 
     def close(self) -> None:
         """The base is stopped first. Then each client hears that its goal has ended, and why."""
-        self.timer.cancel()
+        for timer in self.timers:
+            timer.cancel()
         if not self.supervisor.silent:
             self._send(Command())
             self.velocity.flush()

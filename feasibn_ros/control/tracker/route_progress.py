@@ -73,7 +73,8 @@ class RouteProgress(Progress):
             entry = TimetableEntry(
                 task.literal, point, start + arrival, start + task.due, start + leaves, deadline - arrival - self.lag
             )
-            entries += [entry] * (entry.leaves >= now)
+            if entry.leaves >= now:
+                entries.append(entry)
         return entries
 
     def objection(self) -> str | None:

@@ -129,6 +129,29 @@ def test_an_order_that_a_silent_robot_went_on_with_is_said_to_be_done_twice(tmp_
     assert run.until(lambda: "done twice: also by 'b'" in order.reason, 3)
 
 
+def two_in_a_hall(tmp_path):
+    regions = {"east": circle(3, -1.5, 0.4), "stairs": circle(-3, -1.5, 0.4)}
+    run = Run(two_rooms(tmp_path, 0.2, CART | {"regions": regions}), {"a": (-2, 0, 0), "b": (3.4, 2, -1.5)})
+    run.until(lambda: False, 1)
+    return run, run.robots["a"].controller, run.robots["b"].controller
+
+
+def test_an_order_with_a_keep_out_is_taken_and_may_be_cancelled_where_it_runs(tmp_path):
+    run, desk, winner = two_in_a_hall(tmp_path)
+    order = desk.offer("F[0,30] G[0,9] east and G not stairs")
+    assert run.until(lambda: str(order.state) == "accepted", 5)
+    winner.cancel(winner.orders[-1])
+    assert run.until(lambda: order.reason == "it was cancelled on 'b'", 2)
+
+
+def test_an_award_that_is_never_heard_is_made_again(tmp_path):
+    run, desk, _ = two_in_a_hall(tmp_path)
+    order = desk.offer("F[0,60] east")
+    run.floor.is_lost = lambda sender, _: sender.name == "a" and bool(order.robot or order.reason)
+    assert run.meets([order])
+    assert (order.robot, order.reason) == ("a", "'b' won it, and did not answer")
+
+
 def test_a_restart_fits_in_and_a_second_robot_of_one_name_is_reported(tmp_path):
     run = Run(two_rooms(tmp_path, 5), SWAP)
     floor, subject = run.floor, Subject(run.floor.site)

@@ -64,3 +64,51 @@ def test_a_proposal_that_is_no_number_or_out_of_range_is_not_followed(proposal):
 def test_a_proposal_of_the_wrong_shape_is_named():
     with pytest.raises(InputError, match="nominal must be 2 numbers"):
         guarded("unicycle", [0, 0, 0])
+
+
+def at_a_site(regions, **keys):
+    controller = Controller.for_mission({"robot": ROBOTS["single_integrator"][0], "regions": regions} | keys)
+    controller.reset(np.zeros(2))
+    return controller
+
+
+def test_a_guest_keeps_the_robot_within_reach_of_a_call():
+    controller, x, places = at_a_site({"desk": circle(1, 0, 0.4)}, signals={"call": {}}), np.zeros(2), []
+    duty = controller.submit("G[0,inf] (call -> F[0,15] desk)")
+    for tick in range(450):
+        x = x + DT * controller.step(x, tick * DT, signals={"call": 300 <= tick < 305}, nominal=[-0.8, 0]).u
+        places.append(x[0])
+    assert places[299] < -3
+    assert (duty.lapses, max(places[300:]) > 0.6) == (0, True)
+
+
+def test_a_guest_does_not_run_the_battery_down():
+    battery = {"charger": "dock", "reserve": 0.15, "endurance": 60, "charge_time": 20}
+    controller, x, level, farthest = at_a_site({"dock": circle(1, 0, 0.4)}, battery=battery), np.zeros(2), 0.9, 0
+    for tick in range(500):
+        u = controller.step(x, tick * DT, signals={"battery": level}, nominal=[-0.8, 0]).u
+        x, level, farthest = x + DT * u, level - DT / 60 * (np.hypot(*u) > 0.05), min(farthest, x[0])
+    assert farthest < -10
+    assert level > 0.15
+    assert x == pytest.approx([1, 0], abs=0.4)
+
+
+def test_a_call_that_cannot_be_answered_in_time_is_never_ok():
+    controller, x = at_a_site({"desk": circle(30, 0, 0.4)}, signals={"call": {}}), np.zeros(2)
+    duty, statuses = controller.submit("G[0,inf] (call -> F[0,10] desk)"), []
+    for tick in range(130):
+        step = controller.step(x, tick * DT, signals={"call": tick == 20})
+        x, statuses = x + DT * step.u, [*statuses, step.status]
+    assert duty.lapses == 1
+    assert "ok" not in statuses[21:120]
+
+
+def test_a_guest_is_kept_out_of_a_place_for_one_that_is_taken():
+    site = {"robot": ROBOTS["single_integrator"][0], "regions": {"lift": circle(3, 0, 1.5, exclusive=True)}}
+    (guided, inside), x = (Controller.for_mission(site, name=it) for it in "ab"), np.zeros(2)
+    guided.reset(x)
+    inside.reset([3.8, 0.5], "G[0,30] lift")
+    for tick in range(80):
+        heard = [it for it in [inside.step([3.8, 0.5], tick * DT).message] if it]
+        x = x + DT * guided.step(x, tick * DT, nominal=[0.5, 0], messages=heard).u
+    assert 1.2 < x[0] < 1.4

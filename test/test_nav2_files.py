@@ -70,6 +70,14 @@ def test_a_parameter_file_gives_the_tightest_limits_and_says_what_it_left_out(tm
     assert feasibn("check", "site.yaml", cwd=tmp_path).returncode == 0
 
 
+def test_a_filter_whose_servers_are_in_another_file_is_pointed_out(tmp_path):
+    costmap = {"keepout_filter": {"filter_info_topic": "/costmap_filter_info"}}
+    nodes = {"velocity_smoother": NODES["velocity_smoother"], "global_costmap": costmap}
+    params = Nav2Params(write_params(tmp_path, nodes))
+    params.site(tmp_path, None)
+    assert "Add its mask by hand" in params.notes[0]
+
+
 def test_what_is_no_parameter_file_or_has_no_speed_limit_is_named(tmp_path):
     with pytest.raises(InputError, match="not a Nav2 parameter file"):
         Nav2Params(BUNDLED / "fleet.yaml")

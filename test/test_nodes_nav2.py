@@ -22,6 +22,7 @@ from nav2_msgs.srv import ManageLifecycleNodes
 from nav_msgs.msg import OccupancyGrid
 
 from feasibn_msgs.action import RunMission, RunOrder
+from feasibn_msgs.srv import CancelOrder
 from feasibn_ros.geometry.frames import Pose, seconds_of
 from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import LATCHED
@@ -35,6 +36,10 @@ SUCCEEDED, CANCELED, ABORTED = GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_CA
 
 def state_of(bench, node):
     return bench.call(f"{node}/get_state", GetState).current_state.label
+
+
+def manage(bench, command):
+    bench.call("lifecycle_manager_navigation/manage_nodes", ManageLifecycleNodes, command=command)
 
 
 def test_a_script_waits_for_the_senses_and_is_told_a_true_time(bench):
@@ -77,16 +82,79 @@ def test_poses_are_passed_without_a_stop_and_a_pause_costs_no_deadline(bench):
     bench.until(lambda: base.true_pose.x > 1.0)
     assert min(it[0] for it in base.commands[15:]) > 0.2
     assert seconds_of(navigator.feedback[0].estimated_time_remaining) > 4.5 / 0.7
-    bench.call("lifecycle_manager_navigation/manage_nodes", ManageLifecycleNodes, command=1)
+    manage(bench, 1)
     bench.run_for(3)
     paused_at = base.true_pose
     bench.run_for(40)
     assert base.true_pose.gap(paused_at)[0] < 0.02
     assert not bench.call("lifecycle_manager_navigation/is_active").success
-    bench.call("lifecycle_manager_navigation/manage_nodes", ManageLifecycleNodes, command=2)
+    manage(bench, 2)
     assert navigator.result(handle).status == SUCCEEDED
     assert max(base.true_pose.gap(Pose(*poses[-1]))) < 0.25
     assert [*dict.fromkeys(it.number_of_poses_remaining for it in navigator.feedback)] == [3, 2, 1]
+
+
+def stands_through(bench, base, seconds):
+    bench.run_for(2)
+    stood = base.true_pose
+    bench.run_for(seconds)
+    return base.true_pose.gap(stood)[0] < 0.02
+
+
+def test_a_pause_outlasts_a_waypoints_time_and_only_its_own_resume_ends_it(bench):
+    base, follower = at_the_site(bench, (-1, 0, 0)), Client(bench, FollowWaypoints, "follow_waypoints")
+    handle = follower.send(poses=[base.goal((0.5, 0, 0)), base.goal((0.5, 1, 1.5))])
+    bench.until(base.is_moving)
+    bench.call("pause")
+    manage(bench, 0)
+    base.clicks.publish(base.goal((-1, 2, 0)))
+    assert stands_through(bench, base, 40)
+    assert "paused by the service pause" in bench.log("controller")
+    bench.call("resume")
+    ended = follower.result(handle)
+    assert (ended.status, ended.result.missed_waypoints) == (SUCCEEDED, [])
+
+
+def test_the_panels_pause_also_holds_a_later_order(bench):
+    base = at_the_site(bench, (-1, 0, 0))
+    manage(bench, 1)
+    Client(bench, RunOrder, "run_order").send(spec="F[0,60] dock")
+    assert stands_through(bench, base, 2)
+    assert not bench.call("resume").success
+    manage(bench, 2)
+    bench.until(base.is_moving)
+
+
+def test_the_robot_does_not_go_to_a_goal_that_was_aborted(bench):
+    base, navigator = at_the_site(bench, (-1, 0, 0)), Client(bench, NavigateToPose, "navigate_to_pose")
+    sent = [navigator.client.send_goal_async(NavigateToPose.Goal(pose=base.goal((x, 0, 0)))) for x in (3.5, math.nan)]
+    bench.until(lambda: all(it.done() for it in sent))
+    is_aborted = navigator.result(sent[0].result()).status == ABORTED
+    bench.run_for(3)
+    assert base.true_pose.x == pytest.approx(-1 if is_aborted else 3.5, abs=0.25)
+
+
+def test_an_order_to_the_fleet_spoils_no_pose_is_cancelled_by_name_and_ages_in_a_stop(bench):
+    base = at_the_site(bench, (-1, 0, 0), robot_name="ada")
+    navigator, desk = Client(bench, NavigateToPose, "navigate_to_pose"), Client(bench, RunOrder, "run_fleet_order")
+    handle = navigator.send(pose=base.goal((1, 0, 2.5)))
+    bench.until(base.is_moving)
+    assert "on its way to a pose" in desk.result(desk.send(spec="F[0,60] dock")).result.reason
+    assert navigator.result(handle).status == SUCCEEDED
+    assert max(base.true_pose.gap(Pose(1, 0, 2.5))) < 0.25
+
+    handle = desk.send(spec="F[0,60] dock", name="post")
+    bench.until(base.is_moving)
+    assert bench.call("cancel_order", CancelOrder, name="post").success
+    assert desk.result(handle).result.state == "cancelled"
+
+    desk.feedback.clear()
+    handle = desk.send(spec="F[0,15] dock")
+    bench.until(lambda: any(it.state == "accepted" for it in desk.feedback))
+    bench.call("stop")
+    bench.run_for(16)
+    bench.call("resume")
+    assert desk.result(handle).result.state == "dropped"
 
 
 def test_a_waypoint_in_a_wall_is_missed_and_the_others_are_visited(bench):

@@ -34,6 +34,25 @@ def test_a_cold_start_learns():
     assert after.verification["robustness_mean"] > before.verification["robustness_mean"] + 0.5
 
 
+def test_the_room_that_is_trained_on_is_that_of_a_linear_program():
+    from scipy.optimize import linprog
+
+    torch = pytest.importorskip("torch")
+    from feasibn_ros.learning import room
+
+    policy = untrained_policy("tight_limits", warm_start=False)
+    law, weights = policy.law, {name: torch.tensor(it) for name, it in policy.weights.items()}
+    pushed = [room.PushedStates(law, policy.weights, np.random.default_rng(0)) for _ in range(3)]
+    ours, ((rows,), _) = pushed[0].loss(weights, True) - pushed[1].loss(weights, False), pushed[2]._rows(weights)
+    bounds = [*law.mission.robot.input_limits.T, (None, None)]
+    exact = [
+        -linprog([0, 0, -1], np.c_[-gain, np.ones(len(offset))], offset, bounds=bounds).fun
+        for gain, offset in zip(rows.gain.permute(1, 2, 0).numpy(), rows.offset.numpy(), strict=True)
+    ]
+    lack = np.log1p(np.maximum(0.2 - np.array(exact), 0)).mean()
+    assert 0.05 < lack <= ours.item() < lack + 0.02
+
+
 @needs_shared
 def test_a_real_map_under_disturbance():
     result = trained(SHARED / "missions/turtlebot3_world.yaml", iterations=5, verify_runs=300).verification

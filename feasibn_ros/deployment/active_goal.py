@@ -26,6 +26,8 @@ class ActiveGoal:
         self.senses, self.drive, self.began = senses, drive, began
         self.mission = episode.mission
         self.order = None if goal.stands_by else episode.first_order  # that the goal is
+        if fleet := controller.executive.fleet:
+            fleet.is_engaged = bool(goal.pose)
         self.step: Step | None = None
         self.solve_time = 0.0
         self.measured = episode.start[:, 0]
@@ -69,8 +71,11 @@ class ActiveGoal:
         assert step
         if episode.dispatcher:  # A shift goes on until it is stopped or replaced.
             if self.order and not self.order.is_open:
-                met = self.order.state == OrderState.MET
-                self.goal.end(Outcome(met, "" if met else self.order.reason or f"it was {self.order.state}"))
+                lost = self.order.reason or f"it was {self.order.state}"
+                fault = self._off_its_pose() if self.order.state == OrderState.MET else lost
+                self.goal.end(Outcome(not fault, fault))
+                if fleet := self.controller.executive.fleet:
+                    fleet.is_engaged = False
             return False
         if self.elapsed > self.mission.horizon + _LONGEST_STOP:
             return True
@@ -93,12 +98,16 @@ class ActiveGoal:
             missed = [f"'{it.formula}'" for it in self.episode.monitor.missed] or ["the mission"]
             what = f"the goal was not reached in {self.mission.horizon:g} s" if pose else f"{missed[0]} was not met"
             return Outcome(False, ": ".join(filter(None, (what, self._hindrance))), bounds.low, Failure.NO_PROGRESS)
-        if pose:
-            distance, turn = pose.gap(self.senses.locator.pose)
-            if distance > TOLERANCE or (turn > TOLERANCE and self.mission.model.heading and not self.goal.is_passed):
-                reason = f"it ended {distance:.2f} m and {turn:.2f} rad from the goal"
-                return Outcome(False, reason, bounds.low, Failure.NO_PROGRESS)
+        if fault := self._off_its_pose():
+            return Outcome(False, fault, bounds.low, Failure.NO_PROGRESS)
         return Outcome(True, "", bounds.low)
+
+    def _off_its_pose(self) -> str:
+        if not self.goal.pose:
+            return ""
+        distance, turn = self.goal.pose.gap(self.senses.locator.pose)
+        is_off = distance > TOLERANCE or (turn > TOLERANCE and self.mission.model.heading and not self.goal.is_passed)
+        return f"it ended {distance:.2f} m and {turn:.2f} rad from the goal" if is_off else ""
 
     def _time(self, now: float) -> float:
         t, dt = max(now - self.began, 0.0), self.mission.dt

@@ -67,6 +67,8 @@ class Nav2Params:
                     **numbers,
                     "percent": kind == _PERCENT,
                 }
+        if len(self._filters()) > len(self._mask_servers()):
+            self.notes.append("A costmap has a filter whose servers are not in this file. Add its mask by hand.")
         rules = " and ".join(f"G not {it}" for it in regions)
         return {
             "robot": robot | {"laser": {"range": reach}},
@@ -144,9 +146,15 @@ class Nav2Params:
                 return os.path.relpath(path.resolve(), folder.resolve())
         return ""
 
+    def _filters(self) -> set[str]:
+        return {it.text().strip("/") for it in self._all("costmap", "filter_info_topic")}
+
+    def _mask_servers(self) -> list[str]:
+        return [node for node, *name in self._values if name == ["mask_topic"]]
+
     def _masks(self, folder: Path) -> Iterator[tuple[int, str, str]]:
         """Each filter's type, its mask's file, and the node that describes it."""
-        for info in [node for node, *name in self._values if name == ["mask_topic"]]:
+        for info in self._mask_servers():
             topic = self._all(info, "mask_topic")[0].text().strip("/")
             kind = next((it.integer(0, 9) for it in self._all(info, "type")), _KEEP_OUT)
             servers = [

@@ -51,6 +51,7 @@ class Supervisor:
         found = self.keeper and self.keeper.found
         self.began = found.written - found.time if found else 0.0  # when the last run's clock read 0
         self.fault: str | None = None  # what ended the last run
+        self.pauses: set[str] = set()  # who has paused the robot; each lasts until that one resumes it
         self._pending: _Pending | None = None
         self._drive: Drive | None = None
         self._zeros = 0
@@ -70,7 +71,13 @@ class Supervisor:
     @property
     def has_orders(self) -> bool:
         """Open ones, though the robot may be stopped."""
-        return any(it.is_open for it in self.orders)
+        return any(it.is_open for it in (*self.orders, *self.offered))
+
+    @property
+    def offered(self) -> list[Order]:
+        """To the fleet, by this robot."""
+        fleet = self.controller.executive.fleet
+        return fleet.auctioneer.orders if fleet else []
 
     @property
     def orders(self) -> list[Order]:
@@ -79,7 +86,7 @@ class Supervisor:
 
     @property
     def is_paused(self) -> bool:
-        return self.active.episode.is_paused if self.active else self.has_orders
+        return self.active.episode.is_paused if self.active else self.has_orders or bool(self.pauses)
 
     @property
     def _continuity(self) -> Continuity:
@@ -107,13 +114,14 @@ class Supervisor:
 
     def request(self, goal: Goal, now: float) -> None:
         """Once `plan` has planned it, it replaces the running goal. If it is refused, that one goes on."""
+        if self.pauses:
+            raise FeasibnError(f"the robot is paused by {min(self.pauses)}; resume it first")
         self.check_senses(now)
         locator = self.senses.locator
         moved = locator.pose.gap(self._last_origin.inverse().then(self.senses.odometer.latest.pose))
         if self._drive and not self.active and not self.has_orders and max(moved) > self.settings.max_correction:
-            self.controller = self.subject.controller(
-                self.settings.robot_name or None
-            )  # It has been placed anew, so what it remembers is misplaced.
+            # It has been placed anew, so what it remembers is misplaced.
+            self.controller = self.subject.controller(self.settings.robot_name or None)
         self._drop_pending("a newer goal replaced it")
         self._pending = _Pending(goal, BackgroundWork(self._prepare(goal, self._state())))
 
@@ -141,6 +149,16 @@ class Supervisor:
         )
         self.fault, self._zeros, self._ticked = None, 0, now
         return controller
+
+    def pause(self, who: str) -> None:
+        self.pauses.add(who)
+        if self.active:
+            self.active.episode.is_paused = True
+
+    def resume(self, who: str) -> None:
+        self.pauses.discard(who)
+        if self.active:
+            self.active.episode.is_paused = bool(self.pauses)
 
     def replace_map(self, name: str, shape: TopicMap) -> None:
         self.site.replace_map(name, shape)
@@ -253,6 +271,7 @@ class Supervisor:
 
     def _steer(self, active: ActiveGoal, now: float) -> Command | None:
         self._yaw = self.senses.locator.pose.yaw
+        active.episode.is_paused |= bool(self.pauses)
         try:
             command = active.steer(now)
             if not active.is_over(early=not self.subject.policy):

@@ -63,11 +63,14 @@ class Tour:
             self.end(Outcome(False, CANCELLED))
 
     def end(self, outcome: Outcome) -> None:
+        """The robot never goes on to a goal whose client has been let go."""
         self.outcome = self.outcome or outcome
+        if self.goal:
+            self.supervisor.cancel(self.goal)
 
-    def update(self, now: float, is_held: bool) -> None:
-        """Once a tick. While it `is_held` the robot stands, and afterwards the goal begins anew."""
-        self.began, goal = min(self.began, now), self.goal
+    def update(self, now: float) -> None:
+        """Once a tick. In a pause the robot stands, and afterwards the goal begins anew."""
+        self.began, goal, is_held = min(self.began, now), self.goal, bool(self.supervisor.pauses)
         if is_held and goal and not (self._is_held or self._is_cancelled):
             self.supervisor.cancel(goal)
         was_held, self._is_held = self._is_held, is_held

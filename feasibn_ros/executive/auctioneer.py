@@ -1,7 +1,7 @@
 """Gives each order to the fleet to the robot with the soonest quote, and offers it again if that one fails.
 
 Only the robot that offered an order awards it, and to one robot at a time. Orders are auctioned one by one, so that
-each quote counts the last award. Times are the roster's.
+each quote counts the last award. Its own waits go by the roster's clock, and an order's by that of `step`.
 """
 
 import json
@@ -14,6 +14,7 @@ from itertools import count
 from feasibn_ros.errors import InputError
 from feasibn_ros.executive.order import Order, OrderState
 from feasibn_ros.executive.order_book import HISTORY
+from feasibn_ros.fleet.fields import LARGEST
 from feasibn_ros.fleet.notices import MAX_OFFERS, MAX_REASON, MAX_TERMS, Answer, Offer, Terms
 from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.mission.request import Request
@@ -29,15 +30,13 @@ Answers = Mapping[str, tuple[str, Mapping[str, Answer]]]  # by each robot's boot
 @dataclass(eq=False)
 class _Lot:
     order: Order
-    offered_at: float
     key: str = ""
     winner: str = ""
     heard_at: float = math.inf  # when quotes were first sought, or the winner was last heard
+    awarded_at: float = math.inf
     is_taken: bool = False  # whether the winner has answered
     rounds: int = 0
-    silent: dict[str, str] = field(
-        default_factory=dict
-    )  # the keys of earlier awards that were never closed, and to whom
+    silent: dict[str, str] = field(default_factory=dict)  # to whom, by its key, each award that was never closed
     history: str = ""  # why it was offered again
 
 
@@ -52,12 +51,11 @@ class Auctioneer:
     def orders(self) -> list[Order]:
         return [it.order for it in (*self._ended, *self._lots)]
 
-    @property
-    def offers(self) -> tuple[Offer, ...]:
-        return tuple(Offer(it.key, it.winner, None if it.is_taken else self._terms(it)) for it in self._lots if it.key)
+    def offers(self, now: float) -> tuple[Offer, ...]:
+        on_offer = (it for it in self._lots if it.key)
+        return tuple(Offer(it.key, it.winner, None if it.is_taken else _terms(it.order, now)) for it in on_offer)
 
     def offer(self, request: Request, now: float) -> Order:
-        """`now` is on the clock of `step`."""
         if len(request.spec) + len(json.dumps(request.own_regions)) > MAX_TERMS:
             raise InputError(f"an order to the fleet has at most {MAX_TERMS} characters of formula and regions")
         if names_a_file(request.own_regions):
@@ -65,7 +63,7 @@ class Auctioneer:
         number = next(self._numbers)
         order = Order(request.name or f"fleet order {number}", request.spec, request.priority, now, number=number)
         order.regions = request.own_regions
-        self._lots.append(lot := _Lot(order, self.roster.time))
+        self._lots.append(lot := _Lot(order))
         if len(self._lots) > MAX_OFFERS:
             self._end(lot, OrderState.REFUSED, f"the limit of {MAX_OFFERS} open orders to the fleet is reached")
         return order
@@ -84,23 +82,16 @@ class Auctioneer:
         if untaken := [it for it in self._lots if not it.is_taken]:
             self._auction(max(untaken, key=lambda it: (bool(it.key), it.order.priority)), answers)
 
-    def _terms(self, lot: _Lot) -> Terms:
-        order, age = lot.order, round(self.roster.time - lot.offered_at, 2)
-        return Terms(order.spec, json.dumps(order.regions), order.priority, printable(order.name), age)
-
     def _auction(self, lot: _Lot, answers: Answers) -> None:
         if not lot.key:
-            lot.key, lot.heard_at, lot.rounds = (
-                f"{self.roster.boot}.{next(self._keys)}",
-                self.roster.time,
-                lot.rounds + 1,
-            )
+            lot.key, lot.heard_at = f"{self.roster.boot}.{next(self._keys)}", self.roster.time
+            lot.rounds += 1
         bids = {boot: (name, own[lot.key]) for boot, (name, own) in answers.items() if lot.key in own}
         if lot.winner or (len(bids) < len(answers) and self.roster.time < lot.heard_at + _BIDDING):
             return
         if quotes := [(it.seconds, name, boot) for boot, (name, it) in bids.items() if it.state == QUOTED]:
             _, lot.order.robot, lot.winner = min(quotes)
-            lot.heard_at = self.roster.time
+            lot.heard_at = lot.awarded_at = self.roster.time
             return
         reasons = [f"{name}: {it.reason}" for name, it in sorted(bids.values())[:3]] or ["no robot answered"]
         state = OrderState.DROPPED if math.isfinite(lot.order.promised) else OrderState.REFUSED
@@ -114,14 +105,23 @@ class Auctioneer:
                 self._offer_again(lot, f"'{robot}' had it and fell silent, so it may be done twice")
             return
         lot.heard_at, answer = self.roster.time, answers[lot.winner][1].get(lot.key)
-        if not answer or answer.state in (QUOTED, OrderState.PENDING):
+        if not answer or answer.state == QUOTED:
+            if self.roster.time > lot.awarded_at + _BIDDING:
+                lot.silent[lot.key] = robot
+                self._offer_again(lot, f"'{robot}' won it, and did not answer")
+            return
+        if answer.state == OrderState.PENDING:
+            return
+        if answer.state == OrderState.CANCELLED and not answer.reason:  # By the user, and not by a reset.
+            self._end(lot, OrderState.CANCELLED, f"it was cancelled on '{robot}'")
             return
         if answer.state not in (OrderState.ACCEPTED, OrderState.MET):
             self._offer_again(
                 lot, f"'{robot}' had it, and it was {answer.state} there" + f": {answer.reason}" * bool(answer.reason)
             )
             return
-        lot.is_taken, order.state, order.eta = True, OrderState.ACCEPTED, now + answer.seconds
+        lot.is_taken, order.state = True, OrderState.ACCEPTED
+        order.eta = now + answer.seconds if answer.seconds < LARGEST else math.inf
         order.promised = order.promised if math.isfinite(order.promised) else order.eta
         order.reason = "; ".join(filter(None, (lot.history, answer.reason)))
         if answer.state == OrderState.MET:
@@ -154,6 +154,11 @@ class Auctioneer:
         lot.order.eta = lot.order.eta if state == OrderState.MET else math.inf
         self._lots.remove(lot)
         self._ended.append(lot)
+
+
+def _terms(order: Order, now: float) -> Terms:
+    age = round(max(now - order.submitted, 0.0), 2)
+    return Terms(order.spec, json.dumps(order.regions), order.priority, printable(order.name), age)
 
 
 def names_a_file(regions: object) -> bool:

@@ -14,7 +14,7 @@ from feasibn_ros.fleet.notices import MAX_OFFERS, Answer, Offer, Terms
 from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.request import read_request
-from feasibn_ros.stl.formula import BinaryWindow, Formula, Junction, Window
+from feasibn_ros.stl.formula import BinaryWindow, Formula, InRegion, Junction, Window, literals
 from feasibn_ros.stl.progression import LOST, combine, rebased
 
 _TOLD_ON = 5.0  # s for which an order that is no longer offered is still answered for
@@ -74,7 +74,8 @@ class Bidder:
             formula = _what_is_left(request.formula, terms.age + _IN_TRANSIT)
             if formula == LOST:
                 raise InputError("a window of it has closed, or a stay has begun, while it was on offer")
-            return book().submit(request._replace(spec=str(formula), formula=formula), now, is_quote=not is_won)
+            request = request._replace(spec=str(formula), formula=formula)
+            return book().submit(request, now, is_quote=not is_won, is_a_bid=not is_won)
         except (InputError, ValueError, RecursionError) as error:
             return Order(terms.name, terms.spec, terms.priority, now, OrderState.REFUSED, str(error))
 
@@ -84,12 +85,13 @@ class Bidder:
 
 
 def _what_is_left(formula: Formula, age: float) -> Formula:
-    """Of an order that nobody has worked on for so many seconds. A duty begins when it is taken."""
+    """Of an order that nobody has worked on for so many seconds. A duty, or a keep-out, begins when it is taken."""
     match formula:
         case Junction(parts):
             return combine(formula.every, (_what_is_left(it, age) for it in parts), 0.0)
         case Window(start, end) | BinaryWindow(start, end):
-            has_passed = (start if formula.every else end) < age and end < math.inf
+            is_a_stay = formula.every and any(isinstance(it, InRegion) and it.inside for it in literals(formula))
+            has_passed = (start if is_a_stay else end) < age and end < math.inf
             return LOST if has_passed else rebased(formula, age)
     return formula
 

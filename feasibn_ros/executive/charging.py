@@ -52,6 +52,13 @@ class Charging:
             found += [Eventually(0.0, due, Always(0.0, round(it / model.gain), self.charger)) for it in amounts]
         return found
 
+    def driving_to_spare(self) -> float:
+        """The seconds of it that the battery has, beyond what the timetable and the way home need."""
+        model = self.model
+        if model.level is None:
+            return np.inf
+        return (model.level - model.battery.reserve - _MARGIN - self._need()) / model.drain
+
     def rest(self) -> Formula | None:
         """On the charger, until it is time to leave for the first stop."""
         there = float(self.home[0])

@@ -11,7 +11,7 @@ from feasibn_ros.control.nominal import Outlook, Progress
 from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.visits import Visits
 from feasibn_ros.executive.battery_model import BatteryModel
-from feasibn_ros.executive.drafts import Draft, Drafter
+from feasibn_ros.executive.drafts import SHORTEST_ROAMING, Draft, Drafter
 from feasibn_ros.executive.order import DISPLACED, OrderState
 from feasibn_ros.executive.order_book import Booking, OrderBook
 from feasibn_ros.executive.plannable import waits
@@ -46,6 +46,7 @@ class Dispatcher(Replanner):
         self.draft = Draft(progress, dict.fromkeys(served, book.accepted), None)
         self._is_due = bool(book.accepted or battery)  # whether the accepted orders need a new plan
         self._has_answered = False  # in the last search
+        self._neglected: list[Booking] = []  # duties that the plan under way does not have in time
 
     def supervise(
         self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint]
@@ -63,6 +64,17 @@ class Dispatcher(Replanner):
         for booking in self.book.accepted:
             if booking in entries or not self._is_due:
                 self.book.forecast(booking, entries[booking], now)
+
+    def may_roam(self, now: float) -> bool:
+        """Whether another controller may drive. Asking has the plan made again before that runs out."""
+        halfway = (self._planned_at + self.draft.roams_until) / 2
+        self._is_due |= now > max(halfway, self._planned_at + SHORTEST_ROAMING / 2)
+        return now < self.draft.roams_until
+
+    def with_new_responses(self, outlook: Outlook, progress: Progress, time: float) -> Outlook:
+        if not outlook.concern and (neglected := [it for it in self._neglected if it.order.is_open]):
+            return outlook._replace(slack=-self.mission.dt, concern=f"no plan has {_names(neglected)} in time")
+        return super().with_new_responses(outlook, progress, time)
 
     def answer_at_once(self, x: np.ndarray, now: Situation) -> Work[Progress | None]:
         """The orders that a run begins with."""
@@ -140,7 +152,7 @@ class Dispatcher(Replanner):
             # If there is no plan even without them, the orders are not to blame. A duty only lapses.
             for booking in (it for it in dropped if it.order.is_open and draft.progress and not it.is_endless):
                 self.book.drop(booking, "no plan is left that has it in time")
-            return self._follow(draft, now)
+            return self._follow(draft, now, dropped)
 
         return conclude
 
@@ -194,7 +206,7 @@ class Dispatcher(Replanner):
         for booking in (it for it in displaced if it.order.is_open and not it.is_endless):
             book.end(booking, OrderState.DROPPED, f"{DISPLACED} {_names([urgent])}, which has a higher priority")
         self._is_due = self._is_outdated
-        return progress if self._is_outdated else self._follow(draft, now)
+        return progress if self._is_outdated else self._follow(draft, now, displaced)
 
     def _promise(self, wanted: list[Booking], x: np.ndarray, time: float, hint: Hint) -> Work[Draft]:
         """The order under way may be tighter than a promise may be, so long as all the others are not."""
@@ -255,7 +267,8 @@ class Dispatcher(Replanner):
         )
         return is_clear and is_whole and may_yet_succeed(progress, now)
 
-    def _follow(self, draft: Draft, now: Situation) -> Progress | None:
+    def _follow(self, draft: Draft, now: Situation, left_out: list[Booking]) -> Progress | None:
+        self._neglected = left_out
         self.draft, self.book.withdrawn = draft._replace(search=None), False
         return self.adopt(draft.progress, now.time) if draft.progress else None
 

@@ -1,5 +1,6 @@
 """Plans for some of a shift's orders, with the charging that they call for."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -22,6 +23,9 @@ from feasibn_ros.planning.scheduler import Hint
 from feasibn_ros.planning.work import Work
 from feasibn_ros.stl.formula import Formula, InRegion, all_of, literals
 
+SHORTEST_ROAMING = 1.0  # s for which it is worth letting another controller drive
+_WAY_BACK = 1.6  # s, as cautiously estimated, that each second of driving away at top speed adds
+
 
 class Draft(NamedTuple):
     """A plan for some of the orders, or the conjuncts that did not fit."""
@@ -33,6 +37,7 @@ class Draft(NamedTuple):
     has_a_charge: bool = False
     jammed: Sequence[Booking] = ()  # those that a wait for other robots would make late
     too_far: Mapping[Booking, Booking] = {}  # those with a stop from which that call could not be answered
+    roams_until: float = math.inf  # the time to which the robot could drive anywhere, and still keep its duties
 
     @property
     def left_out(self) -> list[Booking]:
@@ -76,21 +81,24 @@ class Drafter:
                 found = (yield from attempt([charge])) if charge else plain
                 if found.progress:
                     break
-        if not found.progress or self.monitor.awaited(self.monitor.parts):
+        if not found.progress:
             return found
-        is_idle = found is plain and not entries
-        if not (rest := (yield from self._rest(on_call, charging, x, is_idle))):
-            return found
-        resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
-        return resting if resting.progress else found
+        here = x[list(self.monitor.mission.model.place)]
+        rest = yield from self._rest(on_call, charging, here, found is plain and not entries)
+        if rest and not self.monitor.awaited(self.monitor.parts):
+            resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
+            found = resting if resting.progress else found
+        spare = (yield from on_call.time_to_spare(here)) / _WAY_BACK
+        spare = min(spare, charging.driving_to_spare() / (1 + _WAY_BACK)) if charging else spare
+        return found._replace(roams_until=time + spare if spare > SHORTEST_ROAMING else time)
 
-    def _rest(self, on_call: OnCall, charging: Charging | None, x: np.ndarray, is_idle: bool) -> Work[Formula | None]:
+    def _rest(self, on_call: OnCall, charging: Charging | None, at: np.ndarray, is_idle: bool) -> Work[Formula | None]:
         """Where to spend the time that nothing is owed."""
-        here, charger = x[list(self.monitor.mission.model.place)], charging.charger.name if charging else None
-        place = yield from on_call.waiting_place(here, charger)
+        charger = charging.charger.name if charging else None
+        place = yield from on_call.waiting_place(at, charger)
         if charging and place == charger:
             return charging.rest()
-        return (yield from on_call.errand_to(place, here)) if place and is_idle else None
+        return (yield from on_call.errand_to(place, at)) if place and is_idle else None
 
     def _with(
         self,

@@ -95,7 +95,8 @@ class Executive:
                 progress.is_guided = False
             if news.guest is not None and not resting:
                 nominal, remark = self._guard(news.guest, nominal, progress, now)
-                kept = [*constraints, *progress.also_kept] if progress else constraints
+                kept = [*constraints, *(progress.also_kept if progress else ())]
+                kept += fleet.occupied_places(now) if fleet else []
             ruling = self.shield.filter(nominal, now, kept)
             fault = "" if ruling else "the QP holds a number that is not usable"
         if blind or not ruling:
@@ -201,6 +202,8 @@ class Executive:
         if isinstance(progress, RouteProgress):  # A timed route has the paper's own goal rows.
             return own._replace(reference=Nominal.of(self.robot, guest, now).reference), ""
         assert self.episode
+        if self.episode.dispatcher and not self.episode.dispatcher.may_roam(now.time):
+            return own, "the proposal is overruled, to stay within reach of the charger or of a call"
         if not progress:
             is_free = not self.episode.monitor.open
             return (guard.proposal(self.robot, guest, now), "") if is_free else (own, "the proposal waits for a plan")

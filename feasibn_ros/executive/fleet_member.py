@@ -20,7 +20,7 @@ from feasibn_ros.fleet.floor_graph import FloorGraph
 from feasibn_ros.fleet.intent import FOR_GOOD
 from feasibn_ros.fleet.message import Message
 from feasibn_ros.fleet.roster import Roster
-from feasibn_ros.fleet.stopping_zones import StoppingZones
+from feasibn_ros.fleet.stopping_zones import OccupiedPlace, StoppingZones
 from feasibn_ros.fleet.traffic import Task, Traffic
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.perception.scene import Discs, Scene
@@ -51,6 +51,7 @@ class FleetMember:
         self.traffic = Traffic(site.robot, self.roster, self._stops.top_speed, exclusive)
         self.auctioneer, self.bidder = Auctioneer(self.roster), Bidder(site, self.roster)
         self.reason = ""  # whom it gives way to, or waits for
+        self.is_engaged = False  # with a goal that no order may run beside
         self._task = Task(None, math.inf, FOR_GOOD, is_fixed=True)
         self._end = math.inf  # m along its path, at which it is to wait for another robot
         self._floor: Floor | None = None
@@ -74,6 +75,16 @@ class FleetMember:
         near = [it for it in self.roster.peers if abs(it.place - place) < reach + it.message.radius]
         return [StoppingZones(self.robot, near, stops.deceleration)] if near else []
 
+    def occupied_places(self, now: Situation) -> list[Constraint]:
+        """Those for one robot that another is in. The robot's own way waits clear of them, but a guest's would not."""
+        place, peers = complex(now.ahead[0, 0], now.ahead[1, 0]), self.roster.peers
+        return [
+            OccupiedPlace(centre, radius + self.robot.radius)
+            for centre, radius in self.traffic.exclusive
+            if abs(place - centre) > radius + self.robot.radius
+            and any(abs(it.place - centre) < radius + it.message.radius for it in peers)
+        ]
+
     def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool) -> None:
         """Once the robot has moved on along its plan."""
         progress, traffic = episode.progress, self.traffic
@@ -96,9 +107,11 @@ class FleetMember:
     def trade(self, episode: Episode, battery: BatteryModel | None, now: float) -> None:
         """Its part in the orders to the fleet."""
         roster, book = self.roster, partial(episode.become_a_shift, battery)
-        offers = {it.message.boot: it.message.offers for it in roster.peers} | {roster.boot: self.auctioneer.offers}
+        offers = {it.message.boot: it.message.offers for it in roster.peers} | {
+            roster.boot: self.auctioneer.offers(now)
+        }
         refusal = "it is paused" if episode.is_paused else "its mission is over" * (now >= episode.horizon)
-        self.bidder.update(offers, book, now, refusal)
+        self.bidder.update(offers, book, now, refusal or "it is on its way to a pose" * self.is_engaged)
         if self.auctioneer.orders:
             heard = [(it.message.boot, it.name, it.message.answers) for it in roster.peers]
             heard.append((roster.boot, roster.name, self.bidder.answers(now)))
@@ -125,7 +138,7 @@ class FleetMember:
         intent.places[0] = complex(x[0, 0], x[1, 0])
         velocity = complex(*self.robot.model.velocity(x, now.previous)[:2, 0])
         about = roster.name, roster.boot, self._sequence, self.robot.radius, velocity
-        trade = self.auctioneer.offers, self.bidder.answers(now.time)
+        trade = self.auctioneer.offers(now.time), self.bidder.answers(now.time)
         return Message(*about, intent, order.rank, order.spare, traffic.holds, *trade).encode()
 
     def _survey_floor(self, episode: Episode, now: Situation) -> None:

@@ -1,5 +1,6 @@
 """Where a robot that answers calls may go and may wait."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,13 +51,22 @@ class OnCall:
         others = sorted(self._places(), key=lambda it: float(np.linalg.norm(self._centre(it) - here)))
         choices = [*([charger] if charger else []), None, *others]
         table = yield from self._seconds(np.column_stack([self._centre(it) if it else here for it in choices]))
-        deadlines = np.array([[call.within] for _, call in self.calls])
-        in_time = (_CAUTION * table + _SETTING_OFF <= deadlines).all(axis=0)
+        in_time = (self._spare(table) >= 0).all(axis=0)
         return choices[int(in_time.argmax())]
+
+    def time_to_spare(self, here: np.ndarray) -> Work[float]:
+        """For the tightest call, if it came now."""
+        if not self.calls:
+            return math.inf
+        table = yield from self._seconds(here[:, None])
+        return float(self._spare(table).min())
 
     def errand_to(self, place: str, here: np.ndarray) -> Work[Formula]:
         (seconds,) = yield from self.search.seconds_to(self._centre(place), here[:, None])
         return Eventually(0.0, 2 * self.pace * float(seconds) + _TO_GET_THERE, InRegion(place))
+
+    def _spare(self, seconds: np.ndarray) -> np.ndarray:
+        return np.array([[call.within] for _, call in self.calls]) - _CAUTION * seconds - _SETTING_OFF
 
     def _places(self) -> list[str]:
         """The regions that stand still and that no rule speaks of."""

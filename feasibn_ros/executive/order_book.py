@@ -43,6 +43,7 @@ class Booking:
     parts: list[Part]
     is_quote: bool = False
     aliases: dict[str, str] = field(default_factory=dict)  # the names that its own regions have in the run
+    is_a_bid: bool = False  # a quote whose ETA is that of its last stop, since a keep-out lasts as long for any robot
 
     @property
     def is_met(self) -> bool:
@@ -92,10 +93,11 @@ class OrderBook:
         for booking in (it for it in under_way if it.is_met):
             self.end(booking, OrderState.MISSED, "its window ended while the controller was not running")
 
-    def submit(self, request: Request, now: float, is_quote: bool = False) -> Order:
+    def submit(self, request: Request, now: float, is_quote: bool = False, is_a_bid: bool = False) -> Order:
         self.count, self.revision = self.count + (not is_quote), self.revision + 1
         order = Order(request.name or f"order {self.count}", request.spec, request.priority, now)
-        order.number, order.regions, booking = self.count, request.own_regions, Booking(order, [], is_quote)
+        order.number, order.regions = self.count, request.own_regions
+        booking = Booking(order, [], is_quote, is_a_bid=is_a_bid)
         if len(self.bookings) >= MAX_OPEN:
             self._close(booking, OrderState.REFUSED, f"the limit of {MAX_OPEN} open orders is reached")
             return order
@@ -173,7 +175,7 @@ class OrderBook:
     def forecast(self, booking: Booking, entries: Sequence[TimetableEntry], now: float) -> None:
         """From the lines of a timetable that serve it."""
         order = booking.order
-        unavoidable = max((_soonest_end(it.left) for it in booking.parts), default=0.0)
+        unavoidable = max((_soonest_end(it.left) for it in booking.parts if not booking.is_a_bid), default=0.0)
         order.eta = float(max(now, unavoidable, *(it.leaves for it in entries)))
         order.next_stop = str(entries[0].stop) if entries else ""
         late = min(entries, key=lambda it: it.slack, default=None)

@@ -11,7 +11,7 @@ from torch import Tensor
 from feasibn_ros.control.tracker.barriers import Sighting
 from feasibn_ros.control.tracker.law import Law, Observation
 from feasibn_ros.control.tracker.run import converted
-from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, shortfall
+from feasibn_ros.learning.objective import Measures, Scores, least_feasibility, score, scores_psi, shortfall
 from feasibn_ros.learning.rollout import Batch, Rollout, roll_out
 from feasibn_ros.safety import qp
 from feasibn_ros.safety.barriernet import Reference
@@ -61,7 +61,7 @@ class Adjoint:
             weights, seen, converted(samples.observation._replace(sightings=[]), seen), recalled
         )
         measures = Measures(scaled, least_feasibility(law, [], nothing), nothing, nothing)
-        if law.method.feasibility and len(some := np.flatnonzero(samples.tight)):
+        if scores_psi(law) and len(some := np.flatnonzero(samples.tight)):
             observation = converted(_part(samples.observation, some, slice(-1, None)), seen)
             rows = law.rows(weights, [it[:, run_of[some]] for it in settings], seen[:, some], observation)
             least = least_feasibility(law, rows, nothing[some])

@@ -37,6 +37,11 @@ class Scores(NamedTuple):
     objective: float
 
 
+def scores_psi(law: Law) -> bool:
+    """Whether the feasibility subformulas are in the objective. From cold, ours has `room.py` in their place."""
+    return law.method.feasibility and (law.options.warm or law.options.paper)
+
+
 def row_margins(law: Law, rows: TaskRows) -> tuple[Array, Array]:
     """Each row's feasibility margin, and what it has to spare with the usable inputs."""
     xp = namespace(rows.offset)
@@ -80,7 +85,7 @@ def score(law: Law, x: Tensor, ticks: Measures) -> Scores:
     beta = sharpness(law)
     robustness = mission_robustness(law, x, beta)
     parts = [robustness]
-    if law.method.feasibility:
+    if scores_psi(law):
         # The paper takes each ψ as it is.
         scale = math.prod(law.plan.scales.multipliers[:-1]) if options.paper else _FEASIBILITY_SCALE
         margins = scale * ticks.feasibility.clamp(max=ample_feasibility(law)) / length

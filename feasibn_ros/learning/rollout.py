@@ -65,26 +65,34 @@ def roll_out(law: Law, weights: dict[str, np.ndarray], draw: Draw, bounded: bool
     return Rollout(run, _joined(stretches), x, [it for it in memories if it is not None])
 
 
+def _along(parts: Sequence[Array]) -> np.ndarray:
+    return np.concatenate(parts, axis=-1)
+
+
+def side_by_side(steps: Sequence[Transition]) -> tuple[np.ndarray, Moment, np.ndarray]:
+    """The states that the law saw, their moments and the commands before them, as one batch."""
+    ticks, runs = [step.tick for step in steps], steps[0].x.shape[1]
+    times, route_times, targets, facings, closed = zip(*(tick.moment for tick in ticks), strict=True)
+    route_time, target, facing = map(_along, (route_times, targets, facings))
+    moment = Moment(np.repeat(times, runs), route_time, target, facing, np.concatenate(closed))
+    return _along([tick.x for tick in ticks]), moment, _along([tick.observation.previous for tick in ticks])
+
+
 def _solve_in_full(run: Run, steps: list[Transition]) -> tuple[Batch, bool, np.ndarray]:
     """The stretch's samples, whether its inputs were right, and at which of its ticks a barrier binds."""
     law, ticks, runs = run.law, [step.tick for step in steps], steps[0].x.shape[1]
 
-    def along(parts: Sequence[Array]) -> np.ndarray:
-        return np.concatenate(parts, axis=-1)
-
-    times, route_times, targets, facings, closed = zip(*(tick.moment for tick in ticks), strict=True)
-    seen = along([tick.x for tick in ticks])
-    moment = Moment(np.repeat(times, runs), along(route_times), along(targets), along(facings), np.concatenate(closed))
-    observation = law.observation(seen, moment, along([tick.observation.previous for tick in ticks]))
+    seen, moment, previous = side_by_side(steps)
+    observation = law.observation(seen, moment, previous)
     nearest, shapings = zip(*(tick.problem.reference for tick in ticks), strict=True)
-    reference = Reference(along(nearest), None if shapings[0] is None else along(shapings))
+    reference = Reference(_along(nearest), None if shapings[0] is None else _along(shapings))
     settings = [np.tile(it, (1, len(steps), 1)) for it in run.settings]
     problem = law.problem(run.weights, settings, seen, observation, reference, bounded=run.bounded)
     solution = qp.solve(problem.program)
-    agrees = not np.abs(solution.z - along([tick.solution.z for tick in ticks])).max() > _AGREEMENT
+    agrees = not np.abs(solution.z - _along([tick.solution.z for tick in ticks])).max() > _AGREEMENT
     bound = ((solution.basis >= 0) & (solution.basis < sum(len(it.owners) for it in observation.sightings))).any(axis=1)
     sightings, basis, short, tight = _rows_that_matter(law, observation, problem, solution.basis)
-    states, sent = along([step.x for step in steps]), along([np.array(step.sent) for step in steps])
+    states, sent = _along([step.x for step in steps]), _along([np.array(step.sent) for step in steps])
     strained = short | (basis != qp.NO_ROW).any(axis=1)
     samples = Batch(
         states, sent, seen, basis.T, solution.yielded, strained, tight, observation._replace(sightings=sightings)

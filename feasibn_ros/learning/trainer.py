@@ -20,7 +20,8 @@ from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
 from feasibn_ros.learning.imitation import REFNET, imitate
-from feasibn_ros.learning.objective import Scores, mission_robustness, sharpness
+from feasibn_ros.learning.objective import Scores, mission_robustness, scores_psi, sharpness
+from feasibn_ros.learning.room import PushedStates
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import OptimisedPlan, propose
 from feasibn_ros.simulation.simulate import Draw, transitions
@@ -138,6 +139,7 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             if iteration % interval == 0 or iteration == iterations:
                 candidate = {name: weight.detach().numpy().copy() for name, weight in weights.items()}
                 found = _validate(law, candidate, key)
+                pushed = PushedStates(law, candidate, rng) if law.method.feasibility and not scores_psi(law) else None
                 stale = stale + 1 if found.merit < progress.validation.merit + _LEAST_GAIN else 0
                 if found.merit > progress.validation.merit:
                     progress.weights, progress.validation = candidate, found
@@ -149,6 +151,8 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             optimizer.zero_grad()
             # The paper imposes the input limits at initialisation, and only scores them afterwards.
             scores = gradient(weights, draw, not options.paper or iteration < _PAPER_BOUNDED)
+            if pushed and (loss := pushed.loss(weights, scores.robustness > 0)).requires_grad:
+                loss.backward()
             decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
             for group in optimizer.param_groups:
                 group["lr"] = rate * decay * group.get("pace", 1.0)

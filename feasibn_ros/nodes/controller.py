@@ -36,6 +36,7 @@ from feasibn_ros.nodes.signals import SignalTopics
 _PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
 _REPORT_PERIOD = 0.25  # s
 _SHUT_DOWN = "the controller was shut down"
+_SERVICE = "the service pause"
 _FAREWELL = 0.4  # s for the last results to go out
 _RETRY = 5  # times as long as a refused automatic start took, before the next
 
@@ -80,8 +81,8 @@ class ControllerNode(Shell):
             from feasibn_ros.nodes.orders import Orders
 
             self.orders = Orders(self)
-        self.create_service(Trigger, "pause", partial(self.on_pause, True))
-        self.create_service(Trigger, "resume", partial(self.on_pause, False))
+        self.create_service(Trigger, "pause", self.on_pause)
+        self.create_service(Trigger, "resume", self.on_resume)
         self.create_service(Trigger, "start", self.on_start)
         self.create_service(Trigger, "stop", self.on_stop)
         self.timer = self.create_timer(subject.mission.dt, self.on_tick)
@@ -150,22 +151,30 @@ class ControllerNode(Shell):
         return response
 
     def on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.autostart = self._is_on_call = False
-        if self.goals:
-            self.nav2.end_all("stop was called")
-        self.halt(None)
+        self.stop("stop was called")
         response.success, response.message = True, "stopped"
         return response
 
-    def on_pause(self, pausing: bool, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        """A robot that is idle stands by, so that a pause also holds the orders that are yet to come."""
+    def stop(self, reason: str) -> None:
+        self.autostart = self._is_on_call = False
+        if self.goals:
+            self.nav2.end_all(reason)
+        self.halt(None)
+
+    def on_pause(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.supervisor.pause(_SERVICE)
+        response.success, response.message = True, "paused"
+        return response
+
+    def on_resume(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """It also takes up the orders that a stop or a restart interrupted."""
+        supervisor = self.supervisor
         try:
-            if self.subject.policy and not self.supervisor.active:
-                raise FeasibnError("no run is under way")
-            if self.supervisor.active or self.supervisor.settings.is_on_call or pausing != self.supervisor.has_orders:
-                controller = self.stand_by()
-                controller.pause() if pausing else controller.resume()
-            response.success, response.message = True, "paused" if pausing else "resumed"
+            if not self.subject.policy and (supervisor.has_orders or supervisor.settings.is_on_call):
+                self.stand_by()
+            supervisor.resume(_SERVICE)
+            response.success = not supervisor.pauses
+            response.message = f"it is still paused by {min(supervisor.pauses)}" if supervisor.pauses else "resumed"
         except FeasibnError as error:
             response.message = str(error)
         return response

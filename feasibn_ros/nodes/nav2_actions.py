@@ -33,7 +33,6 @@ class _Ticket(NamedTuple):
 class Nav2Actions:
     def __init__(self, node: "ControllerNode") -> None:
         self.node, self.supervisor = node, node.supervisor
-        self.is_held = False  # by RViz's panel, or a lifecycle manager's client
         self._tickets: list[_Ticket] = []
         self._has_told_of_trees = False
         self._kinds = {}
@@ -51,7 +50,7 @@ class Nav2Actions:
         for ticket in list(self._tickets):
             if ticket.handle.is_cancel_requested:
                 ticket.tour.cancel()
-            ticket.tour.update(self.node.now(), self.is_held)
+            ticket.tour.update(self.node.now())
             if ticket.tour.outcome:
                 self._tickets.remove(ticket)
                 ticket.ended.set_result(None)
@@ -101,7 +100,7 @@ class Nav2Actions:
         for waiting in (it.tour for it in self._tickets if not it.tour.is_driving):
             waiting.end(Outcome(False, "a newer goal replaced it"))
         self._tickets.append(ticket := _Ticket(tour, handle, feedback, Future(executor=self.node.executor)))
-        tour.update(self.node.now(), self.is_held)
+        tour.update(self.node.now())
         await ticket.ended
         assert tour.outcome
         self.node.get_logger().info("arrived" if tour.outcome.met else f"gave up a goal: {tour.outcome.reason}")

@@ -62,21 +62,20 @@ class Nav2Lifecycle:
         return bool(senses.odometer.readings) and not senses.locator.complaint()
 
     def _is_ready(self) -> bool:
-        return not (self.node.nav2.is_held or self.supervisor.senses.complaint(self.node.now()))
+        return not (self.supervisor.pauses or self.supervisor.senses.complaint(self.node.now()))
 
     def _on_is_active(self, _: Any, response: Any) -> Any:
         """The panel asks only once, perhaps before an initial pose is given, so the senses do not count."""
-        response.success = not self.node.nav2.is_held
+        response.success = _MANAGER not in self.supervisor.pauses
         return response
 
     def _on_manage(self, request: Any, response: Any) -> Any:
-        node, active = self.node, self.supervisor.active
-        node.nav2.is_held = request.command not in (_STARTUP, _RESUME)
+        if request.command not in (_STARTUP, _RESUME):
+            self.supervisor.pause(_MANAGER)
+        elif _MANAGER in self.supervisor.pauses:
+            self.supervisor.resume(_MANAGER)
         if request.command > _RESUME:
-            node.nav2.end_all("the navigation was reset")
-            node.halt(None)
-        elif active:
-            active.episode.is_paused = node.nav2.is_held
+            self.node.stop("the navigation was reset")
         response.success = True
         return response
 

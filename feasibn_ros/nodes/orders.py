@@ -163,12 +163,11 @@ class Orders:
 
     def _on_cancel(self, request: Any, response: Any) -> Any:
         try:
-            if not any(it.is_open and it.name == request.name for it in self.supervisor.orders):
-                raise InputError(
-                    unknown("open order", request.name, [it.name for it in self.supervisor.orders if it.is_open])
-                )
-            controller = self.supervisor.controller if self.supervisor.controller.orders else self.node.stand_by()
-            for order in (it for it in controller.orders if it.name == request.name):
+            executive, offered = self.supervisor.controller.executive, self.supervisor.offered
+            if request.name not in (names := [it.name for it in (*self.supervisor.orders, *offered) if it.is_open]):
+                raise InputError(unknown("open order", request.name, names))
+            controller = self.supervisor.controller if executive.episode else self.node.stand_by()
+            for order in (it for it in (*offered, *controller.orders) if it.name == request.name):
                 controller.cancel(order)
             self.supervisor.save()
             response.success, response.message = True, "cancelled"

@@ -20,8 +20,8 @@ from feasibn_ros.studio.edits import set_order
 from feasibn_ros.studio.site_file import SiteFile
 
 _NAME = "draft"
-_STRETCHES = (1.25, 1.5, 2, 3, 5, 10, 30, 100)  # by which the deadlines are tried
-_SPARE = 0.1  # of the time to each stop, that a mended order leaves over
+_STRETCHES = (1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100)  # by which the deadlines are tried
+_MOST_USED = 0.9  # of the time to each stop, in a mended order
 _DEADLINE = re.compile(r"(F\s*\[[^\],]*,)([^\]:]+)(?=\])")
 
 
@@ -51,25 +51,27 @@ def tried(file: SiteFile, order: Any) -> Record:
 def mended(file: SiteFile, order: Any) -> Record:
     """The order with later deadlines, if a plan is then found."""
     _with_draft(file, order)
-    if not _is_possible(file, _stretched(order, _STRETCHES[-1])):
+    if (used := _time_used(file, _stretched(order, _STRETCHES[-1]))) > _MOST_USED:
         return {}
-    later = next(it for it in (_stretched(order, it) for it in _STRETCHES) if _is_possible(file, it))
+    # To find that there is no plan takes far longer than to find one, so what is plainly too short is not tried.
+    hopeful = (_stretched(order, it) for it in _STRETCHES if it * _MOST_USED >= used * _STRETCHES[-1])
+    later = next(it for it in hopeful if _time_used(file, it) <= _MOST_USED)
     keys = later if isinstance(later, dict) else {"spec": later}
     return {"order": later, "change": keys.get("spec") or f"allow {keys[_deadline_key(keys)]} s"}
 
 
-def _is_possible(file: SiteFile, order: Any) -> bool:
+def _time_used(file: SiteFile, order: Any) -> float:
+    """The largest share that a stop needs of the time that it has."""
     try:
-        return all(
-            it.slack >= _SPARE * it.arrives for it in _preview(_with_draft(file, order), with_route=False).timetable
-        )
+        timetable = _preview(_with_draft(file, order), with_route=False).timetable
     except (ImpossibleMission, InputError):
-        return False
+        return math.inf
+    return max((it.arrives / (it.arrives + it.slack) if it.slack > 0 else math.inf for it in timetable), default=0.0)
 
 
 def _stretched(order: Any, factor: float) -> Any:
-    def later(time: str) -> str:
-        return str(math.ceil(factor * duration(Field(time.strip(), "the order"))))
+    def later(time: object) -> str:
+        return str(math.ceil(factor * duration(Field(str(time).strip(), "the order"))))
 
     if isinstance(order, dict) and "spec" in order:
         return order | {"spec": _stretched(order["spec"], factor)}

@@ -146,12 +146,14 @@ class ProgressCritic(Critic):
 class SmoothnessCritic(Critic):
     judges_the_path = False
     jerk: float = 0.15  # for a change of steering by its whole limit
+    jerk_among_people: float = 0.5  # where the best motion changes with every scan
     reversing: float = 0.3
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         robot, trajectories = candidates.robot, candidates.trajectories
         change = (trajectories.inputs - candidates.previous) / robot.input_scale
-        return self.jerk * robot.model.steering_effort(change) + self.reversing * (trajectories.paces < 0)
+        jerk = self.jerk_among_people if candidates.crowds else self.jerk
+        return jerk * robot.model.steering_effort(change) + self.reversing * (trajectories.paces < 0)
 
 
 @dataclass

@@ -12,15 +12,16 @@ export function label(text, [x, y], pixelsDown) {
 }
 
 export function robotMark({ pose: [x, y, yaw] }, radius, text, attributes = {}) {
-  const transform = `translate(${x} ${-y}) rotate(${(-yaw * 180) / Math.PI}) scale(${radius})`;
-  const shapes = [svg("circle", { r: 1, transform }), svg("path", { d: "M.75 0L-.4 .5V-.5Z", transform })];
-  return svg("g", { class: "robot", ...attributes }, shapes, label(text, [x, y - radius], 14));
+  const transform = `translate(${x} ${-y}) rotate(${(-yaw * 180) / Math.PI})`;
+  const shapes = svg("g", { transform }, svg("circle", { r: 1 }), svg("path", { d: "M.75 0L-.4 .5V-.5Z" }));
+  return svg("g", { class: "robot", ...attributes }, shapes, label(text, [x, y - radius], 18));
 }
 
 export function showFloor(site) {
   const wanted = JSON.stringify([site.maps, site.radius]);
   if (byId("floor").dataset.shown === wanted) return;
   byId("floor").dataset.shown = wanted;
+  byId("map").style.setProperty("--radius", site.radius);
   show(byId("floor"), site.maps.map(({ name, origin: [x, y, yaw], size: [width, height] }) => svg("image", {
     href: `map.png?${new URLSearchParams({ name, radius: site.radius })}`,
     transform: `translate(${x} ${-y}) rotate(${(-yaw * 180) / Math.PI})`,

@@ -15,6 +15,7 @@ const BLANK = {
 const outcome = html("div", { "aria-live": "polite" });
 let draft = JSON.parse(sessionStorage.getItem("draft")) ?? BLANK;
 let timer = null;
+let inTurn = Promise.resolve();
 let latest = null; // the order whose answer is awaited
 
 const places = () => store.site.regions.filter((it) => it.kind === "place" || it.kind === "charger");
@@ -84,6 +85,7 @@ function form() {
     draft.form === "visit" && field("In any order", checkbox(draft.any_order, (any_order) => change({ any_order }))),
     draft.form !== "when" && text("Stay at each", "stay", "0 s"),
     draft.form === "patrol" ? text("Every", "every") : text("Within", "within"),
+    draft.form === "visit" && !draft.any_order && draft.stops.length > 1 && hint("Each leg gets an equal share of that time."),
     text("Priority", "priority", "0"),
   ];
 }
@@ -106,6 +108,11 @@ function draftOf(keys) {
   return { ...keys, form, stops: [keys.patrol ?? keys.visit].flat(), any_order: /^(true|yes|on|1)$/i.test(keys.any_order) };
 }
 
+/** A plan may take seconds, so drafts that are outdated before their turn are never sent. */
+function askInTurn(request, asked) {
+  return (inTurn = inTurn.then(() => asked === latest && ask(request, asked)));
+}
+
 async function tryDraft() {
   const asked = (latest = { order: order() });
   const { robots, radius } = store.site;
@@ -113,12 +120,12 @@ async function tryDraft() {
   showRoute(null);
   if (!asked.order) return show(outcome, hint(places().length ? "Say where to go." : "First add a place, under Draw."));
   show(outcome, hint("Planning…"));
-  const answer = await ask("draft", asked);
+  const answer = await askInTurn("draft", asked);
   if (asked !== latest) return;
   showRoute(answer.route);
   show(outcome, answer.error ? fault(answer) : meaning(answer));
   if (!answer.conflict) return;
-  const remedy = await ask("mend", asked);
+  const remedy = await askInTurn("mend", asked);
   if (asked === latest) show(outcome, meaning(answer, remedy));
 }
 

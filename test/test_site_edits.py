@@ -101,6 +101,15 @@ def test_comments_and_layout_outlive_edits_and_a_new_name_reaches_the_orders(tmp
     assert file.text == TYPED
 
 
+def test_the_pages_checkboxes_are_written_as_truth_values(tmp_path):
+    order = {"visit": ["bay", "bay2"], "any_order": True, "within": "90"}
+    file = edited(
+        tmp_path, ("set_exclusive", {"name": "bay", "on": True}), ("set_order", {"name": "any", "order": order})
+    )
+    site = yaml.safe_load(file.text)
+    assert (site["regions"]["bay"]["exclusive"], site["orders"]["any"]) == (True, order | {"within": 90})
+
+
 def test_what_an_order_uses_or_an_alias_shares_is_left_alone(tmp_path):
     with pytest.raises(InputError, match=r"used by orders\.round"):
         edited(tmp_path, ("delete", {"name": "bay"}))

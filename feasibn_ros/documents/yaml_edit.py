@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from feasibn_ros.documents.fields import Field, normal_name
+from feasibn_ros.documents.fields import normal_name
 from feasibn_ros.documents.yaml_file import parse_yaml
 from feasibn_ros.errors import InputError
 
@@ -28,7 +28,7 @@ def plain(text: str) -> Any:
 def with_value(text: str, keys: Keys, value: object) -> str:
     """The mappings on the way to it are made if they are missing."""
     expected = plain(text)
-    _parent(expected, keys)[keys[-1]] = Field.of(value, "the edit").plain()
+    _parent(expected, keys)[keys[-1]] = plain(f"value: {_flow(value)}")["value"]
     found = _entries(text, keys)
     if len(found) == len(keys):
         return _spliced(text, list(_assigned(text, *found[-1][1:], value)), expected, keys)

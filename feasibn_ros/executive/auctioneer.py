@@ -101,14 +101,12 @@ class Auctioneer:
         order, robot = lot.order, lot.order.robot
         if lot.winner not in answers:
             if self.roster.time > lot.heard_at + _SILENCE:
-                lot.silent[lot.key] = robot
-                self._offer_again(lot, f"'{robot}' had it and fell silent, so it may be done twice")
+                self._offer_again(lot, f"'{robot}' had it and fell silent, so it may be done twice", is_closed=False)
             return
         lot.heard_at, answer = self.roster.time, answers[lot.winner][1].get(lot.key)
         if not answer or answer.state == QUOTED:
             if self.roster.time > lot.awarded_at + _BIDDING:
-                lot.silent[lot.key] = robot
-                self._offer_again(lot, f"'{robot}' won it, and did not answer")
+                self._offer_again(lot, f"'{robot}' won it, and did not answer", is_closed=False)
             return
         if answer.state == OrderState.PENDING:
             return
@@ -116,9 +114,8 @@ class Auctioneer:
             self._end(lot, OrderState.CANCELLED, f"it was cancelled on '{robot}'")
             return
         if answer.state not in (OrderState.ACCEPTED, OrderState.MET):
-            self._offer_again(
-                lot, f"'{robot}' had it, and it was {answer.state} there" + f": {answer.reason}" * bool(answer.reason)
-            )
+            why = f"'{robot}' had it, and it was {answer.state} there" + f": {answer.reason}" * bool(answer.reason)
+            self._offer_again(lot, why, is_closed=True)
             return
         lot.is_taken, order.state = True, OrderState.ACCEPTED
         order.eta = now + answer.seconds if answer.seconds < LARGEST else math.inf
@@ -127,9 +124,12 @@ class Auctioneer:
         if answer.state == OrderState.MET:
             self._end(lot, OrderState.MET, lot.history)
 
-    def _offer_again(self, lot: _Lot, why: str) -> None:
+    def _offer_again(self, lot: _Lot, why: str, is_closed: bool) -> None:
+        """An award that is not closed may still be carried out, so its warning is kept."""
+        if not is_closed:
+            lot.silent[lot.key] = lot.order.robot
         lot.key, lot.winner, lot.is_taken = "", "", False
-        lot.history = lot.history if lot.silent and "silent" not in why else why
+        lot.history = lot.history if lot.silent and is_closed else why
         lot.order.state, lot.order.reason, lot.order.robot, lot.order.eta = OrderState.PENDING, why, "", math.inf
         if lot.rounds >= _MOST_ROUNDS:
             self._end(lot, OrderState.DROPPED, f"it was offered {lot.rounds} times; {why}")

@@ -63,6 +63,15 @@ def test_where_there_is_room_they_pass_without_stopping(tmp_path):
     assert min(abs(np.diff(it[25:95])).min() for it in run.trails.values()) > 0.03
 
 
+def test_two_goals_side_by_side_are_both_reached_and_the_robots_come_to_rest(tmp_path):
+    run, goals = Run(two_rooms(tmp_path, 0.2), {"a": (1.2, 1, 0), "b": (1.2, -1, 0)}), {"a": (3, 0.4), "b": (3, -0.4)}
+    for name, goal in goals.items():
+        run.send(name, goal, "G[140,141] goal")
+    run.until(lambda: False, 20)
+    for name, goal in goals.items():
+        assert abs(np.array(run.trails[name][-30:]) - complex(*goal)).max() < 0.35
+
+
 def test_one_that_stands_by_makes_room_and_comes_back_but_one_in_a_stay_does_not(tmp_path):
     run = Run(two_rooms(tmp_path, 4), {"a": (-2.5, 1, 0), "b": (2, 0, 3.1)})
     stay = run.send("b", (2, 0), "G[0,12] goal")

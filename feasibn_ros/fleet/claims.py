@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros import kernels
-from feasibn_ros.fleet.intent import Intent
+from feasibn_ros.fleet.intent import FOR_GOOD, Intent
+from feasibn_ros.fleet.right_of_way import IDLE
 from feasibn_ros.fleet.roster import Peer
 
 _DOUBT = (1.2, 0.05)  # periods by which a robot may be early or late, and that share of the time ahead besides
@@ -31,7 +32,7 @@ class Claims(NamedTuple):
         spread = doubt * (_DOUBT[0] * intent.period + _DOUBT[1] * times)
         begins = times - spread - peer.age + held * (times > _BRAKING * intent.period)
         ends = np.maximum(times + spread - peer.age, 0.0) + held
-        ends[-1] += intent.stay + _SETTLING
+        ends[-1] += FOR_GOOD if peer.message.rank >= IDLE else intent.stay + _SETTLING
         return cls(places, np.full(len(places), radius), begins, ends, np.full(len(places), owner))
 
     @classmethod
@@ -41,6 +42,11 @@ class Claims(NamedTuple):
     @classmethod
     def joined(cls, some: Sequence["Claims"]) -> "Claims":
         return cls(*map(np.concatenate, zip(*some or [cls.disc(0j, 0.0, 0.0, 0.0, -1)], strict=True)))
+
+    def sparing(self, place: complex, leeway: float, least: float, which: np.ndarray) -> "Claims":
+        """With some of them shrunk, down to a `least` radius, so as to leave a place free."""
+        shrunk = (np.abs(self.places - place) - leeway).clip(least, self.radii)
+        return self._replace(radii=np.where(which, shrunk, self.radii))
 
     def met_by(self, intent: Intent) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places and the times at which it runs into one, and whose that is."""

@@ -161,13 +161,17 @@ class Traffic:
         for index, peer in enumerate(peers):
             if self.right_of_way.yields_to(peer):
                 claims = Claims.of(peer, index, self._apart(peer, room), hold * (index in held), doubt)
-                # Where the two are near each other already, it is enough to come no nearer.
-                near = np.abs(claims.places - self._place) - self.robot.radius / 2
-                eased = near.clip(self._apart(peer, 0.0), self._apart(peer, room))
-                claims.radii[claims.begins <= 0] = eased[claims.begins <= 0]
-                found.append(claims)
+                found.append(self._eased(claims, peer))
             found += self._exclusive_claims(peer, index, room)
         return Claims.joined(found)
+
+    def _eased(self, claims: Claims, peer: Peer) -> Claims:
+        """Where the two are near each other already, or their goals are, it is enough to come no nearer."""
+        radius, touching, last = self.robot.radius, self._apart(peer, 0.0), claims.places[-1]
+        claims = claims.sparing(self._place, radius / 2, touching, claims.begins <= 0)
+        if self._goal is None or abs(last - self._goal) < touching + _TIGHTEST:
+            return claims
+        return claims.sparing(self._goal, radius / 2, touching, np.abs(claims.places - last) < radius)
 
     def _exclusive_claims(self, peer: Peer, index: int, room: float) -> list[Claims]:
         """Whoever is in a place for one holds it, whatever the ranks, but an idle one leaves it to the next."""

@@ -75,6 +75,11 @@ class Search:
         twin.effort, twin.ranks = self.effort, self.ranks
         return twin
 
+    def release(self) -> None:
+        """Frees the graphs, which take megabytes. The estimates stay."""
+        self.router.cache_clear()
+        self.roadmaps.release()
+
     def candidates(self, hopeful: bool = False) -> Work[list[Candidate]]:
         """If `hopeful`, they may lead through what was sensed.
 

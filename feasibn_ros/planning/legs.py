@@ -103,6 +103,9 @@ class Roadmaps:
             self._whole[keep] = yield from (yield from Roadmap.drawn(self.costmap, keep)).with_what_was_sensed(keep)
         return self._whole[keep]
 
+    def release(self) -> None:
+        self._whole.clear()
+
     def overview(self, keep: Formulas) -> Work[Overview]:
         """On a large map it leaves out what was sensed, so that it need be made only once."""
         costmap = self.costmap

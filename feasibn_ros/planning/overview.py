@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from feasibn_ros.planning.lattice import Lattice
 from feasibn_ros.planning.roadmap import Roadmap, link_graph
 from feasibn_ros.planning.speeds import cruising_speeds
 from feasibn_ros.planning.work import Work
@@ -27,7 +28,7 @@ _MS_A_SOURCE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Overview:
-    roadmap: Roadmap
+    lattice: Lattice
     blocks: np.ndarray  # of each of the roadmap's nodes
     shape: tuple[int, ...]  # of the grid of blocks
     patches: np.ndarray  # of each node; -1 where the robot cannot be
@@ -66,7 +67,7 @@ class Overview:
             np.linalg.norm(centres[:, one] - centres[:, other], axis=0) * (1 / speeds[one] + 1 / speeds[other]) / 2
         )
         graph = link_graph((one, other), seconds * np.where(keys[firsts] % 2, _SQUEEZE, 1.0), count)
-        return cls(roadmap, blocks, shape, patches, (graph + graph.T).tocsr())
+        return cls(lattice, blocks, shape, patches, (graph + graph.T).tocsr())
 
     def seconds(self, points: np.ndarray) -> Work[np.ndarray]:
         """Between each two of (dimension, n) points; 0 for a point that is on no patch."""
@@ -83,7 +84,7 @@ class Overview:
         patches, detours = self._patches_at(ends), np.full(math.prod(self.shape), np.inf)
         if patches.min() >= 0:
             np.minimum.at(detours, self._patch_blocks, dijkstra(self.graph, indices=patches).sum(axis=0))
-        detours[self.blocks[self.roadmap.costmap.lattice.cells_at(ends)]] = 0.0
+        detours[self.blocks[self.lattice.cells_at(ends)]] = 0.0
         detours = ndimage.minimum_filter(detours.reshape(self.shape), 3).ravel()
         most = np.sort(detours)[min(nodes * len(detours) // len(self.blocks), len(detours) - 1)]
         return ((detours <= most) & np.isfinite(detours))[self.blocks]
@@ -95,7 +96,7 @@ class Overview:
         return blocks[:-1]
 
     def _patches_at(self, points: np.ndarray) -> np.ndarray:
-        lattice = self.roadmap.costmap.lattice
+        lattice = self.lattice
         around = points[:, :, None] + lattice.cell * lattice.stencil(3)[:, None]
         patches = self.patches[lattice.cells_at(around.reshape(len(points), -1))].reshape(around.shape[1:])
         return patches[np.arange(len(patches)), (patches >= 0).argmax(axis=1)]

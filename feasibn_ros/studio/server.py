@@ -20,6 +20,7 @@ from feasibn_ros.studio.site_file import ChangedOnDisk
 from feasibn_ros.studio.workbench import REQUESTS, Workbench
 
 _PAGE = Path(__file__).parent / "page"
+_ASKER = "the page"
 _MAX_BODY = 2**16  # bytes
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'none'",
@@ -49,7 +50,8 @@ def application(workbench: Workbench, token: str, host: str) -> Starlette:
         return JSONResponse(await run_in_threadpool(method, await _asked(request)))
 
     def complain(_: Request, error: Exception) -> Response:
-        return JSONResponse({"error": str(error)}, 409 if isinstance(error, ChangedOnDisk) else 400)
+        message = str(error).removeprefix(f"{_ASKER}: ").partition("\n")[0]
+        return JSONResponse({"error": message}, 409 if isinstance(error, ChangedOnDisk) else 400)
 
     routes = [Route(f"/api/{name}", answer, methods=["POST"]) for name in REQUESTS]
     inner = [*routes, Route("/map.png", image), Mount("/", StaticFiles(directory=_PAGE, follow_symlink=True))]
@@ -88,6 +90,6 @@ async def _asked(request: Request) -> Field:
         if len(body := body + chunk) > _MAX_BODY:
             raise InputError(f"a request is limited to {_MAX_BODY} bytes")
     try:
-        return Field.of(json.loads(body), "the page")
+        return Field.of(json.loads(body), _ASKER)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError):
         raise InputError("a request must be JSON") from None

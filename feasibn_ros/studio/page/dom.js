@@ -53,3 +53,6 @@ function filled(element, attributes, children) {
   element.append(...present(children));
   return element;
 }
+
+/** A tablet's number pad may have only a comma. */
+export const decimal = (input) => input.value.replace(",", ".");

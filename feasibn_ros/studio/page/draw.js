@@ -1,6 +1,6 @@
 // The Draw view: placing, naming, moving and resizing what a site holds.
 
-import { button, byId, checkbox, field, heading, hint, html, row, select, show, svg, toggle } from "./dom.js";
+import { button, byId, checkbox, decimal, field, heading, hint, html, row, select, show, svg, toggle } from "./dom.js";
 import { KINDS, robotMark, showRegions } from "./floor.js";
 import { store } from "./store.js";
 import { ARROWS, viewport } from "./viewport.js";
@@ -126,7 +126,7 @@ function regionInspector({ name, kind, speed, exclusive, fits }) {
     const isRenamed = await store.edit("rename", { name, to: target.value });
     if (isRenamed && selected.region === name) choose({ region: store.site.regions[index].name });
   }
-  const setSpeed = ({ target }) => store.edit("set_speed", { name, speed: target.value });
+  const setSpeed = ({ target }) => store.edit("set_speed", { name, speed: decimal(target) });
   return [
     heading(KINDS[kind]),
     field("Name", html("input", { value: name, spellcheck: "false", onchange: rename })),

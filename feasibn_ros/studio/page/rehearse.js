@@ -1,7 +1,7 @@
 // The Rehearse view: a simulated run to play, scrub and meddle with.
 
 import { ask, demand } from "./api.js";
-import { button, byId, clock, heading, hint, html, row, select, show, toggle } from "./dom.js";
+import { button, byId, clock, decimal, heading, hint, html, row, select, show, toggle } from "./dom.js";
 import { showRegions } from "./floor.js";
 import { Run } from "./run.js";
 import { store } from "./store.js";
@@ -134,5 +134,5 @@ function showControls() {
 function signalControl(name, value) {
   const set = (to) => meddle("signal", { name, value: to });
   if (store.site.switches.includes(name)) return toggle(`${name}: ${value ? "on" : "off"}`, Boolean(value), () => set(value ? 0 : 1));
-  return html("label", {}, name, html("input", { value, inputmode: "decimal", onchange: ({ target }) => set(target.value) }));
+  return html("label", {}, name, html("input", { value, inputmode: "decimal", onchange: ({ target }) => set(decimal(target)) }));
 }

@@ -119,9 +119,7 @@ class Drafter:
         with suppress(FeasibnError):
             search = self.planner.search(mission, hint, [it * self.pace.ratio for it in stretches])
             search.effort, search.ranks = QUICK, {it: max(map(ranks.__getitem__, some)) for it, some in owners.items()}
-            if progress := (yield from self.planner.again(search, mission, time)):
-                search.release()
-            return Draft(progress, owners, search, (), bool(charges))
+            return Draft((yield from self.planner.again(search, mission, time)), owners, search, (), bool(charges))
         return Draft(None, owners, None)
 
     def _charging(self, plain: Draft, bookings: list[Booking], x: np.ndarray, time: float) -> Work[Charging]:

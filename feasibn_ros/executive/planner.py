@@ -77,6 +77,7 @@ class Planner:
 
     def again(self, search: Search, mission: Mission, time: float) -> Work[PlanProgress | RouteProgress | None]:
         plan = yield from self.paths(search)
+        search.release()
         if plan and plan.sound:
             return self._progress(plan, time)
         return (yield from self._timed_route(search, mission, time)) if plan or not mission.model.velocities else None

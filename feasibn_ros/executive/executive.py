@@ -96,7 +96,7 @@ class Executive:
             if news.guest is not None and not resting:
                 nominal, remark = self._guard(news.guest, nominal, progress, now)
                 kept = [*constraints, *(progress.also_kept if progress else ())]
-                kept += fleet.occupied_places(now) if fleet else []
+                kept += fleet.taken_places(now) if fleet else []
             ruling = self.shield.filter(nominal, now, kept)
             fault = "" if ruling else "the QP holds a number that is not usable"
         if blind or not ruling:

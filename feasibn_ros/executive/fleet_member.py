@@ -15,12 +15,13 @@ from feasibn_ros.executive.battery_model import BatteryModel
 from feasibn_ros.executive.bidder import Bidder
 from feasibn_ros.executive.episode import Episode
 from feasibn_ros.fleet.detours import Floor
+from feasibn_ros.fleet.exclusive_places import ExclusivePlace, TakenPlace
 from feasibn_ros.fleet.fields import MAX_NAME
 from feasibn_ros.fleet.floor_graph import FloorGraph
 from feasibn_ros.fleet.intent import FOR_GOOD
 from feasibn_ros.fleet.message import Message
 from feasibn_ros.fleet.roster import Roster
-from feasibn_ros.fleet.stopping_zones import OccupiedPlace, StoppingZones
+from feasibn_ros.fleet.stopping_zones import StoppingZones
 from feasibn_ros.fleet.traffic import Task, Traffic
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.perception.scene import Discs, Scene
@@ -47,7 +48,7 @@ class FleetMember:
         self.robot, self.scene, self.local_planner = site.robot, scene, local_planner
         self.roster, self._stops = Roster(name), StopLibrary(site.robot)
         discs = (it.enclosing_circle for it in site.regions.values() if it.is_exclusive)
-        exclusive = [(complex(*centre), radius) for centre, radius in discs]
+        exclusive = [ExclusivePlace(complex(*centre), radius) for centre, radius in discs]
         self.traffic = Traffic(site.robot, self.roster, self._stops.top_speed, exclusive)
         self.auctioneer, self.bidder = Auctioneer(self.roster), Bidder(site, self.roster)
         self.reason = ""  # whom it gives way to, or waits for
@@ -75,15 +76,11 @@ class FleetMember:
         near = [it for it in self.roster.peers if abs(it.place - place) < reach + it.message.radius]
         return [StoppingZones(self.robot, near, stops.deceleration)] if near else []
 
-    def occupied_places(self, now: Situation) -> list[Constraint]:
+    def taken_places(self, now: Situation) -> list[Constraint]:
         """Those for one robot that another is in. The robot's own way waits clear of them, but a guest's would not."""
-        place, peers = complex(now.ahead[0, 0], now.ahead[1, 0]), self.roster.peers
-        return [
-            OccupiedPlace(centre, radius + self.robot.radius)
-            for centre, radius in self.traffic.exclusive
-            if abs(place - centre) > radius + self.robot.radius
-            and any(abs(it.place - centre) < radius + it.message.radius for it in peers)
-        ]
+        place, radius = complex(now.ahead[0, 0], now.ahead[1, 0]), self.robot.radius
+        elsewhere = (it for it in self.traffic.exclusive if not it.holds(place, radius))
+        return [TakenPlace(it, radius) for it in elsewhere if it.is_taken(self.roster.peers)]
 
     def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool) -> None:
         """Once the robot has moved on along its plan."""

@@ -1,4 +1,4 @@
-"""The floor that other robots need, by their own word. It adds to the laser, which sees round no corner."""
+"""The floor that other robots need to stop in, by their own word. It adds to the laser, which sees round no corner."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from feasibn_ros.fleet.roster import Peer
 from feasibn_ros.models.robot import Robot
-from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.sensed import Robots, velocity_of
 from feasibn_ros.safety.tube import Tube
 
@@ -40,13 +39,3 @@ class StoppingZones(Robots):
 
     def is_beyond(self, reach: float, x: np.ndarray) -> bool:
         return True  # The tracks have a row already.
-
-
-class OccupiedPlace(Constraint):
-    name = "a place for one, which another robot is in"
-
-    def __init__(self, centre: complex, reach: float) -> None:
-        self.centre, self.reach = centre, reach
-
-    def gaps(self, x: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return np.abs(x[0] + 1j * x[1] - self.centre) - self.reach

@@ -13,6 +13,7 @@ import numpy as np
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.fleet.claims import Claims
 from feasibn_ros.fleet.detours import Detour, Floor, Way
+from feasibn_ros.fleet.exclusive_places import ExclusivePlace, Visitor
 from feasibn_ros.fleet.intent import FOR_GOOD, SLOTS, Intent
 from feasibn_ros.fleet.right_of_way import FIXED, IDLE, RightOfWay
 from feasibn_ros.fleet.roster import Peer, Roster
@@ -33,8 +34,6 @@ _THERE = 0.45  # robot radii from a detour's end...
 _STALLED = (2.5, 0.1)  # ...or the s in which it has gained no more than so many m along it
 _NEXT_DOOR = 5.0  # robot radii, within which no place to wait is better than a free one that the robot has
 _STANDING = (3.0, 0.3)  # s and m
-_QUEUE = 0.6  # m that a robot waits clear of a place for one
-_LEAVING = 10  # slots that a robot is given to leave such a place
 _STANDOFF = 0.5  # m short of a robot on its path, so that one can turn and go
 _NEW_GOAL = 0.5  # m
 
@@ -50,10 +49,7 @@ class Task(NamedTuple):
 
 
 class Traffic:
-    def __init__(
-        self, robot: Robot, roster: Roster, top_speed: float, exclusive: Sequence[tuple[complex, float]]
-    ) -> None:
-        """`exclusive` are the discs round the places that take one robot at a time."""
+    def __init__(self, robot: Robot, roster: Roster, top_speed: float, exclusive: Sequence[ExclusivePlace]) -> None:
         self.robot, self.roster, self.exclusive = robot, roster, exclusive
         self.slot = round(max(_SLOT * robot.radius / top_speed, _LEAST_SLOT), 2)
         self.right_of_way = RightOfWay(roster.name, roster.boot)
@@ -87,9 +83,8 @@ class Traffic:
             path.locate(self._place)
             if path.progress > self.detour.headway + _STALLED[1]:
                 self.detour.headway, self.detour.gained_at = path.progress, time
-            is_there = (
-                max(abs(path.points[-1] - self._place), (path.length - path.progress) / 2) < _THERE * self.robot.radius
-            )
+            to_go = max(abs(path.points[-1] - self._place), (path.length - path.progress) / 2)
+            is_there = to_go < _THERE * self.robot.radius
             if is_there or time > self.detour.gained_at + _STALLED[0] + np.pi / self.robot.input_scale.item(0):
                 self.detour.path, self._searched_at, self._decided_at = None, -math.inf, -math.inf
         if floor and not task.is_fixed and time >= self._decided_at + _DECIDING - 1e-6:
@@ -157,12 +152,12 @@ class Traffic:
         self, peers: Sequence[Peer], room: float, doubt: float, held: Sequence[int] = (), hold: float = 0.0
     ) -> Claims:
         """Of those that go first. The ones with those indices are `held` for so many seconds."""
-        found = []
+        found, own = list[Claims](), Visitor(self._place, self.robot.radius, self.slot, self._is_idle)
         for index, peer in enumerate(peers):
-            if self.right_of_way.yields_to(peer):
+            if yields := self.right_of_way.yields_to(peer):
                 claims = Claims.of(peer, index, self._apart(peer, room), hold * (index in held), doubt)
                 found.append(self._eased(claims, peer))
-            found += self._exclusive_claims(peer, index, room)
+            found += filter(None, (it.claim_of(peer, index, yields, own, room) for it in self.exclusive))
         return Claims.joined(found)
 
     def _eased(self, claims: Claims, peer: Peer) -> Claims:
@@ -172,24 +167,6 @@ class Traffic:
         if self._goal is None or abs(last - self._goal) < touching + _TIGHTEST:
             return claims
         return claims.sparing(self._goal, radius / 2, touching, np.abs(claims.places - last) < radius)
-
-    def _exclusive_claims(self, peer: Peer, index: int, room: float) -> list[Claims]:
-        """Whoever is in a place for one holds it, whatever the ranks, but an idle one leaves it to the next."""
-        found, leaving, (places, period, stay) = [], _LEAVING * self.slot, peer.message.intent
-        for centre, radius in self.exclusive:
-            inside = np.flatnonzero(np.abs(places - centre) < radius + peer.message.radius)
-            is_here = abs(self._place - centre) < radius + self.robot.radius
-            if not len(inside):
-                continue
-            is_theirs, is_ours = inside[0] == 0 and not is_here, is_here and inside[0] > 0 and not self._is_idle
-            if is_ours or not (is_theirs or self.right_of_way.yields_to(peer)):
-                continue
-            begins, ends = (inside[0] - 2) * period, (inside[-1] + 2) * period
-            ends += (stay + leaving) * (inside[-1] == len(places) - 1)
-            reach = radius + self.robot.radius + room + _QUEUE * (not is_here)
-            reach = reach if is_here else min(reach, abs(self._place - centre) - self.robot.radius / 2)
-            found.append(Claims.disc(centre, reach, leaving if is_here else begins, max(ends, leaving), index))
-        return found
 
     def _decide(self, task: Task, floor: Floor, obstacles: np.ndarray) -> None:
         direct, time = self._direct(task), self.roster.time
@@ -205,11 +182,9 @@ class Traffic:
             self.detour, self.holds, self.giving_way_to = None, (), ""
             return
         rival = self._conflict(own, peers, floor, self._claims(peers, _ROOM[1], _LENIENT))
-        blocker = (
-            rival or self._conflict(direct, peers, floor, self._claims(peers, _ROOM[1], _LENIENT))
-            if self.detour
-            else rival
-        )
+        blocker = rival
+        if self.detour and not rival:
+            blocker = self._conflict(direct, peers, floor, self._claims(peers, _ROOM[1], _LENIENT))
         if blocker and self._goes_before(blocker, direct, is_on_its_path) and self.right_of_way.overtake(blocker, time):
             self._decided_at = self._searched_at = -math.inf
             return
@@ -232,11 +207,8 @@ class Traffic:
 
     def _inherit_a_rank(self, peers: Sequence[Peer]) -> None:
         assert self._goal is not None
-        goal, busy = (
-            self._goal,
-            (it for it in peers if FIXED < it.message.rank < IDLE and len(it.message.intent.places) > 2),
-        )
-        pushing = [it for it in busy if it.message.intent.passes(goal, self._apart(it, _ROOM[0]))]
+        busy = (it for it in peers if FIXED < it.message.rank < IDLE and len(it.message.intent.places) > 2)
+        pushing = [it for it in busy if it.message.intent.passes(self._goal, self._apart(it, _ROOM[0]))]
         self.right_of_way.follow(min(pushing, key=lambda it: it.message.rank, default=None))
 
     def _conflict(self, own: Intent, peers: Sequence[Peer], floor: Floor, claims: Claims) -> Peer | None:
@@ -278,13 +250,8 @@ class Traffic:
         peers, time = self.roster.peers, self.roster.time
         standing = [(it.place, self._apart(it, _ROOM[0])) for it in self._standing(peers)]
         prices = floor.prices(standing, obstacles)
-        goal = (
-            self._refuge
-            if self._refuge is not None
-            else complex(task.path.at(task.path.end))
-            if task.path
-            else self._goal
-        )
+        goal = complex(task.path.at(task.path.end)) if task.path else self._goal
+        goal = goal if self._refuge is None else self._refuge
         if not task.path and self._refuge is None and self._is_exclusive(goal):
             goal = None  # It has no need of the place, and leaves it for good.
         first = (it for it, peer in enumerate(peers) if self.right_of_way.yields_to(peer) and peer.message.rank > FIXED)
@@ -308,7 +275,7 @@ class Traffic:
         self.detour = floor.detour(way, self._place, time)
 
     def _is_exclusive(self, place: complex | None) -> bool:
-        return place is not None and any(abs(place - it) < radius + self.robot.radius for it, radius in self.exclusive)
+        return place is not None and any(it.holds(place, self.robot.radius) for it in self.exclusive)
 
     def _only_shuffles(self, detour: Detour) -> bool:
         """Whether it leads from a place that nobody needs to another nearby, to wait there."""

@@ -53,7 +53,11 @@ class Tour:
         assert self.supervisor.active
         later = sum(here.gap(there)[0] for here, there in pairwise(self.poses[self.index :]))
         metres = distances(snapshot_of(self.supervisor.controller).route)[-1] + later
-        return _seconds_left(self.supervisor.active) + sum(self._legs[self.index :]), float(metres)
+        # The legs are timed from rest to rest, but a pose that is passed needs no stop, and is cut short.
+        stops = self.supervisor.controller.executive.shield.stop_check.stops
+        saved = stops.top_speed / stops.deceleration + _PASSED / stops.top_speed
+        onward = max(sum(USAGE * it - saved for it in self._legs[self.index :]), later / stops.top_speed)
+        return _seconds_left(self.supervisor.active) + onward, float(metres)
 
     def cancel(self) -> None:
         self._is_cancelled = True

@@ -6,10 +6,7 @@ With no argument, a policy passes a bin. Given a mission with a rehearsal, it re
 import argparse
 import os
 import re
-import signal
-import time
 from contextlib import ExitStack
-from multiprocessing import Process
 from pathlib import Path
 
 import numpy as np
@@ -20,30 +17,14 @@ from geometry_msgs.msg import TwistStamped
 from feasibn_ros.deployment.processes import local_environment, node_process
 
 TICKS = 250
-SLICE = 0.01  # s, for a share of each of which a held node runs
 POLICY = {"policy": "turtlebot3", "obstacles": [1.0, -0.05, 0.1]}
 NODES = {"simulator": {"scan_beams": 720, "seed": 0}, "controller": {"autostart": True, "require_scan": True}}
-
-
-def hold(pid: int, share: float) -> None:
-    """To that share of one core, as if the core were so much slower: time that it does not use is not saved up."""
-    own, *others = sorted(os.sched_getaffinity(0))
-    for thread in os.listdir(f"/proc/{pid}/task"):
-        os.sched_setaffinity(int(thread), [own])
-    os.sched_setaffinity(0, others or [own])
-    while True:
-        began = time.perf_counter()
-        os.kill(pid, signal.SIGCONT)
-        while time.perf_counter() < began + share * SLICE:  # A sleep would overrun, in the node's favour.
-            pass
-        os.kill(pid, signal.SIGSTOP)
-        time.sleep((time.perf_counter() - began) * (1 / share - 1))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mission", nargs="?")
-    parser.add_argument("--share", type=float, default=1.0, help="of one core, that the controller is held to")
+    parser.add_argument("--cgroup", type=Path, help="one that you have given a CPU quota, to hold the controller")
     arguments = parser.parse_args()
     subject = {"mission": arguments.mission} if arguments.mission else POLICY
     environment = local_environment()
@@ -63,11 +44,9 @@ def main() -> None:
     with ExitStack() as stack:
         for name, parameters in NODES.items():
             process = stack.enter_context(node_process(name, "benchmark", subject | parameters, environment))
-        if arguments.share < 1:
-            stack.callback(os.kill, process.pid, signal.SIGCONT)
-            (holder := Process(target=hold, args=(process.pid, arguments.share))).start()
-            stack.callback(holder.kill)
-        while len(stamps) < TICKS and len(solves) < 4 * TICKS:
+        if arguments.cgroup:
+            (arguments.cgroup / "cgroup.procs").write_text(str(process.pid))
+        while len(stamps) < TICKS and len(solves) < TICKS:
             rclpy.spin_once(node, timeout_sec=1)
         status, maps = (Path(f"/proc/{process.pid}/{name}").read_text() for name in ("status", "maps"))
     print(

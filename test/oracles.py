@@ -5,8 +5,9 @@ import math
 from types import SimpleNamespace as Record
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage, optimize, sparse
 from scipy.integrate import solve_ivp
+from scipy.sparse import csgraph
 
 from feasibn_ros import kernels
 
@@ -469,6 +470,16 @@ def track_distances(rng):
 def claims(rng, count):
     begins = rng.uniform(1, 12, count)
     return Record(places=scattered(rng, count), radii=rng.uniform(0.3, 0.9, count), begins=begins, ends=begins + 3)
+
+
+@case
+def settle_nodes(rng):
+    """The second slice of a search. It ends where SciPy's does."""
+    graph = sparse.csr_matrix(rng.random((30, 30)) * (rng.random((30, 30)) < 0.06))
+    halves = [Record(indptr=it.indptr, indices=it.indices, data=it.data) for it in (graph, graph.T.tocsr())]
+    begun = kernels.settle_nodes(*halves, np.append(0, np.full(29, np.inf)), np.full(30, -1), np.zeros(1, int), 7)
+    costs, following = csgraph.dijkstra(graph, directed=False, indices=0, return_predecessors=True)
+    return (*halves, *begun, 30), (costs, following.clip(min=-1), np.empty(0))
 
 
 @case

@@ -86,7 +86,10 @@ class Supervisor:
 
     @property
     def is_paused(self) -> bool:
-        return self.active.episode.is_paused if self.active else self.has_orders or bool(self.pauses)
+        """Whether it waits for `resume`."""
+        if self.active:
+            return self.active.episode.is_paused
+        return self.has_orders or bool(self.pauses) or bool(self.fault and self.settings.is_on_call)
 
     @property
     def _continuity(self) -> Continuity:

@@ -1,13 +1,12 @@
 """The robot's pose in `odom`. Where a filter publishes that on TF, the wheels' own topic drifts away from it."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from feasibn_ros.geometry.frames import Pose, planar_pose
+from feasibn_ros.geometry.frames import Pose, planar_pose, wrapped
 from feasibn_ros.geometry.transforms import MissingTransform, Transforms, frame_name
 
 _HISTORY = 2.0  # s of the topic, to pair with a transform that comes late
@@ -26,7 +25,7 @@ class Fusion:
         self.transforms = transforms
         self.correction = Pose()  # the topic's frame in TF's
         self.age = 0.0  # s from TF's latest pose to the last message; 0 where TF has none
-        self._recent: deque[tuple[float, float, float, float]] = deque()  # the topic's stamps and poses
+        self._recent: deque[tuple[float, Pose]] = deque()  # the topic's stamps and poses
 
     def pose(self, odometry: Any, stamp: float) -> Pose:
         own, recent = planar_pose(odometry.pose.pose), self._recent
@@ -34,7 +33,7 @@ class Fusion:
             return own
         while recent and recent[-1][0] >= stamp:
             recent.pop()
-        recent.append((stamp, *own))
+        recent.append((stamp, own))
         while recent[0][0] < stamp - _HISTORY:
             recent.popleft()
         frame, body = frames_of(odometry)
@@ -46,8 +45,14 @@ class Fusion:
         return own if self.correction == Pose() else self.correction.then(own)
 
     def _correct(self, frame: str, body: str, when: float) -> None:
-        stamps, x, y, yaw = np.array(self._recent).T
-        then = Pose(*(float(np.interp(when, stamps, it)) for it in (x, y, np.unwrap(yaw))))
+        then = self._own_pose_at(when)
         with suppress(MissingTransform):
             by_tf = self.transforms.place(body, frame, when, math.inf).pose
             self.correction = by_tf.then(then.inverse()) if max(by_tf.gap(then)) > _AGREEMENT else Pose()
+
+    def _own_pose_at(self, when: float) -> Pose:
+        after = min(bisect_left(self._recent, when, key=lambda it: it[0]), len(self._recent) - 1)
+        (start, early), (end, late) = self._recent[max(after - 1, 0)], self._recent[after]
+        share = (when - start) / (end - start) if end > start else 0.0
+        x, y = early.x + share * (late.x - early.x), early.y + share * (late.y - early.y)
+        return Pose(x, y, early.yaw + share * wrapped(late.yaw - early.yaw))

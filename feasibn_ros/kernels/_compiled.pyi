@@ -1,6 +1,7 @@
 from collections.abc import Sequence
 
 from numpy import ndarray as Array
+from scipy.sparse import csr_matrix
 
 from feasibn_ros.control.local.rollouts import Primitives, Steering
 from feasibn_ros.control.reference_path import ReferencePath
@@ -47,6 +48,11 @@ def field_distances(rasters: Sequence[Raster], points: Array) -> Array:
 
 def revise_links(roadmap: Roadmap, points: Array, nodes: Array, changed: Array) -> tuple[Array, Array, Array]:
     """Its `links` and `lengths` once some nodes have changed, and which of those may be pinched between their ends."""
+
+def settle_nodes(
+    out: csr_matrix, back: csr_matrix, costs: Array, following: Array, frontier: Array, count: int
+) -> tuple[Array, Array, Array]:
+    """Dijkstra's search over the links of both graphs, for so many more nodes. Returns the last three, moved on."""
 
 # Scans
 

@@ -1,5 +1,6 @@
 // The bindings. _compiled.pyi says what each kernel takes and gives.
 #include "beams.hpp"
+#include "dijkstra.hpp"
 #include "filters.hpp"
 #include "grids.hpp"
 #include "motion.hpp"
@@ -24,6 +25,7 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("blocked_at", &blocked_at, "grid"_a, "blocked"_a, "points"_a);
     module.def("field_distances", &field_distances, "rasters"_a, "points"_a);
     module.def("revise_links", &revise_links, "roadmap"_a, "points"_a, "nodes"_a, "changed"_a);
+    module.def("settle_nodes", &settle_nodes, "out"_a, "back"_a, "costs"_a, "following"_a, "frontier"_a, "count"_a);
 
     module.def("match_scan", &match_scan, "rasters"_a, "robot"_a, "ends"_a, "directions"_a, "prior"_a, "settings"_a);
     module.def("merge_points", &merge_points, "old"_a, "kept"_a, "fresh"_a, "cell"_a, "most_evidence"_a);

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from geometry_msgs.msg import Accel, AccelStamped, PoseStamped, PoseWithCovarianceStamped
@@ -38,6 +39,7 @@ _REPORT_PERIOD = 0.25  # s
 _SHUT_DOWN = "the controller was shut down"
 _SERVICE = "the service pause"
 _FAREWELL = 0.4  # s for the last results to go out
+_NEEDED_LATER = ("feasibn_ros.executive.dispatcher", "scipy.optimize")  # To import them in a tick would stall it.
 _RETRY = 5  # times as long as a refused automatic start took, before the next
 
 
@@ -76,6 +78,8 @@ class ControllerNode(Shell):
             from feasibn_ros.nodes.goals import Goals  # These need SciPy and PyYAML, which a policy does without.
             from feasibn_ros.nodes.nav2_actions import Nav2Actions
 
+            for module in _NEEDED_LATER:
+                import_module(module)
             self.goals, self.nav2, self.lifecycle = Goals(self), Nav2Actions(self), Nav2Lifecycle(self)
         if not subject.policy and messages.optional("feasibn_msgs.action.RunOrder"):
             from feasibn_ros.nodes.orders import Orders
@@ -89,6 +93,7 @@ class ControllerNode(Shell):
         self.create_timer(_REPORT_PERIOD, self.on_report)
         if self.get_parameter("use_sim_time").value:  # It must still speak when simulated time does not run.
             self.create_timer(_REPORT_PERIOD, self.on_report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.get_logger().info("listening")  # rclpy's first log walks every module, which would stall a tick.
 
     def _introduce(self) -> None:
         policy = self.subject.policy
@@ -225,6 +230,7 @@ class ControllerNode(Shell):
         if self._is_on_call and self.supervisor.is_idle and not (self.supervisor.fault or self.autostart):
             with suppress(FeasibnError):
                 self.stand_by()
+            self._catch_up()
         self._command()
         if active := self.supervisor.active:
             self._is_on_call = self.supervisor.settings.is_on_call and not self.subject.policy

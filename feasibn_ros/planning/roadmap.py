@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from feasibn_ros import kernels
 from feasibn_ros.planning.costmap import Clearance, Costmap
@@ -24,6 +23,7 @@ _LOST_ROBUSTNESS = 12.0  # the same, with none of the clearance that the mission
 _CRAMPED = 3.0  # the same, with no comfort
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
+_NODES_AT_ONCE = 17_000
 _MS_A_CELL = 1.5e-5  # of a pass over the lattice
 _MS_A_LINK = 2e-5  # of revising one
 _MS_A_NODE = 4e-4  # of a search
@@ -150,5 +150,11 @@ def link_graph(ends: tuple[np.ndarray, np.ndarray], costs: np.ndarray, nodes: in
 
 def search(graph: sparse.csr_matrix, source: int) -> Work[tuple[np.ndarray, np.ndarray]]:
     """The cost from each node to the source, and the next node on the way."""
-    yield _MS_A_NODE * graph.shape[0]
-    return dijkstra(graph, directed=False, indices=source, return_predecessors=True)
+    nodes, frontier = graph.shape[0], np.array([source])
+    yield _MS_A_LINK / 2 * graph.nnz
+    back, costs, following = graph.T.tocsr(), np.full(nodes, np.inf), np.full(nodes, -1, dtype=np.int32)
+    costs[source] = 0.0
+    while len(frontier):
+        yield _MS_A_NODE * min(nodes, _NODES_AT_ONCE)
+        costs, following, frontier = kernels.settle_nodes(graph, back, costs, following, frontier, _NODES_AT_ONCE)
+    return costs, following

@@ -10,12 +10,12 @@ namespace kernels {
 // A graph in compressed sparse rows, as SciPy keeps it.
 struct SparseGraph {
     const Array<std::int32_t> starts, heads;
-    const Reals weights;
+    const Array<float> weights;
 
     SparseGraph(Object matrix, Index nodes)
         : starts(array_of<std::int32_t>(matrix, "indptr", {nodes + 1})),
           heads(array_of<std::int32_t>(matrix, "indices", {ANY})),
-          weights(array_of<double>(matrix, "data", {heads.size()})) {}
+          weights(array_of<float>(matrix, "data", {heads.size()})) {}
 };
 
 inline py::tuple settle_nodes(Object out_, Object back_, Object costs_, Object following_, Object frontier_,

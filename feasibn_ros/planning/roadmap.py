@@ -23,6 +23,7 @@ _LOST_ROBUSTNESS = 12.0  # the same, with none of the clearance that the mission
 _CRAMPED = 3.0  # the same, with no comfort
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
+_LINKS_AT_ONCE = 30_000  # that are priced, so that the temporary arrays stay small
 _NODES_AT_ONCE = 17_000
 _MS_A_CELL = 1.5e-5  # of a pass over the lattice
 _MS_A_LINK = 2e-5  # of revising one
@@ -119,7 +120,11 @@ class Roadmap:
         return replace(self, points=points, nodes=nodes, links=links, lengths=lengths)
 
     def graph(self, prices: Prices) -> sparse.csr_matrix:
-        return link_graph(self.ends, self.lengths * prices.of(Clearance(*self.links)), len(self.cells))
+        costs = self.lengths.astype(np.float32)
+        for first in range(0, len(costs), _LINKS_AT_ONCE):
+            some = slice(first, first + _LINKS_AT_ONCE)
+            costs[some] *= prices.of(Clearance(*self.links[:, some]))
+        return link_graph(self.ends, costs, len(self.cells))
 
     def entrances(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes round a point that it can get to in a straight line, and how far they are."""
@@ -145,7 +150,7 @@ def _measured(costmap: Costmap, keep: tuple[Formula, ...], places: np.ndarray, s
 def link_graph(ends: tuple[np.ndarray, np.ndarray], costs: np.ndarray, nodes: int) -> sparse.csr_matrix:
     """The links are in order of their first end."""
     starts = np.append(0, np.cumsum(np.bincount(ends[0], minlength=nodes)))
-    return sparse.csr_matrix((costs.astype(float) + 1e-9, ends[1], starts), (nodes, nodes))
+    return sparse.csr_matrix((costs + 1e-9, ends[1], starts), (nodes, nodes))
 
 
 def search(graph: sparse.csr_matrix, source: int) -> Work[tuple[np.ndarray, np.ndarray]]:

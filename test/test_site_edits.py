@@ -110,6 +110,12 @@ def test_the_pages_checkboxes_are_written_as_truth_values(tmp_path):
     assert (site["regions"]["bay"]["exclusive"], site["orders"]["any"]) == (True, order | {"within": 90})
 
 
+def test_a_name_is_not_found_inside_a_longer_one(tmp_path):
+    text = TYPED.replace("bay2", "bay-2").replace('  quick: "F[0,60] bay"\n', "").replace("[bay, bay-2]", "[bay-2]")
+    assert edited(tmp_path, ("rename", {"name": "bay", "to": "icu"}), text=text).text == text.replace("bay:", "icu:")
+    assert list(edited(tmp_path, ("delete", {"name": "bay"}), text=text).site.regions) == ["bay-2"]
+
+
 def test_what_an_order_uses_or_an_alias_shares_is_left_alone(tmp_path):
     with pytest.raises(InputError, match=r"used by orders\.round"):
         edited(tmp_path, ("delete", {"name": "bay"}))

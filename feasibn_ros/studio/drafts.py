@@ -22,7 +22,7 @@ from feasibn_ros.studio.site_file import SiteFile
 _NAME = "draft"
 _STRETCHES = (1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50, 100)  # by which the deadlines are tried
 _MOST_USED = 0.9  # of the time to each stop, in a mended order
-_DEADLINE = re.compile(r"(F\s*\[[^\],]*,)([^\]:]+)(?=\])")
+_DEADLINE = re.compile(r"((?:F|U|eventually|finally|until|ev_|until_)\s*\[[^\],:]*[,:])(?!\s*inf)([^\],:]+)(?=\])")
 
 
 def tried(file: SiteFile, order: Any) -> Record:

@@ -68,7 +68,7 @@ def rename(text: str, site: Mission, asked: Field) -> str:
         raise InputError(f"'{typed[:60]}' {fault}")
     text = with_key(text, ("regions", old), new)
     for keys, value in _mentions(plain(text), ()):
-        items = [re.sub(rf"(?<!\w){re.escape(old)}(?!\w)", new, it) for it in np.ravel(value).tolist()]
+        items = [NAME.sub(lambda word: new if word[0] == old else word[0], it) for it in np.ravel(value).tolist()]
         if (renamed := items if isinstance(value, list) else items[0]) != value:
             text = with_value(text, keys, renamed)
     return text
@@ -79,7 +79,7 @@ def delete(text: str, site: Mission, asked: Field) -> str:
     text = _with_rules(without(text, ("regions", name)), rules.without_zone(site.document.get("rules") or "", name))
     text = without(text, ("battery",)) if site.battery and site.battery.charger == name else text
     for keys, value in _mentions(plain(text), ()):
-        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", " ".join(np.ravel(value))):
+        if name in NAME.findall(" ".join(np.ravel(value))):
             raise InputError(f"'{name}' is used by {'.'.join(keys[:2])}; change or delete that first")
     return text
 

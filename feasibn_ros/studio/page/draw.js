@@ -31,7 +31,7 @@ export const draw = {
       byId("panel"),
       heading("Add"),
       row(Object.entries(TOOLS).map(([key, text]) => toggle(text, tool === key, () => { tool = key; draw.render(); }))),
-      hint(tool ? "Click the map to put one there, and type its name." : "Drag a thing to move it, or its corner to resize it."),
+      hint(tool ? `Click the map to put one there${tool === "robot" ? "" : ", and type its name"}.` : "Drag a thing to move it, or its corner to resize it."),
       regionNamed(selected.region) ? regionInspector(regionNamed(selected.region)) : null,
       selected.robot && robotNamed(selected.robot) ? robotInspector(selected.robot) : null,
       heading("Robot"),

@@ -1,6 +1,6 @@
 // The Rehearse view: a simulated run to play, scrub and meddle with.
 
-import { ask, demand } from "./api.js";
+import { ask, demand, tell } from "./api.js";
 import { button, byId, clock, decimal, heading, hint, html, row, select, show, toggle } from "./dom.js";
 import { showRegions } from "./floor.js";
 import { Run } from "./run.js";
@@ -60,6 +60,12 @@ function restart(number) {
   Object.assign(player, { t: 0, run: number });
 }
 
+function hold(error) {
+  tell(error);
+  player.isPlaying = false;
+  showControls();
+}
+
 function scrub() {
   Object.assign(player, { t: Number(slider.value), isPlaying: false });
   showControls();
@@ -75,6 +81,7 @@ async function meddle(verb, details) {
 async function fetchFrames(until) {
   const since = run.next;
   const answer = await ask("rehearsal", { since, until });
+  if (answer.status > 0 && player.isPlaying) hold(answer.error);
   if (answer.status || since !== run.next) return;
   if (answer.run !== player.run) return restart(answer.run);
   run.take(answer);

@@ -60,7 +60,7 @@ export class Run {
   list(frame) {
     showTimeline(this.lanes, this.frames, frame);
     const names = frame.robots.map((it) => it.name);
-    if (this.sender.dataset.shown !== JSON.stringify([names, store.site.orders])) this.showSender(names);
+    if (this.sender.dataset.shown !== senderKey(names)) this.showSender(names);
     const robots = frame.robots.map((it) => this.robotCard(it));
     const orders = [...frame.orders].sort((a, b) => b.open - a.open).map((it) => this.orderCard(it, frame));
     update(this.robots, "Robots", robots, "No robot has been heard yet. Is its controller running, in this ROS domain?");
@@ -94,7 +94,8 @@ export class Run {
 
   showSender(names) {
     const { form } = this;
-    this.sender.dataset.shown = JSON.stringify([names, store.site.orders]);
+    this.sender.dataset.shown = senderKey(names);
+    if (!names.includes(form.robot)) form.robot = "";
     const send = () => this.act("send", {
       spec: form.spec, ...(form.robot && { robot: form.robot }), ...(form.urgent && { priority: URGENT }),
     });
@@ -112,6 +113,10 @@ export class Run {
       button("Send", send, { class: "primary" }),
     );
   }
+}
+
+function senderKey(robots) {
+  return JSON.stringify([robots, store.site.orders, store.site.regions.map((it) => it.name)]);
 }
 
 function person([x, y]) {

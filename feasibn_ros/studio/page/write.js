@@ -29,6 +29,7 @@ export const write = {
       field("Name", html("input", { value: draft.name, placeholder: unusedName(), oninput: typed("name") })),
       field("Kind", select(FORMS, draft.form, (form) => change({ form }))),
       draft.form === "formula" ? formulaBox() : form(),
+      text("Priority", "priority", "0"),
       outcome,
       heading("The site's orders"),
       store.site.orders.length ? store.site.orders.map(card) : hint("None yet."),
@@ -69,24 +70,28 @@ function addStop(name) {
   change({ stops: [...draft.stops, name] });
 }
 
+function text(name, key, placeholder) {
+  return field(name, html("input", { value: draft[key], placeholder, oninput: typed(key) }));
+}
+
 function formulaBox() {
   const attributes = { "aria-label": "Formula", rows: 3, spellcheck: "false", placeholder: "F[0,60] G[0,5] ward" };
   return html("textarea", { ...attributes, oninput: typed("formula") }, draft.formula);
 }
 
 function form() {
-  const text = (name, key, placeholder) => field(name, html("input", { value: draft[key], placeholder, oninput: typed(key) }));
   const drop = (index) => change({ stops: draft.stops.filter((_, k) => k !== index) });
   const choices = [["", "or click the map"], ...places().map((it) => [it.name, it.name])];
   return [
     draft.form === "when" && text("When this signal is on", "when"),
     field("Add a stop", select(choices, "", addStop)),
     row(draft.stops.map((it, k) => button(`${k + 1}. ${it} ×`, () => drop(k), { "aria-label": `Remove stop ${k + 1}, ${it}` }))),
+    draft.form === "when" && draft.stops.length > 1 && hint("Any one of them answers the call."),
+    draft.form === "visit" && draft.after && text("Not before", "after"),
     draft.form === "visit" && field("In any order", checkbox(draft.any_order, (any_order) => change({ any_order }))),
     draft.form !== "when" && text("Stay at each", "stay", "0 s"),
     draft.form === "patrol" ? text("Every", "every") : text("Within", "within"),
     draft.form === "visit" && !draft.any_order && draft.stops.length > 1 && hint("Each leg gets an equal share of that time."),
-    text("Priority", "priority", "0"),
   ];
 }
 
@@ -130,9 +135,9 @@ async function tryDraft() {
 }
 
 function fault({ error, column }) {
-  const text = draft.formula.trim();
-  const [word] = text.slice(column - 1).match(/^(\w+|.)/s) ?? [" "];
-  const marked = [text.slice(0, column - 1), html("mark", {}, word), text.slice(column - 1 + word.length)];
+  const source = draft.formula.trim();
+  const [word] = source.slice(column - 1).match(/^(\w+|.)/s) ?? [" "];
+  const marked = [source.slice(0, column - 1), html("mark", {}, word), source.slice(column - 1 + word.length)];
   return [column && draft.form === "formula" ? html("code", {}, marked) : null, html("p", { class: "problem" }, error)];
 }
 
@@ -141,7 +146,7 @@ function meaning({ sentence, formula, conflict, timetable }, remedy) {
     html("p", {}, button("Add to the site", keep, { class: "primary", disabled: Boolean(conflict) })),
     conflict && html("p", { class: "problem" }, html("b", {}, "Impossible: "), conflict),
     remedy?.order && html("p", {}, button(`Mend it: ${remedy.change}`, () => change(draftOf(remedy.order)))),
-    remedy && !remedy.order ? hint("More time would not mend it.") : null,
+    remedy && !remedy.order ? hint(remedy.error ?? "Later deadlines alone do not mend it.") : null,
     timetable && table(timetable),
     html("p", {}, sentence),
     html("code", {}, formula),

@@ -9,6 +9,7 @@ from PIL import Image
 
 from feasibn_ros import Controller
 from feasibn_ros.evaluation.rehearsals import rehearse
+from feasibn_ros.executive.planner import Planner
 from feasibn_ros.executive.snapshot import snapshot_of
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.reader import load_mission
@@ -168,3 +169,23 @@ def test_a_waffle_gets_past_a_small_box_in_the_turtlebot3_world(kind):
     outcomes = rehearse(Subject(mission, policy), 0, 0).outcomes
     assert not outcomes.collided[0]
     assert outcomes.success[0]
+
+
+def test_a_wait_that_ends_with_a_long_search_is_not_taken_for_a_jam(monkeypatch):
+    def slowly(planner, *arguments):
+        yield from [7.0] * 80
+        return (yield from again(planner, *arguments))
+
+    robot = {"model": "single_integrator", "radius": 0.1, "limits": {"vx": 1, "vy": 1}}
+    controller, x, again = Controller.for_mission({"robot": robot, "regions": REGIONS}), np.zeros(2), Planner.again
+    controller.reset(x)
+    controller.submit("F[100,110] b")
+    for tick in range(260):
+        if tick == 20:
+            monkeypatch.setattr(Planner, "again", slowly)
+            monkeypatch.setattr("feasibn_ros.executive.dispatcher._WORK_FOR_AN_ANSWER", 7.0)
+            order = controller.submit("F[0,24] a")
+        step = controller.step(x, tick * 0.1)
+        x = x + 0.1 * step.u
+        assert "blocked" not in step.reason
+    assert order.state == "met"

@@ -46,7 +46,7 @@ class Dispatcher(Replanner):
         self.draft = Draft(progress, dict.fromkeys(served, book.accepted), None)
         self._is_due = bool(book.accepted or battery)  # whether the accepted orders need a new plan
         self._has_answered = False  # in the last search
-        self._neglected: list[Booking] = []  # duties that the plan under way does not have in time
+        self._neglected: list[Booking] = []  # those that the plan under way leaves out; a duty stays open
 
     def supervise(
         self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint]
@@ -110,7 +110,8 @@ class Dispatcher(Replanner):
         return any(it not in to_come and open_parts.intersection(it.parts) for it in planned)
 
     def _work_a_tick(self) -> float:
-        return _WORK_FOR_AN_ANSWER if self.book.pending else WORK_A_TICK
+        is_urgent = self.book.pending or self._planned_triggers != self.monitor.triggers
+        return _WORK_FOR_AN_ANSWER if is_urgent else WORK_A_TICK
 
     def _waits(self) -> list[Until]:
         return [wait for it in self.monitor.parts if it.signals for wait in waits(it.left)]

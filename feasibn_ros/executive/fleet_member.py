@@ -104,9 +104,8 @@ class FleetMember:
     def trade(self, episode: Episode, battery: BatteryModel | None, now: float) -> None:
         """Its part in the orders to the fleet."""
         roster, book = self.roster, partial(episode.become_a_shift, battery)
-        offers = {it.message.boot: it.message.offers for it in roster.peers} | {
-            roster.boot: self.auctioneer.offers(now)
-        }
+        offers = {it.message.boot: it.message.offers for it in roster.peers}
+        offers[roster.boot] = self.auctioneer.offers(now)
         refusal = "it is paused" if episode.is_paused else "its mission is over" * (now >= episode.horizon)
         self.bidder.update(offers, book, now, refusal or "it is on its way to a pose" * self.is_engaged)
         if self.auctioneer.orders:

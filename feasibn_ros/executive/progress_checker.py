@@ -42,6 +42,14 @@ class ProgressChecker:
     def note_new_plan(self) -> None:
         self._headway = 0.0
 
+    def observe(self, progress: PlanProgress, now: Situation) -> None:
+        """In every tick, also while a plan is being made, so that a long search cannot make a wait look like a jam."""
+        may_stand = not progress.path or _may_stand(progress, now)
+        if may_stand or abs(progress.headway - self._headway) > _STUCK_GAIN:
+            self._gained_at, self._headway = now.time, progress.headway
+        if may_stand:
+            self._moved_at = now.time
+
     def has_stalled(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> bool:
         """The local planner looks too little ahead to work an outline out of a corner, so that is planned for."""
         if not self.robot.footprint:
@@ -49,7 +57,7 @@ class ProgressChecker:
         pose = Pose(*now.belief.x[:3, 0])
         if has_moved := (np.array(pose.gap(self._pose)) > _STALL_MOTION).any():
             self._stalls.clear()
-        if has_moved or _may_stand(progress, now) or _among_people(constraints):
+        if has_moved or _among_people(constraints):
             self._moved_at, self._pose = now.time, pose
         elif now.time > self._moved_at + _STALL_TIME * (1 + len(self._stalls)):
             self._moved_at, self._pose = now.time, pose
@@ -60,15 +68,13 @@ class ProgressChecker:
     def is_stuck(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> bool:
         """If so, the place just ahead is avoided for a while, unless the cause may be people, who move on."""
         path = progress.path
-        if not path or _may_stand(progress, now) or abs(progress.headway - self._headway) > _STUCK_GAIN:
-            self._gained_at, self._headway = now.time, progress.headway
-        elif now.time - self._gained_at > _STUCK_TIME + np.pi / self.robot.input_scale[0, 0]:
-            self._gained_at = now.time
-            ahead = path.progress + self.robot.radius + self.margin + _STUCK_GAIN
-            if ahead < path.length and not (progress.manoeuvre or _among_people(constraints)):
-                self._avoided.append((now.time + _AVOIDED, path.leg.points[:, path.index(ahead)]))
-            return True
-        return False
+        if not path or now.time - self._gained_at <= _STUCK_TIME + np.pi / self.robot.input_scale[0, 0]:
+            return False
+        self._gained_at = now.time
+        ahead = path.progress + self.robot.radius + self.margin + _STUCK_GAIN
+        if ahead < path.length and not (progress.manoeuvre or _among_people(constraints)):
+            self._avoided.append((now.time + _AVOIDED, path.leg.points[:, path.index(ahead)]))
+        return True
 
 
 def _may_stand(progress: PlanProgress, now: Situation) -> bool:

@@ -62,6 +62,7 @@ class Replanner:
         self.planner.checker.forget_before(now.time)
         if isinstance(progress, PlanProgress):
             progress.inspect(self.planner.obstacles())
+            self.planner.checker.observe(progress, now)
         if self.job and self._is_overtaken(progress):
             self.job, self._is_outdated = None, True
         if not self.job and self._needs_a_plan(progress, now, constraints):

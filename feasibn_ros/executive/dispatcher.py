@@ -46,6 +46,7 @@ class Dispatcher(Replanner):
         self.draft = Draft(progress, dict.fromkeys(served, book.accepted), None)
         self._is_due = bool(book.accepted or battery)  # whether the accepted orders need a new plan
         self._has_answered = False  # in the last search
+        self._awaited: set[str] = set()  # the signals that it still waited for
         self._neglected: list[Booking] = []  # those that the plan under way leaves out; a duty stays open
 
     def supervise(
@@ -87,6 +88,7 @@ class Dispatcher(Replanner):
 
     def _needs_a_plan(self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint]) -> bool:
         is_new = self._is_outdated or self._triggers != self.monitor.triggers
+        is_new |= not self._awaited.issubset(self.monitor.awaited(self.monitor.parts))
         self._is_due |= super()._needs_a_plan(progress, now, constraints) or is_new or self._is_out_of_step(progress)
         self._is_due |= now.time > self._planned_at + self._longest_plan()
         self._is_due &= bool(self.monitor.open or self.battery)
@@ -132,7 +134,7 @@ class Dispatcher(Replanner):
 
     def _replan(self, x: np.ndarray, time: float, hint: Hint) -> Work[Conclusion]:
         """Answers and repairs take turns, so that neither can keep the other waiting."""
-        pending = self.book.pending
+        pending, self._awaited = self.book.pending, set(self.monitor.awaited(self.monitor.parts))
         self._has_answered = bool(pending) and not (self._is_due and self._has_answered)
         if not self._has_answered:
             return self._repair(x, time, hint)

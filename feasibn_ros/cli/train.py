@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> Result:
         path = beside(path, "interrupted" if policy.verified else "unverified")
     policy.save(path)
     lines = [*columns(describe(policy.verification)), *policy.verification["diagnosis"]]
-    if policy.verification["runs"] < FEWEST_VERIFYING_RUNS:
+    if policy.mission.training.verify_runs < FEWEST_VERIFYING_RUNS:
         lines.append(f"It takes at least {FEWEST_VERIFYING_RUNS} runs to verify a policy; raise training.verify_runs.")
     lines.append(
         f"Wrote {path}, {'verified' if policy.verified else 'marked UNVERIFIED'}, after "

@@ -41,7 +41,10 @@ def test_a_run_that_is_ok_throughout_meets_its_formula_and_none_touches_what_sta
     assert sum(telling) >= 3
 
 
-@pytest.mark.parametrize("seeds", [(0, 3, 17), (9, 10, 11, 19, 20)])
+THIN_POLE_AMONG_GHOSTS = 49
+
+
+@pytest.mark.parametrize("seeds", [(0, 3, 17, THIN_POLE_AMONG_GHOSTS), (9, 10, 11, 19, 20)])
 def test_no_run_with_drawn_rules_new_goals_and_odd_lasers_is_ok_throughout_and_fails(seeds):
     results = [surprises.attempt(it) for it in seeds]
     assert not [it for it in results if it.collided or (it.all_ok and not it.met)]

@@ -11,15 +11,16 @@ _SCANS = 6  # that a lone return is held against
 _WIDEST = 0.05  # m that two neighbouring returns may span, and still count as one
 _POLE = 0.01  # m; the thinnest thing that is expected to show
 _RELIABILITY = 0.35  # of the beams that meet such a thing, at least so many return
+_STEADY = 2  # sightings in a row, after which a return stands whatever the earlier scans say
 _DAZZLED = 0.5  # ghosts a scan, above which a lone return needs...
-_SIGHTINGS_IF_DAZZLED = 2  # ...so many before it, since two ghosts may well fall together
+_SIGHTINGS_IF_DAZZLED = 2  # ...so many before it, since two ghosts may well fall together; or one just before
 _FADING = 0.8  # of that rate, from one scan to the next
 
 
 class _Evidence(NamedTuple):
     sightings: np.ndarray
     expected: np.ndarray  # of them, if a thin pole stood there
-    is_steady: np.ndarray  # whether both of the last two scans showed it
+    in_a_row: np.ndarray  # of them, in the latest scans
 
 
 def is_lone(sweep: Beams) -> np.ndarray:
@@ -45,15 +46,15 @@ class Ghosts:
         self._rate *= _FADING
         ghosts = np.zeros(len(sweep.angles), dtype=bool)
         if len(beams) and self.earlier:
-            sightings, expected, is_steady = self._evidence(sweep.ends[beams])
-            ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & ~is_steady
+            sightings, expected, in_a_row = self._evidence(sweep.ends[beams])
+            ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & (in_a_row < _STEADY)
             self._rate += (1 - _FADING) * ghosts.sum()
             if self.is_dazzled:
-                ghosts[beams] |= sightings < min(_SIGHTINGS_IF_DAZZLED, len(self.earlier))
+                ghosts[beams] |= (sightings < _SIGHTINGS_IF_DAZZLED) & (in_a_row == 0)
         self.earlier.appendleft(sweep)
         return sweep.without(ghosts)
 
     def _evidence(self, points: np.ndarray) -> _Evidence:
         seen = np.array([old.shows(points, self.tolerances) for old in self.earlier])
         missed = np.array([old.passes_through(points, _POLE, self.tolerances) for old in self.earlier])
-        return _Evidence(seen.sum(axis=0), np.maximum(seen, missed).sum(axis=0), seen[:2].all(axis=0))
+        return _Evidence(seen.sum(axis=0), np.maximum(seen, missed).sum(axis=0), seen.cumprod(axis=0).sum(axis=0))

@@ -150,7 +150,7 @@ class Scheduler:
             soonest = np.maximum(arrivals + there, opens)
             fits = (soonest <= min(closes, network.latest(obligation.start)) + 1e-6) & (soonest + back <= due + 1e-6)
             arrival = np.maximum(departures + there, opens)
-            with np.errstate(invalid="ignore"):
+            with np.errstate(invalid="ignore", over="ignore"):
                 overrun = np.maximum(arrival - closes, 0.0) + np.maximum(arrival + dwell + back - due, 0.0)
                 delay = np.maximum(arrival + dwell + back - np.append(arrivals[1:], departures[-1]), 0.0)
                 cost = there + back - direct + delay / 2 + arrival / len(route) + 1e3 * np.nan_to_num(overrun)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from feasibn_ros.control.methods import METHODS
+from feasibn_ros.control.tracker.barriers import HEIGHT
 from feasibn_ros.control.tracker.policy import Policy
+from feasibn_ros.control.tracker.run import Run
 from feasibn_ros.evaluation.outcomes import EVALUATION, evaluate, stream
 
 from support import HOLONOMIC, SHARED, drive, needs_shared, trained, untrained_policy
@@ -29,9 +31,19 @@ def test_the_papers_recipe_meets_the_round_trip(seed):
 
 
 def test_a_cold_start_learns():
-    """Where it ends up turns on rounding, so this asks for the gain that every run makes."""
     before, after = (trained("double_integrator", warm_start=False, iterations=count) for count in (0, 100))
     assert after.verification["robustness_mean"] > before.verification["robustness_mean"] + 0.5
+    assert after.verification["success_rate"] > 0.9
+
+
+def test_a_cold_start_loosens_the_goals_and_no_obstacle():
+    before, after = (
+        trained("double_integrator", warm_start=False, iterations=count, learning_rate=1e-8) for count in (0, 1)
+    )
+    (tight,), (loose,) = (Run(it.law, it.weights, it.mission.middle[:, None]).settings for it in (before, after))
+    is_obstacle = before.law.families[0].safety
+    assert loose[..., is_obstacle] == pytest.approx(tight[..., is_obstacle], abs=1e-4)
+    assert (loose[HEIGHT][:, ~is_obstacle] > 2 * tight[HEIGHT][:, ~is_obstacle]).all()
 
 
 def test_the_room_that_is_trained_on_is_that_of_a_linear_program():

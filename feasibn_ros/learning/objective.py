@@ -39,7 +39,7 @@ class Scores(NamedTuple):
 
 def scores_psi(law: Law) -> bool:
     """Whether the feasibility subformulas are in the objective. From cold, ours has `room.py` in their place."""
-    return law.method.feasibility and (law.options.warm or law.options.paper)
+    return law.method.feasibility and not law.options.cold
 
 
 def row_margins(law: Law, rows: TaskRows) -> tuple[Array, Array]:

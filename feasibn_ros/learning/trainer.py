@@ -1,4 +1,4 @@
-"""Adam on freshly drawn starts, until the policy verifies."""
+"""Gradient descent on freshly drawn starts, until the policy verifies."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,6 +10,7 @@ import torch
 from tqdm import tqdm
 
 from feasibn_ros.control.methods import Method
+from feasibn_ros.control.tracker.barriers import HEIGHT, LOGITS
 from feasibn_ros.control.tracker.law import Law
 from feasibn_ros.control.tracker.policy import Policy
 from feasibn_ros.control.tracker.run import Run
@@ -19,8 +20,9 @@ from feasibn_ros.evaluation.outcomes import evaluate, stream
 from feasibn_ros.interrupts import interrupts_held
 from feasibn_ros.learning import reference
 from feasibn_ros.learning.adjoint import Adjoint
-from feasibn_ros.learning.imitation import REFNET, imitate
+from feasibn_ros.learning.imitation import imitate
 from feasibn_ros.learning.objective import Scores, mission_robustness, scores_psi, sharpness
+from feasibn_ros.learning.policy_optimizer import optimizer_for, rate_share
 from feasibn_ros.learning.room import PushedStates
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.planner import OptimisedPlan, propose
@@ -28,18 +30,16 @@ from feasibn_ros.simulation.simulate import Draw, transitions
 from feasibn_ros.simulation.stress import random_pushes, starts_outside
 
 _ATTEMPTS = 3
-_WARM_RATE, _COLD_RATE = 5e-3, 3e-3
 _COLD_ITERATIONS = 500  # as in the paper
 _FITTED_ITERATIONS = 120  # after RefNet is fitted to the route
 _PAPER_BOUNDED = 10  # iterations at first, with the input limits in the QP
-_PAPER_REFNET_RATE = 0.15  # of the others', so that the first steps do not undo its fit
 _TICK_BUDGET = 15_000  # a warm start gets about this many ticks of iterations
 _PATIENCE = 3  # validations without gain, once every run succeeds
 _LEAST_GAIN = 0.005  # of the mission's length scale
 _AMPLE = 0.6  # of the mean robustness; if even the worst validation run has that, no other attempt is thought of
 _VALIDATION_RUNS = 128
 _FEW_RUNS = 30  # that show how a policy fails, if it meets none of as many others
-_SETTINGS_DECAY = 0.01
+_LOOSE_HEIGHT, _LOOSE_LOGIT = 6.0, 1.0  # added to InitNet's outputs for a goal, at a cold start
 _STRESSED = 0.5  # of the runs, for a method that is trained so
 _STRETCH = 1.25  # of the start set, so that its faces and corners are drawn too
 
@@ -126,11 +126,13 @@ def initial_weights(law: Law, rng: np.random.Generator) -> dict[str, np.ndarray]
 def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, quiet: bool) -> None:
     mission, options = law.mission, law.options
     iterations = _budget(law, attempt)
-    rate = options.learning_rate or (_WARM_RATE if options.warm else _COLD_RATE)
     if options.imitates and iterations:
         progress.weights = imitate(law, progress.weights, stream(outcomes.WEIGHTS, key))
+    if options.cold and iterations and attempt % 2 == 0:
+        progress.weights = _with_loose_goals(law, progress.weights)
     weights = {name: torch.tensor(values, requires_grad=True) for name, values in progress.weights.items()}
-    optimizer, may_stop = _optimizer(law, weights), options.iterations is None and options.warm
+    optimizer, may_stop = optimizer_for(law, weights), options.iterations is None and options.warm
+    full_rates = [group["lr"] for group in optimizer.param_groups]
     gradient = partial(reference.backpropagate, law) if qp == "qpth" else Adjoint(law, _ceiling(law))
     rng, interval, stale = stream(outcomes.TRAINING, key), 10 if iterations < 150 else 20, 0
     label = f"{mission.name}: {law.method.label}" + (f", attempt {attempt + 1}" if attempt else "")
@@ -153,9 +155,8 @@ def _descend(law: Law, progress: _Progress, key: int, attempt: int, qp: str, qui
             scores = gradient(weights, draw, not options.paper or iteration < _PAPER_BOUNDED)
             if pushed and (loss := pushed.loss(weights, scores.robustness > 0)).requires_grad:
                 loss.backward()
-            decay = min(1.0, (iteration + 1) / 10) * (0.52 + 0.48 * math.cos(math.pi * iteration / iterations))
-            for group in optimizer.param_groups:
-                group["lr"] = rate * decay * group.get("pace", 1.0)
+            for group, rate in zip(optimizer.param_groups, full_rates, strict=True):
+                group["lr"] = rate * rate_share(iteration, iterations)
             if torch.nn.utils.clip_grad_norm_(weights.values(), 1.0).isfinite():
                 optimizer.step()
             progress.note(scores)
@@ -188,16 +189,18 @@ def _budget(law: Law, attempt: int) -> int:
     return int(np.clip(_TICK_BUDGET / law.mission.ticks, 30, 300)) * (1 + attempt)
 
 
-def _optimizer(law: Law, weights: dict[str, torch.Tensor]) -> torch.optim.Optimizer:
-    """After a warm start, the barriers' settings return to their cautious values wherever nothing calls for others."""
-    decaying = [it for it in weights if it.startswith(("init", "multipliers")) and ".2." in it and law.options.warm]
-    fitted = [it for it in weights if it.startswith(REFNET) and law.options.imitates]
-    groups: list[dict[str, Any]] = [
-        {"params": [weight for name, weight in weights.items() if name not in decaying + fitted]},
-        {"params": [weights[name] for name in decaying], "weight_decay": _SETTINGS_DECAY},
-        {"params": [weights[name] for name in fitted], "pace": _PAPER_REFNET_RATE},
-    ]
-    return torch.optim.Adam(groups, betas=(0.9, 0.99), foreach=True)
+def _with_loose_goals(law: Law, weights: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Goals' rows that act only near their deadlines.
+
+    Tight ones drive straight at the goal, into whatever stands between, and leave RefNet no say and no gradient.
+    They do show the way through a long mission, so every second attempt keeps them.
+    """
+    loosened = dict(weights)
+    for index, family in enumerate(law.families):
+        shift = np.zeros((LOGITS + family.degree, len(family.tasks)))
+        shift[HEIGHT], shift[LOGITS:] = _LOOSE_HEIGHT, _LOOSE_LOGIT
+        loosened[f"init{index}.2.bias"] = weights[f"init{index}.2.bias"] + (shift * ~family.safety).reshape(-1, 1)
+    return loosened
 
 
 def _score_untrained(law: Law, progress: _Progress, key: int) -> None:

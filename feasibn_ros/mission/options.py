@@ -62,6 +62,11 @@ class Training:
         return self.warm_start and not self.paper
 
     @property
+    def cold(self) -> bool:
+        """Whether it starts from random weights, with our objective."""
+        return not (self.warm_start or self.paper)
+
+    @property
     def imitates(self) -> bool:
         """Whether RefNet is first fitted to the planned route."""
         return self.warm_start and self.paper

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from feasibn_ros import Controller
+from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.perception.base_check import BaseCheck
 
 import plant
 from support import circle
@@ -48,3 +50,14 @@ def test_it_slows_to_suit():
 @pytest.mark.parametrize("seed", range(5))
 def test_it_says_nothing_inside_the_bounds(seed):
     assert not complaints(seed, {"dead_band": True, "averaged": 10, "alpha": 2}, 15)[0]
+
+
+def test_a_base_that_obeys_sooner_than_declared_is_not_taken_for_held_as_it_brakes_to_rest():
+    document = {"robot": {"preset": "jackal"}, "spec": "F[0,9] x >= 1", "disturbance": {"delay": 0.4}}
+    robot = load_mission(document).robot
+    check, x = BaseCheck(robot), np.zeros((4, 1))
+    for a in [2.0] * 8 + [0.0] * 15 + [-2.0] * 8 + [0.0] * 20:
+        u = np.array([[0.0], [a]])
+        x = robot.model.step(x, u, robot.dt)
+        check.update(x[:, 0], u[:, 0], robot.dt)
+        assert not check.is_held

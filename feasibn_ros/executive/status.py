@@ -29,7 +29,7 @@ def status_of(
         return Status.BRAKING if refused else Status.RELAXED, reason
     if refused:
         return Status.BRAKING, f"going on would leave no way to stop clear of {culprit}"
-    if ruling.finding == Finding.CRAMPED:
+    if ruling.finding in (Finding.CRAMPED, Finding.UNHEEDED):
         return Status.RELAXED, f"the robot is nearer to {culprit} than its margin"
     if missed := monitor.missed:
         return Status.RELAXED, f"'{missed[0].formula}' can no longer be met"

@@ -230,19 +230,25 @@ class BaseCheck:
 
     def _stands_still(self) -> bool:
         """Whether, over the last _WINDOW, it has made next to none of a motion that it was told to."""
-        ticks, dt = len(self._motion), self.robot.dt
+        ticks = len(self._motion)
         if ticks != self._motion.maxlen or len(self._commands) != self._commands.maxlen:
             return False
+        # Commands may act sooner than declared, and a lag spreads each over several ticks.
+        alignments = range(len(self._commands) - ticks + 1)
         for index, channel in enumerate(self._channels):
-            velocities = [it[index] for it in self._commands][:ticks]
-            if channel.integrated:
-                ends = accumulate((it * dt for it in velocities), initial=self._motion[0][0][index])
-                velocities = [(first + last) / 2 for first, last in pairwise(ends)]
-            commanded = dt * max(map(abs, accumulate(velocities)))
             moved = max(map(abs, accumulate([moves[index] for _, moves in self._motion])))
-            if moved < _HELD_SHARE * commanded and commanded - moved > channel.shortfall:
+            least_missed = max(moved / _HELD_SHARE, moved + channel.shortfall)
+            if all(self._commanded(index, first) > least_missed for first in alignments):
                 return True
         return False
+
+    def _commanded(self, index: int, first: int) -> float:
+        """How far a window's worth of commands, from the `first` on, would take that channel."""
+        dt, velocities = self.robot.dt, [it[index] for it in self._commands][first : first + len(self._motion)]
+        if self._channels[index].integrated:
+            ends = accumulate((it * dt for it in velocities), initial=self._motion[0][0][index])
+            velocities = [(before + after) / 2 for before, after in pairwise(ends)]
+        return dt * max(map(abs, accumulate(velocities)))
 
     def _begin(self, x: list[float], u: list[float]) -> None:
         robot, noise = self.robot, self.robot.disturbance

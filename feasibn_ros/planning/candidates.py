@@ -68,7 +68,6 @@ class Search:
         self.roadmaps, self.meter = Roadmaps(costmap), Meter()
         self.router = cache(partial(Router, self.roadmaps))
         self.left_out: list[Formula] = []  # the conjuncts that did not fit, in the attempt that came nearest
-        self.is_exhaustive = True  # whether every order of the stops was tried
 
     def on(self, costmap: Costmap) -> "Search":
         twin = Search(costmap, self.stretches, self.rolling, self.hint)
@@ -172,7 +171,6 @@ class Search:
                 return tour.schedule, stretch
             hint = self.hint or hint_from(tour.schedule)
         self._note(expansion, tour.left_out)
-        self.is_exhaustive &= tour.is_proved
         return None, 0.0
 
     def _note(self, expansion: Expansion, jobs: Sequence[int]) -> None:

@@ -65,7 +65,7 @@ class Shield:
         self.infeasible += yielded >= Rank.SAFETY
         self.overruled += objects
         if objects and not self.enforcing:
-            return ruling._replace(u=u, finding=Finding.CRAMPED, yielded=yielded)
+            return ruling._replace(u=u, finding=Finding.UNHEEDED, yielded=yielded)
         if ruling.tempered:
             sent = Reference(ruling.u / robot.input_scale)
             missed = self.net.program(nominal.x, now.previous, sent, rows).demands > _HOLDS

@@ -24,6 +24,7 @@ class Finding(IntEnum):
     CLEAR = 0  # the input sent has a stop that keeps every margin
     CRAMPED = 1  # the robot is within a margin, and the input sent brings it no nearer than stopping would
     REFUSED = 2  # the input sent is the fallback's
+    UNHEEDED = 3  # the check objected, but is switched off, so the input was sent as it was
 
 
 class Situation(NamedTuple):
@@ -210,25 +211,31 @@ class StopCheck:
         self, trial: Trial, inputs: np.ndarray, now: Situation, constraints: Sequence[Constraint]
     ) -> np.ndarray:
         """For a robot that is already within a margin: the inputs that do no worse than the last, which brakes."""
-        belief, tube = now.belief, trial.tube
-        margin = tube.error[0, 0] + tube.bias[0, 0]
-        still = belief.speed_error[0] * (self.robot.delay.seconds + self.robot.dt) + _CREEP
-        outside = np.array([[0.0 if it.solid else np.inf if it.flight else -margin] for it in constraints])
-        stopping_gaps, stopping_rooms = trial.gaps[:, -1:], trial.rooms[:, -1:]
-        settled = (trial.first_gaps > outside) & (stopping_gaps >= trial.first_gaps - still)
-        harmless = (trial.gaps >= stopping_gaps - _ROUNDING) & (trial.rooms >= stopping_rooms - _CREEP)
-        spatial = np.array([[it.spatial] for it in constraints])
-        only_turns = np.zeros(inputs.shape[1], dtype=bool)
-        if self.robot.model.heading and not self.robot.footprint and self._is_at_rest(now):
-            only_turns = inputs[1] == inputs[1, -1]
+        only_turns = self._only_turns(inputs, now)
+        moves_no_body = only_turns & np.array([[it.spatial] for it in constraints])
+        is_harmless = (trial.gaps >= trial.gaps[:, -1:] - _ROUNDING) & (trial.rooms >= trial.rooms[:, -1:] - _CREEP)
+        passing = (trial.rooms >= 0) | (self._rests_beside(trial, now, constraints) & (is_harmless | moves_no_body))
         # The tube takes the robot as fast as it can be, so its driving must not make up for a corner that swings in.
         is_simple = (inputs == inputs[:, -1:]).any(axis=0) | (not self.robot.footprint)
-        passing = (trial.rooms >= 0) | (settled & (harmless | (only_turns & spatial)))
         for index, constraint in enumerate(constraints):
             if constraint.solid and trial.first_gaps[index, 0] <= 0:
-                leaving = constraint.leaves(tube)
+                leaving = constraint.leaves(trial.tube)
                 passing[index] |= (leaving & is_simple) | (only_turns & leaving[-1])
         return passing.all(axis=0)
+
+    def _only_turns(self, inputs: np.ndarray, now: Situation) -> np.ndarray:
+        """Which inputs turn a round robot on the spot: it is at rest, and they drive as the last does, which brakes."""
+        if self.robot.model.heading and not self.robot.footprint and self._is_at_rest(now):
+            return inputs[1] == inputs[1, -1]
+        return np.zeros(inputs.shape[1], dtype=bool)
+
+    def _rests_beside(self, trial: Trial, now: Situation, constraints: Sequence[Constraint]) -> np.ndarray:
+        """For each constraint, whether the robot is not in it, and braking would leave it about where it is."""
+        margin = trial.tube.error[0, 0] + trial.tube.bias[0, 0]
+        # Nothing rests beside what moves, and only what is not solid may be overlapped by the estimate's error.
+        least_gaps = np.array([[0.0 if it.solid else np.inf if it.flight else -margin] for it in constraints])
+        drift = now.belief.speed_error[0] * (self.robot.delay.seconds + self.robot.dt) + _CREEP
+        return (trial.first_gaps > least_gaps) & (trial.gaps[:, -1:] >= trial.first_gaps - drift)
 
     def _rule(
         self,

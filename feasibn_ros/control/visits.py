@@ -38,6 +38,7 @@ class Visits:
         self.network = network
         self.current = -1  # the visit whose path the robot is on; it stays there until the next may begin
         self.is_held = False  # at its stop, by a wait that has not ended
+        self.rest: Formula | None = None  # the conjunct that nobody asked for, which may be given up
         self.settled = True  # whether it is at the end of that path
         self.diverted_until: float | None = None  # when a detour round other robots will reach the path's end
         self._entered = math.inf  # when it got deep into the waypoint ahead
@@ -57,6 +58,13 @@ class Visits:
         """The next to be made."""
         visits = self.plan.visits
         return visits[len(self.arrivals)] if len(self.arrivals) < len(visits) else None
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether it stands at a stop that only fills spare time."""
+        made = self.plan.visits[: len(self.arrivals)]
+        is_at_a_stop = bool(made) and self.current < len(made) and not self.is_held
+        return is_at_a_stop and self.rest is not None and made[-1].conjunct == self.rest
 
     def is_running_out(self, now: float) -> bool:
         """Whether the plan is soon to be made again, for more paths or for more of a G F."""

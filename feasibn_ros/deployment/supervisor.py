@@ -136,7 +136,9 @@ class Supervisor:
         controller, x, keeper = self.controller, self._state(), self.keeper
         episode = controller.executive.episode
         if episode and self.has_orders:
-            controller.executive.take_up(episode, x[:, None], max(now - self.began, controller.executive.clock.time))
+            last = controller.executive.clock.time
+            time = max(now - self.began, last)
+            controller.executive.take_up(episode, x[:, None], time, time - last)
         elif keeper and keeper.found and not episode:
             controller.restore(keeper.path, x, max(now - keeper.found.written, 0.0))
             controller.pause() if self.has_orders else controller.resume()

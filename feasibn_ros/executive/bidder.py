@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from feasibn_ros.errors import InputError
 from feasibn_ros.executive.auctioneer import QUOTED, names_a_file, printable
@@ -15,11 +15,11 @@ from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.request import read_request
 from feasibn_ros.stl.formula import BinaryWindow, Formula, InRegion, Junction, Window, literals
-from feasibn_ros.stl.progression import LOST, combine, rebased
+from feasibn_ros.stl.progression import LOST, combine
 
 _TOLD_ON = 5.0  # s for which an order that is no longer offered is still answered for
 _ORPHANED = 600.0  # and one that has ended while its auctioneer is silent
-_IN_TRANSIT = 0.3  # s that are taken off an order's windows, for the time that its offer was under way
+_IN_TRANSIT = 0.3  # s for which an offer may have been under way
 
 
 @dataclass(eq=False)
@@ -52,7 +52,7 @@ class Bidder:
                 not job.is_won and is_won if job else (is_won or not offer.winner) and len(self._jobs) < 2 * MAX_OFFERS
             )
             if is_new and offer.terms:
-                self._jobs[offer.key] = _Job(self._asked(offer.terms, book, now, is_won, refusal), boot, is_won)
+                self._jobs[offer.key] = _Job(self._asked(offer.terms, boot, book, now, is_won, refusal), boot, is_won)
         for key, job in list(self._jobs.items()):
             winners = ("", self.roster.boot)
             if job.auctioneer not in offers:  # It goes on, since nobody else can have been given the order.
@@ -64,18 +64,21 @@ class Bidder:
             if time >= job.forget_at:
                 del self._jobs[key]
 
-    def _asked(self, terms: Terms, book: Callable[[], OrderBook], now: float, is_won: bool, refusal: str) -> Order:
+    def _asked(
+        self, terms: Terms, auctioneer: str, book: Callable[[], OrderBook], now: float, is_won: bool, refusal: str
+    ) -> Order:
         try:
             if refusal:
                 raise InputError(refusal)
             if names_a_file(regions := json.loads(terms.regions)):
                 raise InputError("an order to the fleet cannot bring a map of its own")
             request = read_request(self.site, terms.spec, regions, terms.priority, terms.name)
-            formula = _what_is_left(request.formula, terms.age + _IN_TRANSIT)
+            formula = _what_is_left(request.formula, terms.age)
             if formula == LOST:
                 raise InputError("a window of it has closed, or a stay has begun, while it was on offer")
             request = request._replace(spec=str(formula), formula=formula)
-            return book().submit(request, now, is_quote=not is_won, is_a_bid=not is_won)
+            is_on_loan = auctioneer != self.roster.boot
+            return book().submit(request, now, is_quote=not is_won, is_a_bid=not is_won, is_on_loan=is_on_loan)
         except (InputError, ValueError, RecursionError) as error:
             return Order(terms.name, terms.spec, terms.priority, now, OrderState.REFUSED, str(error))
 
@@ -85,14 +88,20 @@ class Bidder:
 
 
 def _what_is_left(formula: Formula, age: float) -> Formula:
-    """Of an order that nobody has worked on for so many seconds. A duty, or a keep-out, begins when it is taken."""
+    """Of an order that nobody has worked on for so many seconds. A duty, or a keep-out, begins when it is taken.
+
+    It may be older by its time in transit, so a window to be met in is narrowed, and one to be kept is widened.
+    """
     match formula:
         case Junction(parts):
             return combine(formula.every, (_what_is_left(it, age) for it in parts), 0.0)
         case Window(start, end) | BinaryWindow(start, end):
             is_a_stay = formula.every and any(isinstance(it, InRegion) and it.inside for it in literals(formula))
-            has_passed = (start if is_a_stay else end) < age and end < math.inf
-            return LOST if has_passed else rebased(formula, age)
+            if (start if is_a_stay else end) < age + _IN_TRANSIT and end < math.inf:
+                return LOST
+            opened_by, closed_by = (age + _IN_TRANSIT, age) if formula.every else (age, age + _IN_TRANSIT)
+            end = round(end - closed_by, 9)
+            return replace(formula, start=min(round(max(start - opened_by, 0.0), 9), end), end=end)
     return formula
 
 

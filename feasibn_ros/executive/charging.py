@@ -14,6 +14,7 @@ _MARGIN = 0.04  # of a full charge, kept above the reserve
 _CAUTION = 1.2  # times the estimated seconds to or from the charger
 _DOCKING = 5.0  # s more
 _CHARGED = 0.95
+_LOW = 0.5
 SHORTEST_CHARGE = 0.15  # of a full charge
 _WORTH_IT = 15.0  # s on the charger, for which a wait is spent there
 
@@ -28,6 +29,7 @@ class Charging:
     now: float
 
     def __post_init__(self) -> None:
+        self._way_home = float(self.home[0])
         self.home = _CAUTION * self.home + _DOCKING
         self.charger = InRegion(self.model.battery.charger)
 
@@ -38,17 +40,27 @@ class Charging:
         away = [(it, home) for it, home in trips if it.stop != self.charger]
         return [it for it, home in away if 2 * home * model.drain + (it.leaves - it.begins) * model.idle_drain > usable]
 
-    def attempts(self, is_on_call: bool) -> list[Formula | None]:
-        """From the most comfortable to the least. A robot that is on call keeps enough for one more errand."""
+    def falls_short(self) -> bool:
+        """Whether even the straight way home would take the battery below its reserve."""
+        model = self.model
+        return model.level is not None and self._way_home * model.drain > model.level - model.battery.reserve
+
+    def attempts(self, is_on_call: bool, is_a_promise: bool) -> list[Formula | None]:
+        """From the most comfortable to the least.
+
+        A robot that is on call keeps enough for one more errand. A promise counts on no less than the timetable needs.
+        """
         model = self.model
         if model.level is None:
             return [None]
         usable, found = model.level - model.battery.reserve - _MARGIN, list[Formula | None]()
+        full = max(_CHARGED - model.level, SHORTEST_CHARGE)
+        least = float(np.clip((self._need() - usable) * is_a_promise, SHORTEST_CHARGE, full))
+        amounts = dict.fromkeys((full, least))
         for spare in dict.fromkeys((2 * float(self.home.max()) * model.drain * is_on_call, 0.0)):
             if self._need() <= usable - spare:
                 return [*found, None]
             due = max((usable - spare) / model.drain, float(self.home[0]))
-            amounts = dict.fromkeys((max(_CHARGED - model.level, SHORTEST_CHARGE), SHORTEST_CHARGE))
             found += [Eventually(0.0, due, Always(0.0, round(it / model.gain), self.charger)) for it in amounts]
         return found
 
@@ -58,6 +70,14 @@ class Charging:
         if model.level is None:
             return np.inf
         return (model.level - model.battery.reserve - _MARGIN - self._need()) / model.drain
+
+    def top_up(self) -> Formula | None:
+        """In place of a rest, where the charger is shared: a robot that is low takes its turn, and others keep away."""
+        model = self.model
+        if model.level is None or model.level > _LOW:
+            return None
+        charge = Always(0.0, round((_CHARGED - model.level) / model.gain), self.charger)
+        return Eventually(0.0, float(self.home[0]) + model.battery.charge_time, charge)
 
     def rest(self) -> Formula | None:
         """On the charger, until it is time to leave for the first stop."""

@@ -141,6 +141,8 @@ class Controller:
         is_repeat = spec is None and regions is None
         try:
             continuity = self._continuity(self._state(x0), is_repeat)
+            if is_repeat and self._is_the_last_start(self._state(x0)):
+                self.executive.forget_signals(self._site)
             self.begin(finish(self.prepare(x0, spec, regions, continuity, turn_rate)), continuity, turn_rate)
         except Exception:
             if is_repeat:
@@ -235,7 +237,7 @@ class Controller:
         episode = finish(self.prepare(x, None, None, Continuity.NOTHING, stands_by=True))
         saved.apply(self._site, episode)
         self._end_orders()
-        self.executive.take_up(episode, self._state(x), saved.time + float(downtime))
+        self.executive.take_up(episode, self._state(x), saved.time + float(downtime), float(downtime))
         return self.executive.clock.time
 
     def prepare(
@@ -345,11 +347,17 @@ class Controller:
         last, observer = self.executive.episode, self.executive.observer
         if not (last and self.executive.clock.has_run and np.abs(x).max() < LARGEST_STATE):
             return Continuity.NOTHING
-        if is_repeat and np.array_equal(self._site.model.unwrapped(x, self._site.middle[:, None]), last.start):
+        if is_repeat and self._is_the_last_start(x):
             return Continuity.NOTHING
         if observer.leads_to(x, may_jump=not is_repeat):
             return Continuity.MOTION
         return Continuity.RULES if observer.is_near(x) and not is_repeat else Continuity.NOTHING
+
+    def _is_the_last_start(self, x: np.ndarray) -> bool:
+        last, site = self.executive.episode, self._site
+        if not (last and np.abs(x).max() < LARGEST_STATE):
+            return False
+        return np.array_equal(site.model.unwrapped(x, site.middle[:, None]), last.start)
 
     def _owed(self) -> list[Formula]:
         """To the rules, by a run that begins at the next tick."""

@@ -31,6 +31,7 @@ _KEPT = (*_PROMISED, 0.85, 0.7)  # and those at which one is not yet dropped
 _EXPLAINING = 150.0  # ms after which a refusal is given with no more than its plain reason
 _TOO_SMALL = 2.0  # times the margin for the estimate's error
 _DUTY_PLAN = 20.0  # s after which duties and the battery are planned again
+_GUEST_GONE = 5.0  # s after its last proposal
 _MOST_AT_ONCE = 20  # orders that are answered together
 
 
@@ -68,6 +69,8 @@ class Dispatcher(Replanner):
 
     def may_roam(self, now: float) -> bool:
         """Whether another controller may drive. Asking has the plan made again before that runs out."""
+        is_new_guest, self.drafter.guided_until = now > self.drafter.guided_until, now + _GUEST_GONE
+        self._is_due |= is_new_guest and self.draft.rest is not None
         halfway = (self._planned_at + self.draft.roams_until) / 2
         self._is_due |= now > max(halfway, self._planned_at + SHORTEST_ROAMING / 2)
         return now < self.draft.roams_until
@@ -91,6 +94,7 @@ class Dispatcher(Replanner):
         is_new |= not self._awaited.issubset(self.monitor.awaited(self.monitor.parts))
         self._is_due |= super()._needs_a_plan(progress, now, constraints) or is_new or self._is_out_of_step(progress)
         self._is_due |= now.time > self._planned_at + self._longest_plan()
+        self._is_due |= bool(self.battery and self.battery.is_contested and self.draft.rest)
         self._is_due &= bool(self.monitor.open or self.battery)
         self.book.release_regions(progress.regions if progress else ())
         return self._is_due or bool(self.book.pending)
@@ -213,14 +217,14 @@ class Dispatcher(Replanner):
 
     def _promise(self, wanted: list[Booking], x: np.ndarray, time: float, hint: Hint) -> Work[Draft]:
         """The order under way may be tighter than a promise may be, so long as all the others are not."""
-        draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED)
+        draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED, is_a_promise=True)
         if late := self._late_in_traffic(draft, time):
             return Draft(None, draft.owners, None, jammed=late)
         entries = self.draft.entries(time, self.pace.ratio)
         under_way = min(entries, key=lambda it: entries[it][0].arrives, default=None)
         if draft.progress or under_way not in draft.left_out:
             return draft
-        hurried = yield from self.drafter.draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :])
+        hurried = yield from self.drafter.draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :], is_a_promise=True)
         found = hurried.entries(time, self.pace.ratio)
         is_first = under_way is min(found, key=lambda it: found[it][0].arrives, default=None)
         others = (entry for booking, some in found.items() if booking is not under_way for entry in some)

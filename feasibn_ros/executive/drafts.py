@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feasibn_ros.control.nominal import Progress, TimetableEntry
+from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.errors import FeasibnError
 from feasibn_ros.executive.battery_model import BatteryModel
 from feasibn_ros.executive.charging import Charging
@@ -38,6 +39,7 @@ class Draft(NamedTuple):
     jammed: Sequence[Booking] = ()  # those that a wait for other robots would make late
     too_far: Mapping[Booking, Booking] = {}  # those with a stop from which that call could not be answered
     roams_until: float = math.inf  # the time to which the robot could drive anywhere, and still keep its duties
+    rest: Formula | None = None  # the conjunct that only fills the time in which nothing is owed
 
     @property
     def left_out(self) -> list[Booking]:
@@ -58,9 +60,16 @@ class Draft(NamedTuple):
 class Drafter:
     def __init__(self, book: OrderBook, planner: Planner, pace: TravelPace, battery: BatteryModel | None) -> None:
         self.book, self.monitor, self.planner, self.pace, self.battery = book, book.monitor, planner, pace, battery
+        self.guided_until = -math.inf  # Until then, spare time is another controller's.
 
     def draft(
-        self, bookings: list[Booking], x: np.ndarray, time: float, hint: Hint, stretches: Sequence[float]
+        self,
+        bookings: list[Booking],
+        x: np.ndarray,
+        time: float,
+        hint: Hint,
+        stretches: Sequence[float],
+        is_a_promise: bool = False,
     ) -> Work[Draft]:
         """From the state `x`, with travel at the first of those `stretches` of the learned times that fits."""
         attempt = partial(self._with, bookings, x, time, hint, stretches)
@@ -73,31 +82,38 @@ class Drafter:
             return Draft(None, plain.owners, None, too_far=too_far)
         if self.battery:
             charging = yield from self._charging(plain, bookings, x, time)
+            self.battery.falls_short = charging.falls_short()
             if stranding := charging.stranding():
                 stranded = [booking for it in stranding for booking in plain.owners.get(it.conjunct or it.stop, ())]
                 return Draft(None, plain.owners, None, stranded)
             is_on_call = any(part.signals and part.is_endless for it in bookings for part in it.parts)
-            for charge in charging.attempts(is_on_call):
+            for charge in charging.attempts(is_on_call, is_a_promise):
                 found = (yield from attempt([charge])) if charge else plain
                 if found.progress:
                     break
         if not found.progress:
             return found
         here = x[list(self.monitor.mission.model.place)]
-        rest = yield from self._rest(on_call, charging, here, found is plain and not entries)
-        if rest and not self.monitor.awaited(self.monitor.parts):
-            resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
-            found = resting if resting.progress else found
         spare = (yield from on_call.time_to_spare(here)) / _WAY_BACK
         spare = min(spare, charging.driving_to_spare() / (1 + _WAY_BACK)) if charging else spare
-        return found._replace(roams_until=time + spare if spare > SHORTEST_ROAMING else time)
+        may_roam = spare > SHORTEST_ROAMING
+        is_contested = bool(self.battery and self.battery.is_contested)
+        rest = yield from self._rest(on_call, charging, here, found is plain and not entries, is_contested)
+        if rest and not self.monitor.awaited(self.monitor.parts) and not (may_roam and time < self.guided_until):
+            resting = yield from self._with(bookings, x, time, hint, [max(it, 1.0) for it in stretches[:2]], [rest])
+            found = resting._replace(rest=None if is_contested else rest) if resting.progress else found
+        if isinstance(found.progress, PlanProgress):
+            found.progress.visits.rest = found.rest
+        return found._replace(roams_until=time + spare if may_roam else time)
 
-    def _rest(self, on_call: OnCall, charging: Charging | None, at: np.ndarray, is_idle: bool) -> Work[Formula | None]:
+    def _rest(
+        self, on_call: OnCall, charging: Charging | None, at: np.ndarray, is_idle: bool, is_contested: bool
+    ) -> Work[Formula | None]:
         """Where to spend the time that nothing is owed."""
         charger = charging.charger.name if charging else None
         place = yield from on_call.waiting_place(at, charger)
         if charging and place == charger:
-            return charging.rest()
+            return charging.top_up() if is_contested else charging.rest()
         return (yield from on_call.errand_to(place, at)) if place and is_idle else None
 
     def _with(

@@ -89,7 +89,7 @@ class Executive:
         if not fault:
             progress = episode.advance(now, constraints, resting)
             if fleet:
-                fleet.give_way(episode, now, self.clock.elapsed, resting)
+                fleet.give_way(episode, now, self.clock.elapsed, resting, news.guest is not None)
             nominal, kept = self._propose(progress, now, constraints, resting), constraints
             if progress:
                 progress.is_guided = False
@@ -134,13 +134,19 @@ class Executive:
         for controller in filter(None, (self.nominal, self.tracker)):
             controller.reset()
 
-    def take_up(self, shift: Episode, x: np.ndarray, time: float) -> None:
-        """A shift that has had no tick for a while, with the robot at `x`. It is paused."""
+    def take_up(self, shift: Episode, x: np.ndarray, time: float, downtime: float) -> None:
+        """A shift that has had no tick for the `downtime`, with the robot at `x`. It is paused."""
+        self.signals.update({}, downtime)
         shift.start, shift.progress, shift.is_paused, shift.book.withdrawn = x, None, True, True
         self.begin(shift, Observer(self.robot, x, shift.mission.ticks), moving_on=False, time=time)
         at_rest = StopCheck(self.robot).fall_back(self._situation(), []).tick
         shift.book.skip(at_rest, time)
         shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
+
+    def forget_signals(self, site: Mission) -> None:
+        """And what has been learned from them."""
+        self.signals = SignalValues(site.sources)
+        self.battery = BatteryModel(site.battery) if site.battery else None
 
     def replace_map(self, site: Mission, name: str, shape: Map) -> None:
         """From the next tick on, in the running mission and in later ones."""
@@ -182,6 +188,8 @@ class Executive:
             is_docked = stands and self.episode.mission.predicates.value(charger, x, now.time)[0] > 0
             activity = CHARGING if is_docked else IDLE if stands else DRIVING
             self.battery.observe(self.signals.value(BATTERY), activity, self.clock.elapsed)
+            if self.fleet:
+                self.battery.is_contested = self.fleet.contests(self.episode.mission.regions[charger.name], now)
 
     def _propose(
         self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], resting: bool

@@ -24,6 +24,7 @@ from feasibn_ros.fleet.roster import Roster
 from feasibn_ros.fleet.stopping_zones import StoppingZones
 from feasibn_ros.fleet.traffic import Task, Traffic
 from feasibn_ros.mission.mission import Mission
+from feasibn_ros.mission.predicates import Region
 from feasibn_ros.perception.scene import Discs, Scene
 from feasibn_ros.planning.work import BackgroundWork, Work
 from feasibn_ros.safety.constraint import Constraint
@@ -36,6 +37,7 @@ _TELLING = 0.2  # s between messages
 _MISPLACED = (0.25, 0.3)  # m by which a robot may be off where it says, and so many seconds of its travel more
 _WORK_A_TICK = 12.0  # ms, on a new floor's graph
 _TO_COME_BACK = 15.0  # s that a robot on its goal must have to spare, if it is to leave it for another
+_BESIDE = 1.0  # m from a charger, within which a robot may only just have made room
 _LEAST_ROBUSTNESS = 0.05  # m
 
 
@@ -82,10 +84,10 @@ class FleetMember:
         elsewhere = (it for it in self.traffic.exclusive if not it.holds(place, radius))
         return [TakenPlace(it, radius) for it in elsewhere if it.is_taken(self.roster.peers)]
 
-    def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool) -> None:
+    def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool, is_guided: bool) -> None:
         """Once the robot has moved on along its plan."""
         progress, traffic = episode.progress, self.traffic
-        self._task = _task_of(progress, now.time, resting)
+        self._task = _task_of(progress, now.time, resting)._replace(comes_back=not is_guided)
         self._survey_floor(episode, now)
         obstacles = self.scene.obstacles() if self.roster.peers or traffic.detour else np.empty((2, 0))
         traffic.update(self._task, now.ahead, self._floor, obstacles, elapsed)
@@ -100,6 +102,15 @@ class FleetMember:
         self.reason = f"waiting for '{waited_for.name}' to make room" if waited_for else self.reason
         if isinstance(progress, PlanProgress):
             progress.note_traffic(self.reason, now.time + traffic.arrival() if traffic.detour else None)
+
+    def contests(self, charger: Region, now: Situation) -> bool:
+        """Whether another robot is in a charger for one, or makes for it. From afar, the nearer one goes on."""
+        centre, radius = charger.enclosing_circle
+        dock, place = ExclusivePlace(complex(*centre), radius), complex(now.ahead[0, 0], now.ahead[1, 0])
+        own = abs(place - complex(*centre))
+        coming = (it for it in self.roster.peers if dock.holds(it.message.intent.places[-1], it.message.radius))
+        is_there = dock.holds(place, self.robot.radius + _BESIDE)
+        return charger.is_exclusive and any(is_there or abs(it.place - complex(*centre)) <= own for it in coming)
 
     def trade(self, episode: Episode, battery: BatteryModel | None, now: float) -> None:
         """Its part in the orders to the fleet."""
@@ -152,7 +163,8 @@ class FleetMember:
 
     def _made_floor(self, episode: Episode, keep: tuple[Formula, ...], now: Situation) -> Work[Floor | None]:
         assert episode.replanner
-        mission = episode.progress.mission if isinstance(episode.progress, PlanProgress) else episode.mission
+        progress = episode.progress
+        mission = progress.mission if isinstance(progress, PlanProgress) and progress.regions else episode.mission
         mission = mission.resumed(mission.formula, now.belief.x[:, 0], 0.0)
         costmap = episode.replanner.planner.search(mission).costmap.as_drawn()
         graph = yield from FloorGraph.of(costmap, keep)
@@ -165,6 +177,8 @@ def _task_of(progress: Progress | None, time: float, resting: bool) -> Task:
     if not isinstance(progress, PlanProgress):
         return Task(None, math.inf, 0.0)
     visits, stay = progress.visits, progress.visits.stay(time)
+    if visits.is_resting:
+        return Task(None, math.inf, 0.0)
     is_under_way = progress.path and visits.visit and visits.current == len(visits.arrivals)
     if not is_under_way and (stay or visits.is_held):
         return Task(None, math.inf, stay or FOR_GOOD, is_fixed=True)

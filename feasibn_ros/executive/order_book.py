@@ -44,6 +44,7 @@ class Booking:
     is_quote: bool = False
     aliases: dict[str, str] = field(default_factory=dict)  # the names that its own regions have in the run
     is_a_bid: bool = False  # a quote whose ETA is that of its last stop, since a keep-out lasts as long for any robot
+    is_on_loan: bool = False  # from another robot, which offers it again if this one restarts
 
     @property
     def is_met(self) -> bool:
@@ -93,11 +94,13 @@ class OrderBook:
         for booking in (it for it in under_way if it.is_met):
             self.end(booking, OrderState.MISSED, "its window ended while the controller was not running")
 
-    def submit(self, request: Request, now: float, is_quote: bool = False, is_a_bid: bool = False) -> Order:
+    def submit(
+        self, request: Request, now: float, is_quote: bool = False, is_a_bid: bool = False, is_on_loan: bool = False
+    ) -> Order:
         self.count, self.revision = self.count + (not is_quote), self.revision + 1
         order = Order(request.name or f"order {self.count}", request.spec, request.priority, now)
         order.number, order.regions = self.count, request.own_regions
-        booking = Booking(order, [], is_quote, is_a_bid=is_a_bid)
+        booking = Booking(order, [], is_quote, is_a_bid=is_a_bid, is_on_loan=is_on_loan)
         if len(self.bookings) >= MAX_OPEN:
             self._close(booking, OrderState.REFUSED, f"the limit of {MAX_OPEN} open orders is reached")
             return order

@@ -19,7 +19,7 @@ from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.reader import with_regions
-from feasibn_ros.stl.formula import Formula
+from feasibn_ros.stl.formula import Formula, signals_of
 from feasibn_ros.stl.records import from_record, to_record
 
 FORMAT = 1
@@ -72,7 +72,7 @@ def save(path: str | os.PathLike[str], site: Mission, episode: Episode, now: flo
         "until": monitor.until,
         "written": written,
         "count": book.count,
-        "open": [_booking_record(it) for it in book.bookings if not it.is_quote],
+        "open": [_booking_record(it) for it in book.bookings if not (it.is_quote or it.is_on_loan)],
         "ended": [*map(_order_record, book.ended)],
         "owed": [*map(to_record, monitor.left_of_the_rules(booked))],
     }
@@ -96,6 +96,10 @@ def load(name: str | os.PathLike[str], site: Mission) -> SavedState:
         raise InputError(
             f"{path}: this state is from another site: its regions or rules are not those of '{site.name}'"
         )
+    records = [*state["owed"], *(whole for it in state["open"] for whole, _, _ in it["parts"])]
+    heard = {signal.name for it in records for signal in signals_of(from_record(it, {}, {}))}
+    if missing := sorted(heard - site.sources.keys()):
+        raise InputError(f"{path}: its orders need the signal '{missing[0]}', which '{site.name}' no longer has")
     return SavedState(path, state)
 
 

@@ -104,6 +104,7 @@ def _roomiest_cells(roadmap: Roadmap, ample: float) -> np.ndarray:
     """One for each block, in a grid of those. Where several have `ample` room, it is the one nearest the middle."""
     lattice, radius = roadmap.costmap.lattice, roadmap.costmap.mission.robot.radius
     side = max(round(_BLOCK * radius / lattice.cell), math.ceil((lattice.size / _MOST_BLOCKS) ** 0.5))
+    side = min(side, max(lattice.shape))
     cells = np.pad(np.arange(lattice.size).reshape(lattice.shape), [(0, -it % side) for it in lattice.shape], "edge")
     blocks = cells.reshape(len(cells) // side, side, -1, side).swapaxes(1, 2).reshape(len(cells) // side, -1, side**2)
     off_centre = np.hypot(*(np.indices((side, side)).reshape(2, -1) - side // 2))

@@ -46,6 +46,7 @@ class Task(NamedTuple):
     stay: float  # s at the path's end; or where it is, if it `is_fixed`
     is_fixed: bool = False  # whether it may not give way
     is_due: bool = True  # Otherwise it only has to be there by and by, and is idle once it has arrived.
+    comes_back: bool = True  # to where it stood, if it has nowhere to go and has made room
 
 
 class Traffic:
@@ -112,7 +113,8 @@ class Traffic:
         if task.is_fixed:
             self.detour, self.holds, self._goal, order.rank = None, (), None, FIXED
             return
-        goal = complex(path.points[-1]) if path else self._goal if self.detour else self._place
+        is_away = self.detour and (self.detour.path or task.comes_back)
+        goal = complex(path.points[-1]) if path else self._goal if is_away else self._place
         is_new = self._goal is None or (goal is not None and abs(goal - self._goal) > _NEW_GOAL)
         has_arrived = not path or abs(path.points[-1] - self._place) < _ON_THE_PATH
         was_idle, self._goal = self._is_idle, goal

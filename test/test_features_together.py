@@ -60,10 +60,10 @@ def test_a_full_robot_leaves_the_charger_to_one_that_is_low_and_does_not_jostle_
     assert max(full.driven, low.driven) < 7
 
 
-def test_two_robots_as_far_from_a_charger_do_not_both_take_it():
+def test_two_robots_as_far_from_a_charger_do_not_both_drive_to_it():
     robots = [Puck(CHARGED, (0, 4 * side), f"robot {side}", 0.8) for side in (1, -1)]
     run(15, *robots)
-    assert sum(np.hypot(*it.x) < 0.7 for it in robots) <= 1
+    assert min(it.driven for it in robots) < 2
 
 
 @pytest.mark.parametrize(("level", "spec"), [(0.25, "F[0,70] far"), (0.3, "F[0,40] G[0,150] desk")])
@@ -111,7 +111,7 @@ def test_a_guest_drives_on_from_where_the_robot_has_made_room():
 
 @pytest.mark.parametrize("signal", ["door", "load"])
 def test_a_value_from_before_a_long_stop_or_a_replay_opens_nothing(tmp_path, signal):
-    robot = Puck(SITE)
+    robot = Puck(SITE, (5, 0))
     robot.signals = {signal: True}
     run(1, robot)
     robot.signals, robot.t = {}, 0.0

@@ -156,3 +156,15 @@ def test_an_order_to_the_fleet_is_not_met_before_its_window_opens():
     (won,) = robots[1].controller.orders
     assert won.state == "met"
     assert won.eta + DT >= order.submitted + 6 - 1e-6
+
+
+def test_a_goal_within_a_zone_that_must_be_left_is_planned_with_the_way_out():
+    regions = PLACES | {"zone": circle(5, 0, 0.6)}
+    robot = Puck(SITE | {"regions": regions, "rules": "G (zone -> F[0,5] not zone)"})
+    order = robot.controller.submit("F[0,20] G[0,1] desk")
+    run(1, robot)
+    stops = [str(it.stop) for it in robot.controller.executive.episode.progress.timetable(robot.t)]
+    run(14, robot)
+    assert stops == ["desk", "not zone"]
+    assert (order.state, {it.status for it in robot.steps[10:]}) == ("met", {"ok"})
+    assert np.hypot(*(robot.x - [5, 0])) > 0.6 + PUCK["radius"]

@@ -14,6 +14,8 @@ from feasibn_ros.geometry.shapes import Map, Mask, Shape
 from feasibn_ros.models.robot import Robot
 from feasibn_ros.stl.formula import Compare, Constant, Formula, InRegion, Junction, Literal, literals
 
+_GRID = 11  # points along each side of a region
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -114,6 +116,19 @@ class Predicates:
         if isinstance(formula, Compare):
             return self.is_spatial(formula)
         return formula.inside if isinstance(formula, InRegion) else formula == Constant(False)
+
+    def implies(self, formula: Formula, region: InRegion) -> bool:
+        """Whether it says to be in that region, or in one that lies within it, as far as a grid of points shows."""
+        if formula == region or not (isinstance(formula, InRegion) and formula.inside):
+            return formula == region
+        inner, outer = self.regions[formula.name], self.regions[region.name]
+        if inner.path is not None or outer.path is not None:
+            return False
+        low, high = inner.shape.extent()
+        axes = np.linspace(low, high, _GRID).T
+        points = np.array(np.meshgrid(*axes)).reshape(len(axes), -1)
+        points = points[:, inner.shape.value(points, True) > 0]
+        return bool(points.size) and bool((outer.shape.value(points, True) >= 0).all())
 
     def moves(self, formula: Formula) -> bool:
         return any(isinstance(it, InRegion) and self.regions[it.name].path is not None for it in literals(formula))

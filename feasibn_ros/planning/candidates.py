@@ -62,7 +62,7 @@ class Search:
         self.kept: tuple[Formula, ...] = ()  # throughout, by the last problem
         self.effort = THOROUGH
         self.ranks: Mapping[Formula, int] = {}  # of conjuncts, for when not all fit; the others outrank these
-        self.expansion = expand(costmap.mission.formula, rolling)
+        self.expansion = expand(costmap.mission.formula, rolling, cache(costmap.mission.predicates.implies))
         self.size = costmap.lattice.cell * max(costmap.lattice.shape)
         self.overhead = settling_time(costmap.mission.robot) + _USUAL_TURN / costmap.envelope.turn_rate  # s a leg
         self.roadmaps, self.meter = Roadmaps(costmap), Meter()

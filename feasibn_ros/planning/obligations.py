@@ -7,7 +7,8 @@ hold over an interval, with bounds on the differences of their times.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice, pairwise, product
 from typing import NamedTuple
@@ -55,6 +56,7 @@ class Time(NamedTuple):
 
 
 ORIGIN = Time(0, 0.0)
+Implies = Callable[[Formula, InRegion], bool]
 
 
 class Gap(NamedTuple):
@@ -91,15 +93,16 @@ class Expansion(NamedTuple):
     valid_for: float  # s; a rolling plan says nothing of what a long G F asks after that
 
 
-def expand(formula: Formula, rolling: bool) -> Expansion:
+def expand(formula: Formula, rolling: bool, implies: Implies = operator.eq) -> Expansion:
     """Meeting every job implies the formula, unless the plan is `rolling`: made again and again as the robot drives.
 
-    A rolling plan unrolls a G F only a little way, and lets each stop that is a trigger bring its own response.
+    A rolling plan unrolls a G F only a little way, and lets each stop that `implies` a trigger bring its own response.
     """
     parts = [(conjunct, part) for conjunct in conjuncts(formula) for part in _distributed(conjunct)]
-    expander, jobs = _Expander(rolling), []
+    expander, jobs = _Expander(rolling, implies), []
     wanted = {it for _, part in parts if not _response(part) for it in literals(part)}
-    answered = {part: found for _, part in parts if rolling and (found := _response(part)) and found[0] in wanted}
+    responses = {part: found for _, part in parts if rolling and (found := _response(part))}
+    answered = {part: found for part, found in responses.items() if any(implies(it, found[0]) for it in wanted)}
     expander.responses = list(answered.values())
     # Part-way through a G F, the visit that is owed is the first of those to come.
     repeated = {it.operand: it for _, part in parts if rolling and (it := _repeated(part))}
@@ -170,8 +173,8 @@ def _between(time: Time, earliest: Time, latest: Time) -> list[Disjunct]:
 
 
 class _Expander:
-    def __init__(self, rolling: bool) -> None:
-        self.rolling, self.valid_for = rolling, math.inf
+    def __init__(self, rolling: bool, implies: Implies) -> None:
+        self.rolling, self.implies, self.valid_for = rolling, implies, math.inf
         self.responses: list[tuple[InRegion, Formula]] = []  # that follow each visit to a trigger
         self.first_due: dict[Eventually, float] = {}  # for the first visit of a G F
         self.times = (Time(variable, 0.0) for variable in count(1))
@@ -224,9 +227,10 @@ class _Expander:
     def visit(self, obligation: Obligation) -> list[Disjunct]:
         """With the response to each trigger that it sets off. No response sets itself off again."""
         known, asked = self.responses, conjuncts(obligation.formula)
-        self.responses = [it for it in known if it[0] not in asked]
+        set_off = [it for it in known if any(self.implies(goal, it[0]) for goal in asked)]
+        self.responses = [it for it in known if it not in set_off]
         entry = obligation.start.later(-_ENTRY)
-        owed = [self.respond(response, entry, obligation.end) for trigger, response in known if trigger in asked]
+        owed = [self.respond(response, entry, obligation.end) for _, response in set_off]
         self.responses = known
         return _all_of([Disjunct((replace(obligation, is_a_trigger=bool(owed)),))], *owed)
 

@@ -83,7 +83,7 @@ def draw_figure(rows: list[dict], path: Path) -> None:
             own = [it for it in rows if (it["layout"], it["method"]) == (layout, method)]
             floor.plot(*own[0]["x"][:2].swapaxes(1, 2), color=colour, lw=0.7)
             curves.plot(np.median([it["curve"] for it in own], axis=0), color=colour, lw=1, label=method)
-        floor.set(title=layout, aspect="equal", xlim=(-1, 11), ylim=(-1, 10), xlabel="x (m)")
+        floor.set(title=layout, aspect="equal", xlim=(-2, 12), ylim=(-2, 12), xlabel="x (m)")
         curves.set_yscale("symlog", linthresh=1, linscale=2)
         curves.set(xlabel="iteration", yticks=[-4, -1, 0, 0.5, 1], yticklabels=["-4", "-1", "0", "0.5", "1"])
     panels[0].set(ylabel="y (m)")

@@ -10,8 +10,8 @@ _IDLE_GUESS = 0.4  # of the drain in motion
 _PRIOR = 0.3  # windows that the first guesses count as
 _NEARLY_FULL = 0.9  # above which a charger tapers off
 _NO_CHARGE = 0.05  # of a full charge that should have come, before it is said that none does
-_RISE = 0.02  # of a full charge, that is more than a gauge's noise
 _LEAST_WAIT = 30.0  # s, likewise
+_RISE = 0.02  # of a full charge, that is more than a gauge's noise
 DRIVING, IDLE, CHARGING = range(3)
 
 

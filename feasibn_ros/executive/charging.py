@@ -14,7 +14,7 @@ _MARGIN = 0.04  # of a full charge, kept above the reserve
 _CAUTION = 1.2  # times the estimated seconds to or from the charger
 _DOCKING = 5.0  # s more
 _CHARGED = 0.95
-_LOW = 0.5
+_LOW = 0.5  # of a full charge, below which a robot queues for a shared charger
 SHORTEST_CHARGE = 0.15  # of a full charge
 _WORTH_IT = 15.0  # s on the charger, for which a wait is spent there
 
@@ -54,14 +54,14 @@ class Charging:
         if model.level is None:
             return [None]
         usable, found = model.level - model.battery.reserve - _MARGIN, list[Formula | None]()
-        full = max(_CHARGED - model.level, SHORTEST_CHARGE)
-        least = float(np.clip((self._need() - usable) * is_a_promise, SHORTEST_CHARGE, full))
+        need, full = self._need(), max(_CHARGED - model.level, SHORTEST_CHARGE)
+        least = float(np.clip((need - usable) * is_a_promise, SHORTEST_CHARGE, full))
         amounts = dict.fromkeys((full, least))
         for spare in dict.fromkeys((2 * float(self.home.max()) * model.drain * is_on_call, 0.0)):
-            if self._need() <= usable - spare:
+            if need <= usable - spare:
                 return [*found, None]
             due = max((usable - spare) / model.drain, float(self.home[0]))
-            found += [Eventually(0.0, due, Always(0.0, round(it / model.gain), self.charger)) for it in amounts]
+            found += [self._charge(it, due) for it in amounts]
         return found
 
     def driving_to_spare(self) -> float:
@@ -76,8 +76,7 @@ class Charging:
         model = self.model
         if model.level is None or model.level > _LOW:
             return None
-        charge = Always(0.0, round((_CHARGED - model.level) / model.gain), self.charger)
-        return Eventually(0.0, float(self.home[0]) + model.battery.charge_time, charge)
+        return self._charge(_CHARGED - model.level, float(self.home[0]) + model.battery.charge_time)
 
     def rest(self) -> Formula | None:
         """On the charger, until it is time to leave for the first stop."""
@@ -87,6 +86,9 @@ class Charging:
         stay = self.entries[0].begins - self.now - there - float(self.home[1])
         least = _WORTH_IT * (there > 2 * _DOCKING)
         return Eventually(0.0, there, Always(0.0, stay, self.charger)) if stay > least else None
+
+    def _charge(self, amount: float, due: float) -> Formula:
+        return Eventually(0.0, due, Always(0.0, round(amount / self.model.gain), self.charger))
 
     def _need(self) -> float:
         """The most charge that is used before the robot is home again, at any stop up to its next long wait."""

@@ -140,8 +140,9 @@ class Controller:
         """
         is_repeat = spec is None and regions is None
         try:
-            continuity = self._continuity(self._state(x0), is_repeat)
-            if is_repeat and self._is_the_last_start(self._state(x0)):
+            x = self._state(x0)
+            continuity = self._continuity(x, is_repeat)
+            if is_repeat and self._is_the_last_start(x):
                 self.executive.forget_signals(self._site)
             self.begin(finish(self.prepare(x0, spec, regions, continuity, turn_rate)), continuity, turn_rate)
         except Exception:

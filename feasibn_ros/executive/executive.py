@@ -64,8 +64,7 @@ class Executive:
         self.clock = Clock(robot.dt)
         self.measured = site.middle[:, None]  # the last that was usable, with its heading counted on
         self.observer = Observer(robot, self.measured, site.ticks)
-        self.signals = SignalValues(site.sources)
-        self.battery = BatteryModel(site.battery) if site.battery else None
+        self.forget_signals(site)
         self.added: list[Constraint] = []  # the user's own
         self.pace = 1.0  # the share of its speeds that the robot is told it may use
         self.episode: Episode | None = None
@@ -144,7 +143,7 @@ class Executive:
         shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
 
     def forget_signals(self, site: Mission) -> None:
-        """And what has been learned from them."""
+        """Begin with no value heard, and nothing learned of the battery."""
         self.signals = SignalValues(site.sources)
         self.battery = BatteryModel(site.battery) if site.battery else None
 

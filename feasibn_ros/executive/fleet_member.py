@@ -105,12 +105,13 @@ class FleetMember:
 
     def contests(self, charger: Region, now: Situation) -> bool:
         """Whether another robot is in a charger for one, or makes for it. From afar, the nearer one goes on."""
+        if not charger.is_exclusive:
+            return False
         centre, radius = charger.enclosing_circle
         dock, place = ExclusivePlace(complex(*centre), radius), complex(now.ahead[0, 0], now.ahead[1, 0])
-        own = abs(place - complex(*centre))
         coming = (it for it in self.roster.peers if dock.holds(it.message.intent.places[-1], it.message.radius))
         is_there = dock.holds(place, self.robot.radius + _BESIDE)
-        return charger.is_exclusive and any(is_there or abs(it.place - complex(*centre)) <= own for it in coming)
+        return any(is_there or abs(it.place - dock.centre) <= abs(place - dock.centre) for it in coming)
 
     def trade(self, episode: Episode, battery: BatteryModel | None, now: float) -> None:
         """Its part in the orders to the fleet."""

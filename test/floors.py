@@ -41,9 +41,8 @@ class Run:
     def __init__(self, keys, starts, seed=0):
         """`starts` has a pose by each robot's name."""
         subject = Subject(load_mission(keys, site_allowed=True))
-        self.floor = FloorSimulation(
-            subject, np.random.default_rng(seed), [(name, Pose(*it)) for name, it in starts.items()]
-        )
+        states = {name: subject.mission.model.at_rest(Pose(*it)) for name, it in starts.items()}
+        self.floor = FloorSimulation(subject, np.random.default_rng(seed), states)
         self.robots = {it.name: it for it in self.floor.robots}
         self.least_gap, self.reasons, self.trails = np.inf, set(), {name: [] for name in starts}
         self.floor.advance()

@@ -92,6 +92,13 @@ def outline_gaps(rng):
 
 
 @case
+def points_in_box(rng):
+    given, first, second = scattered(rng, 3, 30)
+    points = plane(np.r_[given, first, second])
+    return (plane(given), [first, second], np.array([0.5, 0.5]), 1.0), points[:, abs(points - 0.5).max(axis=0) < 1]
+
+
+@case
 def bounding_tree(rng):
     low = rng.normal(size=(3, 1))
     return (low, low + 1), ([0], np.array([[low[:, 0], low[:, 0] + 1]]))  # The searches below test larger ones.
@@ -159,35 +166,60 @@ def revise_links(rng):
 
 
 @case
+def prices(rng):
+    value, drawn, sensed = rng.normal(0.1, 0.2, (3, 60))
+    tariff = Record(
+        least=0.1, ample=0.3, comfort=0.2, sensed=10.0, drawn=50.0, inside=99.0, lost_robustness=7.0, cramped=3.0
+    )
+    lost, narrow, cramped = (1 - np.array([value / 0.1, value / 0.3, np.minimum(drawn, sensed) / 0.2])).clip(0, 1)
+    closed = np.where(drawn < 0, np.where(value <= 0, 149, 50), 0) + np.where(sensed < 0, 10, 0)
+    return (value, drawn, sensed, tariff), 1 + 7 * lost + narrow**2 + 3 * cramped**2 + closed
+
+
+@case
 def match_scan(rng):
     """In a square room, with next to no prior, it finds the very error that was put in."""
     steps = np.minimum(np.arange(81), np.arange(81)[::-1]) * np.float32(0.05)
     grid = Record(origin=np.array([-2.0, -2.0, 0.0]), resolution=0.05)
     room = Record(grid=grid, distances=np.minimum.outer(steps, steps).astype(np.float32), walled=True)
-    rays, error = np.exp(1j * (np.pi / 2 * np.arange(40) + rng.uniform(-0.6, 0.6, 40))), rng.normal(0, 0.02, 3)
+    rays, error = np.exp(1j * (np.pi / 2 * (np.arange(40) // 2) + rng.uniform(-0.6, 0.6, 40))), rng.normal(0, 0.02, 3)
     ends = (2 * rays / abs(plane(rays)).max(axis=0) - complex(*error[:2])) * cmath.rect(1, -error[2])
     tuning = {"step_back": 0.15, "probe": 0.03, "map_error": 0.03, "independent": 20, "iterations": 6}
-    settings = Record(spread=np.full(3, 1e3), most=np.ones(3), **tuning)
-    return ([room], 0j, ends, rays * cmath.rect(1, -error[2]), np.zeros(3), settings), error
+    settings = Record(spread=np.full(3, 1e3), most=np.ones(3), beams=30, **tuning)
+    solid = np.arange(40) != 2
+    beams = Record(ends=ends + 0.1 * ~solid, directions=rays * cmath.rect(1, -error[2]), depths=abs(ends), solid=solid)
+    return ([room], 0j, beams, np.zeros(3), settings), error
 
 
 @case
-def merge_points(rng):
+def update_layer(rng):
     def square(place):
         return math.floor(place.real / 0.5), math.floor(place.imag / 0.5)
 
-    def layer(places):
-        evidence, width, mapped = rng.random((3, len(places)))
-        return Record(place=places, evidence=3 * evidence, width=width, mapped=mapped < 0.5)
+    places = np.array([it for _, it in sorted({square(it): it for it in scattered(rng, 50)}.items())])
+    evidence, misses, width, mapped = rng.random((4, len(places))) * [[3], [1], [1], [1]]
+    beams, chosen, on_the_map = sweep(rng), np.arange(0, 80, 2), rng.random(40) < 0.5
+    beams.body_beams, beams.stands_out, beams.too_near = rng.integers(1, 4, 80), *(rng.random((2, 80)) < 0.3)
+    rows = zip(places, evidence - misses, width, mapped < 0.5, strict=True)
+    rows = {square(it[0]): it for it in rows if it[1] > 0.2 and not (it[3] and abs(it[0] - beams.origins[0]) > 2)}
+    widths = np.where(beams.stands_out, (beams.body_beams - 1) * 0.07 * beams.depths, 1).clip(0.01, 0.3)
+    wanted = {
+        k: it
+        for k, it in zip(chosen, on_the_map, strict=True)
+        if not (beams.too_near[k] or (it and beams.depths[k] > 2))
+    }
+    for key in {square(beams.ends[k]) for k in wanted}:
+        own = [k for k in wanted if square(beams.ends[k]) == key]
+        rows[key] = beams.ends[own].mean(), min(1 + rows.get(key, (0, 0))[1], 3), widths[own[0]], wanted[own[0]]
+    layer = Record(place=places, evidence=evidence, width=width, mapped=mapped < 0.5)
+    upkeep = Record(cell=0.5, most_evidence=3.0, forgotten=0.2, least_width=0.01, most_width=0.3, mapped_reach=2.0)
+    return (layer, misses, beams, chosen, on_the_map, upkeep), tuple(zip(*map(rows.get, sorted(rows)), strict=True))
 
-    old = layer(np.array([it for _, it in sorted({square(it): it for it in scattered(rng, 50)}.items())]))
-    fresh, kept = layer(scattered(rng, 60)), rng.random(len(old.place)) < 0.7
-    rows = {square(row[0]): row for row, keep in zip(zip(*vars(old).values(), strict=True), kept, strict=True) if keep}
-    for key in set(map(square, fresh.place)):
-        own = [index for index, it in enumerate(fresh.place) if square(it) == key]
-        evidence = min(fresh.evidence[own[0]] + rows[key][1], 3) if key in rows else fresh.evidence[own[0]]
-        rows[key] = fresh.place[own].mean(), evidence, fresh.width[own[0]], fresh.mapped[own[0]]
-    return (old, kept, fresh, 0.5, 3.0), tuple(zip(*(rows[it] for it in sorted(rows)), strict=True))
+
+@case
+def beam_ends(rng):
+    beams = sweep(rng)
+    return (beams.origins, beams.angles, beams.depths), (beams.directions, beams.ends)
 
 
 @case
@@ -267,9 +299,16 @@ def driven(x, u, seconds):
 
 
 @case
-def unicycle_step(rng):
-    x, u = rng.normal(size=(4, 5)), rng.normal(size=(2, 5))
-    return (x, u, 0.1), np.transpose([driven(*it, 0.1) for it in zip(x.T, u.T, strict=True)])
+def mix_commands(rng):
+    shared, own, later, shares = rng.random((2, 1)), rng.random((2, 5)), rng.random((2, 5, 3)), rng.random((7, 5))
+    return ([shared, own], later, shares), np.dstack([shared + 0 * own, own, later]) @ shares.T
+
+
+@case
+def unicycle_steps(rng):
+    x, first, second = rng.normal(size=(5, 4)), *rng.normal(size=(2, 5, 2))
+    ends = [driven(driven(x[k], first[k], 0.1), second[k], 0.05) for k in range(5)]
+    return (x.T, np.dstack([first.T, second.T]), np.array([0.1, 0.05])), np.transpose(ends)
 
 
 @case
@@ -282,10 +321,11 @@ def unicycle_sweep(rng):
 
 @case
 def wind_down(rng):
-    left, rates = rng.normal(size=(2, 4)), rng.uniform(0.5, 2, (2, 4))
+    left, both = rng.normal(size=(2, 4)), rng.uniform(0.5, 2, (2, 2))
+    rates = np.where(left > 0, both[:, :1], both[:, 1:])
     elapsed = 0.1 * np.arange(math.ceil((abs(left) / rates).max() / 0.1) + 2)
     values = np.sign(left)[..., None] * (abs(left)[..., None] - rates[..., None] * elapsed).clip(0)
-    return (left, rates, 0.1, 60.0), values
+    return (left, both, 0.1, 60.0), (values[..., 1:], np.diff(values) / 0.1)
 
 
 def motions(rng):
@@ -427,12 +467,13 @@ def roll_out(rng):
 
 @case
 def times_to_go(rng):
-    x = np.array([rng.integers(0, 100, (3, 6)) / 10, *rng.normal(size=(2, 3, 6))])
-    to_go, astray = 10 - x[0], abs(x[1])
-    detour = np.maximum(0.6 * astray, np.hypot(to_go, astray) - to_go)
-    wanted = np.where(2 * astray > to_go + 0.3, to_go - 1j * x[1], 1)
+    x = np.array([rng.integers(-20, 100, (3, 6)) / 10, *rng.normal(size=(2, 3, 6))])
+    progress = x[0].clip(0)
+    to_go, astray = 10 - progress, np.hypot(x[0] - progress, x[1])
+    detour = np.maximum(0.6 * astray, np.hypot(to_go, astray) - to_go) + 0.4 * (progress - x[0])
+    wanted = np.where(2 * astray > to_go + 0.3, 10 - x[0] - 1j * x[1], 1)
     turning = abs(np.angle(wanted * np.exp(-1j * x[2]))) / 4
-    return (straight_path(), x, x[0], 4.0, 0.6, 0.3), 2 * to_go + detour / 0.8 + turning
+    return (straight_path(), x, progress, 4.0, 0.6, 0.3), 2 * to_go + detour / 0.8 + turning
 
 
 def crowd(rng):

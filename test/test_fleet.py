@@ -11,7 +11,7 @@ from feasibn_ros import Controller, InputError
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.fleet.fields import Malformed
 from feasibn_ros.fleet.message import MAX_BYTES, Message
-from feasibn_ros.simulation.floor import SimulatedRobot
+from feasibn_ros.simulation.robot import SimulatedRobot
 
 from floors import CART, Run, drawn, two_rooms
 from support import circle, feasibn

@@ -15,7 +15,7 @@ from feasibn_ros.files import check_writable, write_atomically
 from feasibn_ros.geometry.shapes import Map
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.reader import load_mission
-from feasibn_ros.simulation.shift import longest_shift
+from feasibn_ros.simulation.floor import longest_shift
 
 
 def run(arguments: Namespace) -> Result:

@@ -12,7 +12,7 @@ from feasibn_ros.evaluation.rehearsals import rehearse_many
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.files import check_writable, write_atomically
-from feasibn_ros.simulation.shift import longest_shift
+from feasibn_ros.simulation.floor import longest_shift
 
 _BATCH_RUNS, _SINGLE_RUNS = 1000, 100
 _MOST_TICKS = 100_000  # A run is judged whole, between its ticks too.

@@ -9,7 +9,6 @@ import numpy as np
 
 from feasibn_ros.cli.result import Result, columns, printable
 from feasibn_ros.errors import InputError
-from feasibn_ros.evaluation.fleets import rehearse_a_fleet
 from feasibn_ros.evaluation.promises import COLUMNS, Promise, promises_page, rehearse_a_shift
 from feasibn_ros.evaluation.workers import Workers
 from feasibn_ros.executive import state_file
@@ -29,7 +28,7 @@ _RUNS = 1
 def evaluate(subject: Subject, arguments: Namespace, workers: Workers) -> Result:
     site, runs = subject.mission, arguments.runs or _RUNS
     calls = [(subject, arguments.seed, run) for run in range(runs)]
-    shifts = workers.until_interrupted(rehearse_a_fleet if site.rehearsal.robots else rehearse_a_shift, calls, "shifts")
+    shifts = workers.until_interrupted(rehearse_a_shift, calls, "shifts")
     worst, successes = min(shifts, key=lambda it: it.is_a_success), sum(it.is_a_success for it in shifts)
     counts = {
         "runs": len(shifts),

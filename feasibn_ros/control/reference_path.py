@@ -81,8 +81,9 @@ class ReferencePath:
     def at(self, progress: np.ndarray | float) -> np.ndarray:
         return self.points[self.index(progress)]
 
-    def seconds_to(self, end: float, progress: np.ndarray | float) -> np.ndarray:
-        return np.maximum(np.interp(end, self.along, self.times) - np.interp(progress, self.along, self.times), 0.0)
+    def seconds_to(self, end: float, progress: float) -> float:
+        there, here = np.interp((end, progress), self.along, self.times).tolist()
+        return max(float(there - here), 0.0)
 
     def locate(self, place: complex, anywhere: bool = False) -> None:
         """Move `progress` to the point nearest the robot. It is best sought nearby: a path may double back."""

@@ -24,7 +24,8 @@ from feasibn_ros.mission.motion import dense_times, motion_robustness
 from feasibn_ros.mission.rehearsal import Rehearsal
 from feasibn_ros.safety.limits import drift_in_delay
 from feasibn_ros.safety.qp import Rank
-from feasibn_ros.simulation.closed_loop import SimulatedScanner, drive
+from feasibn_ros.simulation.closed_loop import drive
+from feasibn_ros.simulation.laser import SimulatedScanner
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw, between_ticks, transitions
 from feasibn_ros.stl.formula import Always, Formula, InRegion, conjuncts

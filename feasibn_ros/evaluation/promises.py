@@ -14,10 +14,8 @@ from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.motion import dense_times
 from feasibn_ros.mission.signals import BATTERY
-from feasibn_ros.simulation.closed_loop import SimulatedScanner
-from feasibn_ros.simulation.scenery import Scenery
-from feasibn_ros.simulation.shift import longest_shift, work_a_shift
-from feasibn_ros.simulation.simulate import Draw, between_ticks
+from feasibn_ros.simulation.floor import FloorSimulation, longest_shift
+from feasibn_ros.simulation.simulate import between_ticks
 from feasibn_ros.stl.formula import all_of
 from feasibn_ros.stl.robustness import Bounds, score
 
@@ -77,28 +75,48 @@ class Shift(NamedTuple):
 
 
 def rehearse_a_shift(subject: Subject, seed: int, run: int) -> Shift:
+    """Each order is judged on the motion of the robot that had it. A touch of two robots counts as a collision."""
     site, rng = subject.mission, np.random.default_rng([EVALUATION, seed, run])
-    whole = longest_shift(site)
-    draw, place = Draw.random(whole, 1, rng), list(site.model.place[:2])
-    scenery = Scenery(whole, rng, complex(*draw.starts[place, 0]))
-    log = work_a_shift(subject, draw, SimulatedScanner(scenery, rng) if site.robot.laser or site.rehearsal else None)
-    worked = site.as_a_shift(log.u.shape[1] * site.dt)
-    x, times = (
-        between_ticks(worked, log.x[:, None], log.u[:, None], draw.gains, _SUBSTEPS)[:, 0],
-        dense_times(worked, _SUBSTEPS),
-    )
-    heard = {name: np.append(it.repeat(_SUBSTEPS), it[-1]) for name, it in log.signals.items()}
-    motion = Motion(times, x, None, heard)
+    floor = FloorSimulation(subject, rng, None if site.rehearsal.robots else {"": site.draw_starts(1, rng)[:, 0]})
+    motions, least_gap = _work(floor)
+    worked, promises = site.as_a_shift(floor.time), []
+    for order in floor.orders:
+        order.robot = order.robot or floor.takers[order]
+        promises.append(
+            Promise(order, judged(site, order, motions[order.robot]).verdict if order.robot in motions else "")
+        )
+    runs = list(motions.values())
+    emptiest = min((it.heard for it in runs), key=lambda it: it[BATTERY].min() if site.battery else 0.0)
     return Shift(
-        promises=[Promise(it, judged(site, it, motion).verdict) for it in log.orders],
-        rules=score(worked.formula, times, worked.signals(x, times), worked.bridge),
-        collided=bool(site.rehearsal and scenery.least_gap(x, times) <= 0),
-        at_fault=bool(site.rehearsal and scenery.touches(x, times)[1]),
-        path=log.x[place],
-        signals=log.signals,
-        ran_low=bool(site.battery and log.signals[BATTERY].min() < site.battery.reserve <= site.rehearsal.battery),
-        signal_rules=[signal_rules(site, motion)],
+        promises=promises,
+        rules=min(score(worked.formula, it.times, worked.signals(it.x, it.times), worked.bridge) for it in runs),
+        collided=min(least_gap, *(floor.scenery.least_gap(it.x, it.times) for it in runs)) <= 0,
+        at_fault=any(floor.scenery.touches(it.x, it.times)[1] for it in runs),
+        path=np.hstack([np.pad(it.x[:2, ::_SUBSTEPS], [(0, 0), (0, 1)], constant_values=np.nan) for it in runs]),
+        signals={name: it[::_SUBSTEPS] for name, it in emptiest.items()},
+        ran_low=bool(site.battery and emptiest[BATTERY].min() < site.battery.reserve <= site.rehearsal.battery),
+        signal_rules=[signal_rules(site, it) for it in runs],
     )
+
+
+def _work(floor: FloorSimulation) -> tuple[dict[str, Motion], float]:
+    """Each robot's motion, between the ticks too; and the least gap between two of them."""
+    states, inputs, values = [[it.x for it in floor.robots]], [], []
+    least_gap, ticks = np.inf, longest_shift(floor.site).ticks
+    while floor.tick < ticks and not floor.is_over:
+        floor.advance()
+        states.append([it.x for it in floor.robots])
+        inputs.append([it.u for it in floor.robots])
+        values.append([dict(it.signals.values) for it in floor.robots])
+        least_gap = min(least_gap, floor.least_gap())
+    worked, motions = floor.site.as_a_shift(floor.time), {}
+    for k, robot in enumerate(floor.robots):
+        x, u = (np.stack([it[k] for it in series], axis=2) for series in (states, inputs))
+        heard = {name: np.repeat([it[k][name] for it in values], _SUBSTEPS) for name in floor.site.sources}
+        dense = between_ticks(worked, x, u, robot.gains, _SUBSTEPS)[:, 0]
+        heard = {name: np.append(it, it[-1]) for name, it in heard.items()}
+        motions[robot.name] = Motion(dense_times(worked, _SUBSTEPS), dense, None, heard)
+    return motions, least_gap
 
 
 def promises_page(

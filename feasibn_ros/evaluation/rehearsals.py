@@ -12,7 +12,8 @@ from feasibn_ros.executive.snapshot import Snapshot, snapshot_of
 from feasibn_ros.executive.step import Step
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.mission.motion import dense_times
-from feasibn_ros.simulation.closed_loop import Log, SimulatedScanner, drive
+from feasibn_ros.simulation.closed_loop import Log, drive
+from feasibn_ros.simulation.laser import SimulatedScanner
 from feasibn_ros.simulation.scenery import Scenery
 from feasibn_ros.simulation.simulate import Draw, between_ticks
 

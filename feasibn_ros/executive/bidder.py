@@ -74,7 +74,7 @@ class Bidder:
                 raise InputError("an order to the fleet cannot bring a map of its own")
             request = read_request(self.site, terms.spec, regions, terms.priority, terms.name)
             formula = _what_is_left(request.formula, terms.age)
-            if formula == LOST:
+            if formula is LOST:
                 raise InputError("a window of it has closed, or a stay has begun, while it was on offer")
             request = request._replace(spec=str(formula), formula=formula)
             is_on_loan = auctioneer != self.roster.boot

@@ -116,7 +116,7 @@ class Monitor:
     def pursue(self, parts: Collection[Part]) -> None:
         self.forget(parts)
         self.parts += parts
-        for part in (it for it in parts if it.left != LOST):
+        for part in (it for it in parts if it.left is not LOST):
             part.guards = self._keep_outs(part.left)
 
     def forget(self, parts: Collection[Part]) -> None:
@@ -163,12 +163,12 @@ class Monitor:
 
     @property
     def missed(self) -> list[Part]:
-        return [it for it in self.parts if it.left == LOST]
+        return [it for it in self.parts if it.left is LOST]
 
     @property
     def doubtful(self) -> list[Part]:
         """Those that hold as measured, but by less than the estimate can be wrong."""
-        return [it for it in self.parts if it.sure == LOST != it.measured]
+        return [it for it in self.parts if it.sure is LOST and it.measured is not LOST]
 
     def is_complete(self, now: float) -> bool:
         """A stay from the outset has to be sat out, unless it is a fence round other goals."""
@@ -188,7 +188,7 @@ class Monitor:
         last = max(filter(math.isfinite, ends), default=0.0)
         last = max(last, _LEAST_HORIZON) if self.is_a_shift else last
         # In a shift, what an order kept the robot out of ends with that order.
-        given_up = [it for it in self.parts if (it not in parts or it.left == LOST) and not self.is_a_shift]
+        given_up = [it for it in self.parts if (it not in parts or it.left is LOST) and not self.is_a_shift]
         spans = self._standing_spans + [span for it in given_up for span in it.guards]
         pieces += [
             (Always(max(start - now, 0.0), min(end - now, last), held), []) for held, start, end in spans if end > now
@@ -211,7 +211,7 @@ class Monitor:
         truths = {it: self.signals.holds(it) for part in self.parts for it in part.signals}
         if any(self._truths.get(it, holds) != holds for it, holds in truths.items()):
             self.triggers += 1
-        for part in (it for it in self.parts if it.signals and truths != self._truths and it.left != LOST):
+        for part in (it for it in self.parts if it.signals and truths != self._truths and it.left is not LOST):
             part.guards = self._keep_outs(part.left)
         self._truths = truths
 
@@ -226,7 +226,7 @@ class Monitor:
         """Of the rules that had a window, in a shift."""
         for part in [it for it in self.parts if it.left in (MET, LOST) and it not in booked]:
             self.parts.remove(part)
-            if part.left == LOST:
+            if part.left is LOST:
                 self.broken_rule, self.broken_at = part.formula, part.missed_at
 
     def owed(self, now: float) -> list[Formula]:
@@ -243,7 +243,7 @@ class Monitor:
     def concede(self) -> None:
         """Stop pursuing what has been met as measured: the robot has gone as deep into it as it can."""
         for part in self.parts:
-            if part.sure != MET and part.measured == MET:
+            if part.sure is not MET and part.measured is MET:
                 part.sure = LOST
 
     def give_up(self, part: Part, now: float) -> None:
@@ -261,7 +261,7 @@ class Monitor:
         sample = Sample(start, self._until, self._judge(tube, now, start, certainly=True))
         for index, rule in enumerate(self.mission.responses):
             self._responses[index] = progression.advance(self._responses[index], sample)
-            if self._responses[index] == LOST:
+            if self._responses[index] is LOST:
                 self.broken_rule, self.broken_at, self._responses[index] = rule, now, Always(sample.end, math.inf, rule)
         self._advance([*self.parts, *self.watched], tube, now, start)
 
@@ -308,13 +308,13 @@ class Monitor:
 
     def _note(self, part: Part, now: float) -> None:
         """What is left of it has changed. One that has no end begins again when it is broken."""
-        if part.sure == LOST and isinstance(part.formula, Always) and part.is_endless:
+        if part.sure is LOST and isinstance(part.formula, Always) and part.is_endless:
             is_new, part.broken_at = now > part.broken_at + _ONE_LAPSE * self.mission.dt, now
             part.lapses += is_new
             self.broken_rule, self.broken_at = part.formula.operand, now
             self.triggers += is_new
             part.sure = part.measured = replace(part.formula, start=now + self.mission.dt)
-        if part.left == LOST:
+        if part.left is LOST:
             part.missed_at = min(part.missed_at, now)
         else:
             part.guards = self._keep_outs(part.left)

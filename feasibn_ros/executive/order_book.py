@@ -49,7 +49,7 @@ class Booking:
     @property
     def is_met(self) -> bool:
         """As measured."""
-        return all(it.left == MET for it in self.parts)
+        return all(it.left is MET for it in self.parts)
 
     @property
     def is_endless(self) -> bool:
@@ -163,7 +163,7 @@ class OrderBook:
         if is_a_shift := self.monitor.is_a_shift:
             self.monitor.forget_what_is_decided({part for it in self.bookings for part in it.parts})
         for booking in list(self.bookings):
-            order, lost = booking.order, [it for it in booking.parts if it.left == LOST]
+            order, lost = booking.order, [it for it in booking.parts if it.left is LOST]
             order.lapses = sum(it.lapses for it in booking.parts)
             if order.state == OrderState.PENDING:
                 if lost:
@@ -191,7 +191,7 @@ class OrderBook:
 
     def _settle_as_met(self, booking: Booking, now: float) -> None:
         """One that holds only as measured is not certain, and is never called met."""
-        if doubtful := [it for it in booking.parts if it.sure != MET]:
+        if doubtful := [it for it in booking.parts if it.sure is not MET]:
             self.end(booking, OrderState.MISSED, f"'{doubtful[0].formula}' held by less than the estimate's error")
         else:
             self.end(booking, OrderState.MET)

@@ -44,7 +44,7 @@ class Part:
 
     @property
     def left(self) -> Formula:
-        return self.measured if self.sure == LOST else self.sure
+        return self.measured if self.sure is LOST else self.sure
 
     def rebased(self, now: float) -> Formula:
         return progression.rebased(self.left, now)
@@ -70,7 +70,7 @@ class Part:
     def asks_more(self, predicates: Predicates) -> bool:
         """Than to stay out of things."""
         if self._asks_more[0] is not (left := self.left):
-            self._asks_more = left, left != LOST and not _asks_nothing(predicates, left)
+            self._asks_more = left, left is not LOST and not _asks_nothing(predicates, left)
         return self._asks_more[1]
 
     def is_dormant(self, predicates: Predicates, position: list[float], travel: float, end: float) -> bool:
@@ -100,7 +100,7 @@ def _asks_nothing(predicates: Predicates, left: Formula) -> bool:
     """Whether a robot can meet what is left by resting somewhere out of the way."""
     match left:
         case _ if not is_temporal(left):
-            return left == MET or (kept_at_rest(predicates, left) and not predicates.attracts(left))
+            return left is MET or (kept_at_rest(predicates, left) and not predicates.attracts(left))
         case Junction(parts):
             return (all if left.every else any)(_asks_nothing(predicates, part) for part in parts)
         case Always(_, _, held) | Release(_, _, _, held):

@@ -61,7 +61,7 @@ def _without_signals(formula: Formula, signals: SignalValues) -> Formula:
     match formula:
         case _ if not is_temporal(formula):
             as_now = signals.as_it_stands(formula)
-            return as_now if as_now != LOST else substituted(formula, lambda _: True)  # The robot goes, and waits.
+            return as_now if as_now is not LOST else substituted(formula, lambda _: True)  # The robot goes, and waits.
         case Or(parts) if any(signal.if_unknown for it in parts if not is_temporal(it) for signal in signals_of(it)):
             return MET
         case Or(parts) if begun := [it for it in parts if any(not wait.start for wait in waits(it))]:

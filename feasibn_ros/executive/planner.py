@@ -90,11 +90,10 @@ class Planner:
         return Search(costmap, stretches, rolling=True, hint=hint)
 
     def paths(self, search: Search) -> Work[Plan | None]:
-        if (
-            not self.whole.model.velocities
-        ):  # A model of the user's own may have dynamics that only a timed route respects.
+        # A model of the user's own may have dynamics that only a timed route respects.
+        if not self.whole.model.velocities:
             return None
-        yield 2.0
+        yield 1.5
         return (yield from make_plan(search, self.whole.robot.footprint, self.checker.stalled_gear))
 
     def _progress(self, plan: Plan, time: float) -> PlanProgress:

@@ -1,5 +1,6 @@
 """Plans again, a little in each tick, whenever the plan stops being good."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -24,8 +25,9 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import conjuncts, deadlines, horizon, literals
 
-WORK_A_TICK = 7.0  # ms of planning, by the planner's own estimates
+WORK_A_TICK = 4.5  # ms of planning, by the planner's own estimates
 _PAUSE = 2.0  # s between plans, unless something new is in the way
+_INSPECTION_PERIOD = 0.25  # s between looks at what stands on the paths; the shield looks in every tick
 _NEARLY_LATE = 1.0  # s of slack in the last tick, above which it is not worked out again
 _ASTRAY = (1.0, 0.4)  # m from the path; and under another controller, where the slack hangs on it
 _BEHIND = 2.0  # s behind a timed route
@@ -40,6 +42,7 @@ class Replanner:
         self.plans = 0  # made so far
         self.job: BackgroundWork[Conclusion] | None = None
         self._planned_at = 0.0
+        self._inspected_at = -math.inf
         self._done = (0, 0)  # when the last search began
         self._is_outdated = False  # whether its result was
         self._triggers = 0  # that the last search knew of
@@ -61,7 +64,9 @@ class Replanner:
         """The progress to go on with, or None while no plan is left."""
         self.planner.checker.forget_before(now.time)
         if isinstance(progress, PlanProgress):
-            progress.inspect(self.planner.obstacles())
+            if now.time > self._inspected_at + _INSPECTION_PERIOD:
+                self._inspected_at = now.time
+                progress.inspect(self.planner.obstacles())
             self.planner.checker.observe(progress, now)
         if self.job and self._is_overtaken(progress):
             self.job, self._is_outdated = None, True

@@ -26,6 +26,7 @@ class Footprint:
         self.corners = polygon.outline()
         self.radius = float(np.hypot(*self.corners).max())  # of the disc that it sweeps when it turns
         self.half_width = float(np.abs(self.corners[1]).max())
+        self._nose, self._tail = float(self.corners[0].max()), -float(self.corners[0].min())
         self.inner_radius = float(polygon.value(np.zeros((2, 1)), inside=True)[0])
         self.rim = self.rim_points(_RIM_SPACING * self.radius)
 
@@ -49,7 +50,7 @@ class Footprint:
 
     def length(self, forwards: np.ndarray) -> np.ndarray:
         """From the centre to the nose, or else to the tail."""
-        return np.where(forwards, self.corners[0].max(), -self.corners[0].min())
+        return np.where(forwards, self._nose, self._tail)
 
     def placed(self, poses: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(2, k) points of the body at each pose, as (2, n, k)."""

@@ -11,11 +11,11 @@ from feasibn_ros.geometry.occupancy import OccupancyGrid
 from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.perception.base_bank import Bank
 from feasibn_ros.perception.estimate import ErrorGrowth
-from feasibn_ros.perception.obstacle_layer import LayerPoints
+from feasibn_ros.perception.obstacle_layer import LayerPoints, Upkeep
 from feasibn_ros.perception.scan import Beams, Tolerances
 from feasibn_ros.perception.scan_matcher import Matching
 from feasibn_ros.perception.tracks import Comparison, Walkers
-from feasibn_ros.planning.roadmap import Roadmap
+from feasibn_ros.planning.roadmap import Roadmap, Tariff
 
 # Geometry
 
@@ -24,6 +24,9 @@ def polygon_gaps(edges: Array, points: Array) -> Array:
 
 def outline_gaps(edges: Array, poses: Array, points: Array) -> Array:
     """(n, k): from that polygon at each of (3, n) poses to (2, n or 1, k) points."""
+
+def points_in_box(given: Array, flat: Sequence[Array], center: Array, reach: float) -> Array:
+    """Of (axes, n) points and then some arrays of complex ones, those that are within `reach` along each axis."""
 
 def bounding_tree(low: Array, high: Array) -> tuple[Array, Array]:
     """For items with those (axes, n) bounds: the order to keep them in, and the boxes that the searches need."""
@@ -49,6 +52,9 @@ def field_distances(rasters: Sequence[Raster], points: Array) -> Array:
 def revise_links(roadmap: Roadmap, points: Array, nodes: Array, changed: Array) -> tuple[Array, Array, Array]:
     """Its `links` and `lengths` once some nodes have changed, and which of those may be pinched between their ends."""
 
+def prices(value: Array, drawn: Array, sensed: Array, tariff: Tariff) -> Array:
+    """Of a metre, at points with that Clearance."""
+
 def settle_nodes(
     out: csr_matrix, back: csr_matrix, costs: Array, following: Array, frontier: Array, count: int
 ) -> tuple[Array, Array, Array]:
@@ -56,18 +62,20 @@ def settle_nodes(
 
 # Scans
 
-def match_scan(
-    rasters: Sequence[Raster], robot: complex, ends: Array, directions: Array, prior: Array, settings: Matching
-) -> Array:
+def match_scan(rasters: Sequence[Raster], robot: complex, beams: Beams, prior: Array, settings: Matching) -> Array:
     """The shift and the turn about the robot that lay the beams' ends on the walls, by Gauss-Newton from the prior."""
 
-def merge_points(
-    old: LayerPoints, kept: Array, fresh: LayerPoints, cell: float, most_evidence: float
+def update_layer(
+    layer: LayerPoints, misses: Array, sweep: Beams, beams: Array, mapped: Array, upkeep: Upkeep
 ) -> tuple[Array, Array, Array, Array]:
-    """The fields of LayerPoints, with one in each square, in the order of the squares, as `old` must be too.
+    """The layer's fields, less so much evidence for each point, and with the ends of those beams.
 
-    Fresh points stand at their mean, and take over the evidence of one that is `kept` there.
+    There is one point in each square, in the order of the squares. Fresh ones stand at their mean, and take over the
+    evidence of one that is kept there.
     """
+
+def beam_ends(origins: Array, angles: Array, depths: Array) -> tuple[Array, Array]:
+    """The `directions` and `ends` of Beams."""
 
 def segment_beams(
     angles: Array, depths: Array, hits: Array, edge: float, widest_gap: float
@@ -93,14 +101,20 @@ def compare_scans(beams: Beams, points: Array, earlier: Sequence[Beams], setting
 
 # Motion
 
-def unicycle_step(x: Array, u: Array, seconds: float) -> Array:
-    """(4, n), after holding the (2, n) inputs. Gauss's three-point rule integrates the position."""
+def mix_commands(pending: Sequence[Array], later: Array, shares: Array) -> Array:
+    """(inputs, n, steps), from (steps, commands) shares of (inputs, n or 1) commands and then (inputs, n, k) more."""
+
+def unicycle_steps(x: Array, inputs: Array, seconds: Array | float) -> Array:
+    """(4, n), after holding each of (2, n, steps) inputs. Gauss's three-point rule integrates the position."""
 
 def unicycle_sweep(x: Array, inputs: Array, period: float) -> Array:
     """(4, n, steps + 1), under (2, n, steps) inputs, by the midpoint rule."""
 
-def wind_down(left: Array, rates: Array, dt: float, longest: float) -> Array:
-    """(quantities, motions, ticks): each falls to 0 at its rate, until a tick after the last is there."""
+def wind_down(left: Array, rates: Array, dt: float, longest: float) -> tuple[Array, Array]:
+    """(quantities, motions, ticks): the value after each tick and the slope in it, until a tick after all are 0.
+
+    `rates` are (quantities, 2): at which each falls to 0, and at which it rises to it.
+    """
 
 def strides(places: Array, headings: Array, swing: float) -> Array:
     """For (axes, motions, samples) places: the most that the body moves in the step before or after each sample."""

@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <limits>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 namespace kernels {
@@ -32,12 +33,19 @@ inline void require(bool holds, const char* complaint) {
 }
 
 template <class T>
-class Array {
-    using Owner = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Owner = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+// It is copied only if its type or its order differs, and is null if it cannot be.
+template <class T>
+Owner<T> as_array(Object source) {
+    return Owner<T>::check_(source) ? py::reinterpret_borrow<Owner<T>>(source) : Owner<T>::ensure(source);
+}
+
+template <class T>
+class Array {
 public:
-    // An input. It is copied only if its type or its order differs.
-    Array(Object source, const char* name, Shape shape) : owner(Owner::ensure(source)) {
+    // An input.
+    Array(Object source, const char* name, Shape shape) : owner(as_array<T>(source)) {
         if (!owner) throw py::type_error(std::string(name) + " must be an array of numbers");
         bool fits = owner.ndim() == Index(shape.size());
         for (Index axis = 0; fits && axis < owner.ndim(); ++axis) {
@@ -60,7 +68,7 @@ public:
     py::object release() const { return owner; }
 
 private:
-    Owner owner;
+    Owner<T> owner;
     T* data = nullptr;
     Index extent[3] = {1, 1, 1};
 
@@ -84,10 +92,8 @@ using Indices = Array<std::int64_t>;
 // One value for each of `count` things, or a single one for them all.
 template <class T>
 class Each {
-    using Owner = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
 public:
-    Each(Object source, const char* name, Index count) : owner(Owner::ensure(source)) {
+    Each(Object source, const char* name, Index count) : owner(as_array<T>(source)) {
         if (!owner || (owner.size() != 1 && owner.size() != count)) {
             throw py::value_error(std::string(name) + " must hold 1 or " + std::to_string(count) + " numbers");
         }
@@ -98,18 +104,25 @@ public:
     T operator()(Index i) const { return data[i * stride]; }
 
 private:
-    Owner owner;
+    Owner<T> owner;
     const T* data;
     Index stride;
 };
 
-// The attribute of a Python object that is an array, or a number.
-template <class T>
-Array<T> array_of(Object record, const char* name, Shape shape) {
-    return Array<T>(py::getattr(record, name), name, shape);
+// Python finds an attribute several times as fast by a name that it has seen before. `name` is a literal.
+inline py::object attribute_of(Object record, const char* name) {
+    static std::unordered_map<const char*, PyObject*> interned;
+    PyObject*& key = interned[name];
+    if (!key && !(key = PyUnicode_InternFromString(name))) throw py::error_already_set();
+    return py::getattr(record, key);
 }
 
-inline double number_of(Object record, const char* name) { return py::getattr(record, name).cast<double>(); }
+template <class T>
+Array<T> array_of(Object record, const char* name, Shape shape) {
+    return Array<T>(attribute_of(record, name), name, shape);
+}
+
+inline double number_of(Object record, const char* name) { return attribute_of(record, name).cast<double>(); }
 
 template <class... Arrays>
 py::tuple released(const Arrays&... arrays) {

@@ -8,6 +8,16 @@ namespace kernels {
 inline Index before(Index beam, Index count) { return (beam ? beam : count) - 1; }
 inline Index after(Index beam, Index count) { return beam + 1 < count ? beam + 1 : 0; }
 
+inline py::tuple beam_ends(Object origins_, Object angles_, Object depths_) {
+    const Reals angles(angles_, "angles", {ANY}), depths(depths_, "depths", {angles.size()});
+    const Points origins(origins_, "origins", {angles.size()}), directions({angles.size()}), ends({angles.size()});
+    for (Index i = 0; i < angles.size(); ++i) {
+        directions(i) = unit(angles(i));
+        ends(i) = origins(i) + depths(i) * directions(i);
+    }
+    return released(directions, ends);
+}
+
 inline py::tuple segment_beams(Object angles_, Object depths_, Object hits_, double edge, double widest_gap) {
     const Reals angles(angles_, "angles", {ANY}), depths(depths_, "depths", {angles.size()});
     const Index count = angles.size();
@@ -61,6 +71,7 @@ public:
           origins(array_of<Point>(beams, "origins", {count})),
           covered(array_of<bool>(beams, "covered", {count})) {
         require(count > 0, "a sweep needs a beam");
+        first_direction = unit(angles(0));
     }
 
     Point middle() const { return origins(count / 2); }
@@ -76,6 +87,7 @@ public:
     }
 
 private:
+    Point first_direction;
     mutable Index last_found = 0;
 
     // From 0 to 2π, to within 1e-7: the arctangent's series, after two reductions of its argument.
@@ -93,7 +105,7 @@ private:
     }
 
     Index beam_after(Point offset) const {
-        const double bearing = bearing_of(offset);
+        const double bearing = angles(0) + bearing_of(in_frame(offset, first_direction));
         // Points mostly come in the order of the beams that found them.
         for (Index beam = std::max<Index>(last_found, 1); beam < std::min(last_found + 3, count); ++beam) {
             if (angles(beam - 1) < bearing && bearing <= angles(beam)) return last_found = beam;

@@ -1,4 +1,4 @@
-// Dijkstra's search, a slice at a time, so that it can be spread over ticks.
+// The price of a route, and Dijkstra's search for the cheapest. That runs a slice at a time, so that it can be spread over ticks.
 #pragma once
 
 #include <queue>
@@ -6,6 +6,22 @@
 #include "array.hpp"
 
 namespace kernels {
+
+inline py::object prices(Object value_, Object drawn_, Object sensed_, Object tariff) {
+    const Reals value(value_, "value", {ANY}), drawn(drawn_, "drawn", {value.size()});
+    const Reals sensed(sensed_, "sensed", {value.size()}), prices({value.size()});
+    const double needed = number_of(tariff, "least"), ample = number_of(tariff, "ample");
+    const double comfort = number_of(tariff, "comfort"), lost_robustness = number_of(tariff, "lost_robustness");
+    const double cramped = number_of(tariff, "cramped"), inside = number_of(tariff, "inside");
+    const double by_drawn = number_of(tariff, "drawn"), by_sensed = number_of(tariff, "sensed");
+    const auto lack = [](double clearance, double wanted) { return clip(1 - clearance / wanted, 0, 1); };
+    for (Index i = 0; i < prices.size(); ++i) {
+        prices(i) = 1 + square(lack(value(i), ample)) + lost_robustness * lack(value(i), needed);
+        prices(i) += cramped * square(lack(least(drawn(i), sensed(i)), comfort));
+        prices(i) += (drawn(i) < 0) * (by_drawn + inside * (value(i) <= 0)) + (sensed(i) < 0) * by_sensed;
+    }
+    return prices.release();
+}
 
 // A graph in compressed sparse rows, as SciPy keeps it.
 struct SparseGraph {

@@ -39,7 +39,7 @@ inline py::object blocked_at(Object grid, Object blocked_, Object points_) {
 class DistanceField {
 public:
     explicit DistanceField(Object raster)
-        : placement(py::getattr(raster, "grid")),
+        : placement(attribute_of(raster, "grid")),
           distances(array_of<float>(raster, "distances", {ANY, ANY})),
           walled(number_of(raster, "walled")) {
         require(distances.size(0) > 1 && distances.size(1) > 1, "a distance field needs the four corners of a cell");
@@ -97,20 +97,28 @@ inline void solve(double (&rows)[3][4]) {
     }
 }
 
-inline py::object match_scan(Object rasters, Point robot, Object ends_, Object directions_, Object prior_,
-                             Object settings) {
+inline py::object match_scan(Object rasters, Point robot, Object beams, Object prior_, Object settings) {
     constexpr double SHARP = 0.9;  // the least slope of the field at which one wall alone is nearest
     const Walls walls(rasters);
-    const Points ends(ends_, "ends", {ANY}), directions(directions_, "directions", {ends.size()});
+    const Points ends = array_of<Point>(beams, "ends", {ANY});
+    const Points directions = array_of<Point>(beams, "directions", {ends.size()});
+    const Reals depths = array_of<double>(beams, "depths", {ends.size()});
+    const Flags solid = array_of<bool>(beams, "solid", {ends.size()});
     const Reals prior(prior_, "prior", {3}), pose({3});
     const Reals spread = array_of<double>(settings, "spread", {3}), most = array_of<double>(settings, "most", {3});
     const double step_back = number_of(settings, "step_back"), probe = number_of(settings, "probe");
     const double map_error = number_of(settings, "map_error"), independent = number_of(settings, "independent");
+    std::vector<Index> usable;
+    for (Index i = 0; i < ends.size(); ++i) {
+        if (solid(i) && depths(i) > step_back) usable.push_back(i);
+    }
+    const size_t stride = 1 + index_at(usable.size() / number_of(settings, "beams"), ends.size());
     std::copy_n(&prior(0), 3, &pose(0));
     for (Index left = index_at(number_of(settings, "iterations"), 100); left > 0; --left) {
         const Point turn = unit(pose(2));
         double rows[3][4] = {}, used = 0;  // JᵀWJ, and then JᵀWr
-        for (Index i = 0; i < ends.size(); ++i) {
+        for (size_t k = 0; k < usable.size(); k += stride) {
+            const Index i = usable[k];
             const Point arm = (ends(i) - robot) * turn, back = step_back * directions(i) * turn;
             const Point at = robot + Point(pose(0), pose(1)) + arm - back;
             const double east = walls(at + probe), west = walls(at - probe);
@@ -137,73 +145,10 @@ inline py::object match_scan(Object rasters, Point robot, Object ends_, Object d
     return pose.release();
 }
 
-// A number for the square that a point lies in, which sorts by column and then by row.
-inline std::int64_t cell_key(Point point, double cell) {
-    constexpr Index HALF = Index(1) << 29;
-    const auto along = [cell](double value) { return index_at(value / cell + HALF, 2 * HALF - 1); };
-    return (std::int64_t(along(point.real())) << 32) + along(point.imag());
-}
-
-inline py::tuple merge_points(Object old, Object kept_, Object fresh, double cell, double most_evidence) {
-    struct Layer {
-        const Points place;
-        const Reals evidence, width;
-        const Flags mapped;
-        explicit Layer(Index count) : place({count}), evidence({count}), width({count}), mapped({count}) {}
-        explicit Layer(Object record)
-            : place(array_of<Point>(record, "place", {ANY})),
-              evidence(array_of<double>(record, "evidence", {place.size()})),
-              width(array_of<double>(record, "width", {place.size()})),
-              mapped(array_of<bool>(record, "mapped", {place.size()})) {}
-    };
-    struct Entry {
-        std::int64_t key;
-        Point place;
-        double evidence, width;
-        bool mapped;
-    };
-    const auto entry = [cell](const Layer& layer, Index i) {
-        return Entry{cell_key(layer.place(i), cell), layer.place(i), layer.evidence(i), layer.width(i), layer.mapped(i)};
-    };
-    const Layer before(old), found(fresh);
-    const Flags kept(kept_, "kept", {before.place.size()});
-    std::vector<std::pair<std::int64_t, Index>> sorted;
-    for (Index i = 0; i < found.place.size(); ++i) sorted.emplace_back(cell_key(found.place(i), cell), i);
-    std::sort(sorted.begin(), sorted.end());
-
-    std::vector<Entry> merged;
-    merged.reserve(kept.size() + sorted.size());
-    Index next = 0;  // of the old points, which are in order of their keys
-    for (size_t first = 0, end = 0; first < sorted.size(); first = end) {
-        Entry mean = entry(found, sorted[first].second);
-        for (end = first + 1; end < sorted.size() && sorted[end].first == mean.key; ++end) {
-            mean.place += (found.place(sorted[end].second) - mean.place) / double(end - first + 1);
-        }
-        for (; next < kept.size() && cell_key(before.place(next), cell) <= mean.key; ++next) {
-            if (!kept(next)) continue;
-            const Entry own = entry(before, next);
-            if (own.key < mean.key) merged.push_back(own);
-            if (own.key == mean.key) mean.evidence = least(mean.evidence + own.evidence, most_evidence);
-        }
-        merged.push_back(mean);
-    }
-    for (; next < kept.size(); ++next) {
-        if (kept(next)) merged.push_back(entry(before, next));
-    }
-    const Layer layer{Index(merged.size())};
-    for (Index i = 0; i < layer.place.size(); ++i) {
-        layer.place(i) = merged[i].place;
-        layer.evidence(i) = merged[i].evidence;
-        layer.width(i) = merged[i].width;
-        layer.mapped(i) = merged[i].mapped;
-    }
-    return released(layer.place, layer.evidence, layer.width, layer.mapped);
-}
-
 inline py::tuple revise_links(Object roadmap, Object points_, Object nodes_, Object changed_) {
     const Reals points(points_, "points", {ANY, ANY}), nodes(nodes_, "nodes", {3, points.size(1)});
     const Flags changed(changed_, "changed", {points.size(1)});
-    const py::tuple ends = py::getattr(roadmap, "ends");
+    const py::tuple ends = attribute_of(roadmap, "ends");
     const Array<std::int32_t> first(ends[0], "ends", {ANY}), second(ends[1], "ends", {first.size()});
     const auto old_links = array_of<float>(roadmap, "links", {3, first.size()});
     const auto old_lengths = array_of<float>(roadmap, "lengths", {first.size()});

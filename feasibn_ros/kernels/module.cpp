@@ -3,6 +3,7 @@
 #include "dijkstra.hpp"
 #include "filters.hpp"
 #include "grids.hpp"
+#include "layer.hpp"
 #include "motion.hpp"
 #include "polygons.hpp"
 #include "qp.hpp"
@@ -17,6 +18,7 @@ PYBIND11_MODULE(_compiled, module) {
 
     module.def("polygon_gaps", &polygon_gaps, "edges"_a, "points"_a);
     module.def("outline_gaps", &outline_gaps, "edges"_a, "poses"_a, "points"_a);
+    module.def("points_in_box", &points_in_box, "given"_a, "flat"_a, "center"_a, "reach"_a);
     module.def("bounding_tree", &bounding_tree, "low"_a, "high"_a);
     module.def("point_distances", &point_distances, "points"_a, "boxes"_a, "queries"_a, "reach"_a);
     module.def("outline_distances", &outline_distances, "points"_a, "boxes"_a, "edges"_a, "poses"_a, "reach"_a);
@@ -25,10 +27,12 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("blocked_at", &blocked_at, "grid"_a, "blocked"_a, "points"_a);
     module.def("field_distances", &field_distances, "rasters"_a, "points"_a);
     module.def("revise_links", &revise_links, "roadmap"_a, "points"_a, "nodes"_a, "changed"_a);
+    module.def("prices", &prices, "value"_a, "drawn"_a, "sensed"_a, "tariff"_a);
     module.def("settle_nodes", &settle_nodes, "out"_a, "back"_a, "costs"_a, "following"_a, "frontier"_a, "count"_a);
 
-    module.def("match_scan", &match_scan, "rasters"_a, "robot"_a, "ends"_a, "directions"_a, "prior"_a, "settings"_a);
-    module.def("merge_points", &merge_points, "old"_a, "kept"_a, "fresh"_a, "cell"_a, "most_evidence"_a);
+    module.def("match_scan", &match_scan, "rasters"_a, "robot"_a, "beams"_a, "prior"_a, "settings"_a);
+    module.def("update_layer", &update_layer, "layer"_a, "misses"_a, "sweep"_a, "beams"_a, "mapped"_a, "upkeep"_a);
+    module.def("beam_ends", &beam_ends, "origins"_a, "angles"_a, "depths"_a);
     module.def("segment_beams", &segment_beams, "angles"_a, "depths"_a, "hits"_a, "edge"_a, "widest_gap"_a);
     module.def("seen_beyond", &seen_beyond, "beams"_a, "points"_a, "nearest"_a);
     module.def("shows", &shows, "beams"_a, "points"_a, "tolerances"_a);
@@ -36,7 +40,8 @@ PYBIND11_MODULE(_compiled, module) {
                "beam_reach"_a);
     module.def("compare_scans", &compare_scans, "beams"_a, "points"_a, "earlier"_a, "settings"_a);
 
-    module.def("unicycle_step", &unicycle_step, "x"_a, "u"_a, "seconds"_a);
+    module.def("mix_commands", &mix_commands, "pending"_a, "later"_a, "shares"_a);
+    module.def("unicycle_steps", &unicycle_steps, "x"_a, "inputs"_a, "seconds"_a);
     module.def("unicycle_sweep", &unicycle_sweep, "x"_a, "inputs"_a, "period"_a);
     module.def("wind_down", &wind_down, "left"_a, "rates"_a, "dt"_a, "longest"_a);
     module.def("strides", &strides, "places"_a, "headings"_a, "swing"_a);

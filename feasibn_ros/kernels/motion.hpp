@@ -5,22 +5,52 @@
 
 namespace kernels {
 
-inline py::object unicycle_step(Object x_, Object u_, double seconds) {
+inline py::object mix_commands(Object pending_, Object later_, Object shares_) {
+    const Reals later(later_, "later", {ANY, ANY, ANY});
+    const Index inputs = later.size(0), motions = later.size(1);
+    std::vector<Reals> pending;
+    for (const Object command : pending_) pending.emplace_back(command, "a pending command", Shape{inputs, ANY});
+    const Index first = pending.size();
+    const Reals shares(shares_, "shares", {ANY, first + later.size(2)}), mixed({inputs, motions, shares.size(0)});
+    for (const Reals& command : pending) {
+        require(command.size(1) == 1 || command.size(1) == motions, "a command is given once, or for each motion");
+    }
+    std::vector<double> sent(shares.size(1));
+    for (Index input = 0; input < inputs; ++input) {
+        for (Index i = 0; i < motions; ++i) {
+            for (Index k = 0; k < first; ++k) sent[k] = pending[k](input, pending[k].size(1) > 1 ? i : 0);
+            for (Index k = 0; k < later.size(2); ++k) sent[first + k] = later(input, i, k);
+            for (Index step = 0; step < shares.size(0); ++step) {
+                double sum = 0;
+                for (Index k = 0; k < shares.size(1); ++k) sum += shares(step, k) * sent[k];
+                mixed(input, i, step) = sum;
+            }
+        }
+    }
+    return mixed.release();
+}
+
+inline py::object unicycle_steps(Object x_, Object inputs_, Object seconds_) {
     const double node = std::sqrt(0.15);
     const double rule[3][2] = {{0.5 - node, 5.0 / 18}, {0.5, 8.0 / 18}, {0.5 + node, 5.0 / 18}};  // Gauss's
-    const Reals x(x_, "x", {4, ANY}), u(u_, "u", {2, x.size(1)}), next({4, x.size(1)});
+    const Reals start(x_, "x", {4, ANY}), u(inputs_, "inputs", {2, start.size(1), ANY}), x({4, start.size(1)});
+    const Each<double> durations(seconds_, "seconds", u.size(2));
     for (Index i = 0; i < x.size(1); ++i) {
-        Point shift = 0;
-        for (const auto& [share, weight] : rule) {
-            const double time = share * seconds;
-            shift += weight * seconds * (x(3, i) + time * u(1, i)) * unit(x(2, i) + time * u(0, i));
+        for (Index state = 0; state < 4; ++state) x(state, i) = start(state, i);
+        for (Index k = 0; k < u.size(2); ++k) {
+            const double seconds = durations(k);
+            Point shift = 0;
+            for (const auto& [share, weight] : rule) {
+                const double time = share * seconds;
+                shift += weight * seconds * (x(3, i) + time * u(1, i, k)) * unit(x(2, i) + time * u(0, i, k));
+            }
+            x(0, i) += shift.real();
+            x(1, i) += shift.imag();
+            x(2, i) += seconds * u(0, i, k);
+            x(3, i) += seconds * u(1, i, k);
         }
-        next(0, i) = x(0, i) + shift.real();
-        next(1, i) = x(1, i) + shift.imag();
-        next(2, i) = x(2, i) + seconds * u(0, i);
-        next(3, i) = x(3, i) + seconds * u(1, i);
     }
-    return next.release();
+    return x.release();
 }
 
 inline py::object unicycle_sweep(Object x_, Object inputs_, double period) {
@@ -39,19 +69,23 @@ inline py::object unicycle_sweep(Object x_, Object inputs_, double period) {
     return x.release();
 }
 
-inline py::object wind_down(Object left_, Object rates_, double dt, double longest) {
-    const Reals left(left_, "left", {ANY, ANY}), rates(rates_, "rates", {left.size(0), left.size(1)});
+inline py::tuple wind_down(Object left_, Object rates_, double dt, double longest) {
     constexpr Index MOST_TICKS = 1'000'000;
+    const Reals left(left_, "left", {ANY, ANY}), rates(rates_, "rates", {left.size(0), 2});
+    const Index count = left.size(0) * left.size(1);
+    const auto rate = [&](Index i) { return rates(i / left.size(1), !(left(i) > 0)); };
+    const auto value = [&](Index i, Index k) { return std::copysign(most(std::abs(left(i)) - rate(i) * (k * dt), 0), left(i)); };
     double seconds = 0;
-    for (Index i = 0; i < left.size(0) * left.size(1); ++i) seconds = most(seconds, std::abs(left(i)) / rates(i));
-    const Index ticks = index_at(std::ceil(least(seconds, longest) / dt), MOST_TICKS) + 2;
-    const Reals values({left.size(0), left.size(1), ticks});
-    for (Index i = 0; i < left.size(0) * left.size(1); ++i) {
+    for (Index i = 0; i < count; ++i) seconds = most(seconds, std::abs(left(i)) / rate(i));
+    const Index ticks = index_at(std::ceil(least(seconds, longest) / dt), MOST_TICKS) + 1;
+    const Reals values({left.size(0), left.size(1), ticks}), slopes({left.size(0), left.size(1), ticks});
+    for (Index i = 0; i < count; ++i) {
         for (Index k = 0; k < ticks; ++k) {
-            values(i * ticks + k) = std::copysign(most(std::abs(left(i)) - rates(i) * (k * dt), 0), left(i));
+            values(i * ticks + k) = value(i, k + 1);
+            slopes(i * ticks + k) = (value(i, k + 1) - value(i, k)) / dt;
         }
     }
-    return values.release();
+    return released(values, slopes);
 }
 
 // Positions, (axes, motions, samples), by their steps.

@@ -25,7 +25,11 @@ public:
     explicit Polygon(Object source) {
         const Reals table(source, "edges", {5, ANY});
         for (Index i = 0; i < table.size(1); ++i) edges.emplace_back(table, i);
-        for (const Edge& edge : edges) radius = most(radius, length(edge.start));
+        for (const Edge& edge : edges) {
+            radius = most(radius, length(edge.start));
+            low = {least(low.real(), edge.start.real()), least(low.imag(), edge.start.imag())};
+            high = {most(high.real(), edge.start.real()), most(high.imag(), edge.start.imag())};
+        }
         require(!edges.empty(), "a polygon needs an edge");
     }
 
@@ -45,8 +49,15 @@ public:
         return inside ? -std::sqrt(nearest) : std::sqrt(nearest);
     }
 
+    // From a point to the box that holds it, which is far quicker to ask.
+    double squared_distance_to_box(Point point) const {
+        const auto along = [](double at, double from, double to) { return square(at - std::min(std::max(at, from), to)); };
+        return along(point.real(), low.real(), high.real()) + along(point.imag(), low.imag(), high.imag());
+    }
+
 private:
     std::vector<Edge> edges;
+    Point low{INF, INF}, high{-INF, -INF};
 };
 
 inline py::object polygon_gaps(Object edges, Object points_) {

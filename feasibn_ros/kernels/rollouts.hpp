@@ -203,7 +203,8 @@ inline py::object times_to_go(Object path_, Object x_, Object progress_, double 
         const Index here = path.index(progress(i));
         const double astray = length(place - path.points(here)), to_go = most(path.end - progress(i), 0);
         // Beside the path's end there is no path left to come back to on the way.
-        const double detour = most(straying * astray, length({to_go, astray}) - to_go);
+        const double behind = here ? 0 : most(dot(path.points(0) - place, path.tangents(0)), 0);
+        const double detour = most(straying * astray, length({to_go, astray}) - to_go) + (1 - straying) * behind;
         left(i) = most(arrival - path.time_at(progress(i)), 0) + detour / fastest;
         if (turn_rate < INF) {
             const Point to_end = path.points(path.index(path.end)) - place;

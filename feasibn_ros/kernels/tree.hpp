@@ -2,6 +2,7 @@
 // It is a full binary tree: node i has the children 2i + 1 and 2i + 2, which halve its range of items.
 #pragma once
 
+#include <array>
 #include <numeric>
 
 #include "polygons.hpp"
@@ -51,6 +52,29 @@ inline void sort_spatially(const Reals& low, const Reals& high, const Indices& o
     for (Index i = 0; i < count; ++i) order(i) = items[i].second;
 }
 
+inline py::object points_in_box(Object given_, Object flat_, Object center_, double reach) {
+    const Reals given(given_, "given", {ANY, ANY}), center(center_, "center", {given.size(0)});
+    const Index axes = given.size(0);
+    require(axes >= 2 && axes <= MOST_AXES, "a point has 2 or 3 axes");
+    std::vector<std::array<double, MOST_AXES>> found;
+    const auto consider = [&](std::array<double, MOST_AXES> point) {
+        bool is_within = true;
+        for (Index axis = 0; axis < axes; ++axis) is_within &= std::abs(point[axis] - center(axis)) < reach;
+        if (is_within) found.push_back(point);
+    };
+    for (Index i = 0; i < given.size(1); ++i) consider({given(0, i), given(1, i), given(axes - 1, i)});
+    for (const Object some : flat_) {
+        const Points points(some, "flat", {ANY});
+        found.reserve(found.size() + points.size());
+        for (Index i = 0; i < points.size(); ++i) consider({points(i).real(), points(i).imag()});
+    }
+    const Reals points({axes, Index(found.size())});
+    for (Index axis = 0; axis < axes; ++axis) {
+        for (Index i = 0; i < points.size(1); ++i) points(axis, i) = found[i][axis];
+    }
+    return points.release();
+}
+
 inline py::tuple bounding_tree(Object low_, Object high_) {
     const Reals low(low_, "low", {ANY, ANY}), high(high_, "high", {low.size(0), low.size(1)});
     const Index axes = low.size(0);
@@ -83,23 +107,25 @@ inline py::tuple bounding_tree(Object low_, Object high_) {
 class Tree {
 public:
     Tree(Object boxes_, Index items, Index axes) : boxes(boxes_, "boxes", {nodes_for(items), 2, axes}), items(items) {
-        require(axes <= MOST_AXES, "a tree has at most 3 axes");
+        require(axes >= 2 && axes <= MOST_AXES, "a tree is searched in 2 or 3 axes");
     }
 
     // The least `value(item)` below `best`. `bound(node)` is no more than that of any item under the node.
+    // Queries mostly come in order along a path, so the last one's answer is tried first, and rules out much.
     template <class Bound, class Value>
-    std::pair<double, Index> minimise(double best, const Bound& bound, const Value& value) const {
+    std::pair<double, Index> minimise(double best, const Bound& bound, const Value& value) {
         std::pair<double, Index> found(best, -1);
+        if (const double own = latest < 0 ? INF : value(latest); own < best) found = {own, latest};
         descend(0, 0, items, found, bound, value);
+        latest = found.second;
         return found;
     }
 
     double squared_distance(Index node, const double* point) const {
-        double sum = 0;
-        for (Index axis = 0; axis < boxes.size(2); ++axis) {
-            sum += square(std::max({boxes(node, 0, axis) - point[axis], point[axis] - boxes(node, 1, axis), 0.0}));
-        }
-        return sum;
+        const Index axes = boxes.size(2);
+        const double *low = &boxes(node, 0, 0), *high = low + axes;
+        const auto along = [&](Index k) { return square(point[k] - std::min(std::max(point[k], low[k]), high[k])); };
+        return along(0) + along(1) + (axes > 2 ? along(2) : 0);
     }
 
     Point corner(Index node, Index side) const { return {boxes(node, side, 0), boxes(node, side, 1)}; }
@@ -107,6 +133,7 @@ public:
 private:
     const Reals boxes;
     const Index items;
+    Index latest = -1;
 
     template <class Bound, class Value>
     void descend(Index node, Index first, Index end, std::pair<double, Index>& found, const Bound& bound,
@@ -131,16 +158,15 @@ private:
 inline py::object point_distances(Object points_, Object boxes, Object queries_, double reach) {
     const Reals points(points_, "points", {ANY, ANY}), queries(queries_, "queries", {points.size(0), ANY});
     const Index axes = points.size(0);
-    const Tree tree(boxes, points.size(1), axes);
+    Tree tree(boxes, points.size(1), axes);
     const Reals distances({queries.size(1)});
     for (Index i = 0; i < distances.size(); ++i) {
         double query[MOST_AXES] = {};
         for (Index axis = 0; axis < axes; ++axis) query[axis] = queries(axis, i);
         const auto to_node = [&](Index node) { return tree.squared_distance(node, query); };
         const auto to_point = [&](Index item) {
-            double sum = 0;
-            for (Index axis = 0; axis < axes; ++axis) sum += square(points(axis, item) - query[axis]);
-            return sum;
+            const auto along = [&](Index axis) { return square(points(axis, item) - query[axis]); };
+            return along(0) + along(1) + (axes > 2 ? along(2) : 0);
         };
         const auto [squared, item] = tree.minimise(square(reach), to_node, to_point);
         const bool is_lost = std::isnan(query[0]) || std::isnan(query[1]) || std::isnan(query[2]);
@@ -151,18 +177,18 @@ inline py::object point_distances(Object points_, Object boxes, Object queries_,
 
 inline py::object outline_distances(Object points_, Object boxes, Object edges, Object poses_, double reach) {
     const Reals points(points_, "points", {2, ANY}), poses(poses_, "poses", {3, ANY}), gaps({poses.size(1)});
-    const Tree tree(boxes, points.size(1), 2);
+    Tree tree(boxes, points.size(1), 2);
     const Polygon outline(edges);
     for (Index i = 0; i < gaps.size(); ++i) {
         const Point place(poses(0, i), poses(1, i)), heading = unit(poses(2, i));
-        const auto gap = [&](Point point) { return outline.gap(in_frame(point - place, heading)); };
-        const double center[2] = {place.real(), place.imag()};
+        const double center[MOST_AXES] = {place.real(), place.imag()};
         const auto to_node = [&](Index node) { return std::sqrt(tree.squared_distance(node, center)) - outline.radius; };
         double nearest = reach;
         const auto to_point = [&](Index item) {
             const Point point(points(0, item), points(1, item));
-            if (dot(point - place, point - place) > square(nearest + outline.radius)) return INF;
-            return nearest = std::min(nearest, gap(point));
+            const Point local = in_frame(point - place, heading);
+            if (nearest > 0 && outline.squared_distance_to_box(local) > square(nearest)) return INF;
+            return nearest = std::min(nearest, outline.gap(local));
         };
         const bool is_lost = !std::isfinite(place.real() + place.imag() + heading.real());
         gaps(i) = is_lost ? NOT_A_NUMBER : tree.minimise(reach, to_node, to_point).first;
@@ -172,10 +198,10 @@ inline py::object outline_distances(Object points_, Object boxes, Object edges, 
 
 inline py::tuple nearest_edges(Object edges_, Object boxes, Object points_) {
     const Reals edges(edges_, "edges", {5, ANY}), points(points_, "points", {2, ANY}), distances({points.size(1)});
-    const Tree tree(boxes, edges.size(1), 2);
+    Tree tree(boxes, edges.size(1), 2);
     const Indices nearest({points.size(1)});
     for (Index i = 0; i < nearest.size(); ++i) {
-        const double point[2] = {points(0, i), points(1, i)};
+        const double point[MOST_AXES] = {points(0, i), points(1, i)};
         const auto to_node = [&](Index node) { return tree.squared_distance(node, point); };
         const auto to_edge = [&](Index item) { return Edge(edges, item).squared_distance({point[0], point[1]}); };
         const auto [squared, item] = tree.minimise(INF, to_node, to_edge);
@@ -188,7 +214,7 @@ inline py::tuple nearest_edges(Object edges_, Object boxes, Object points_) {
 inline py::object cast_rays(Object edges_, Object boxes, Object origins_, Object directions_, double reach) {
     constexpr double SEAM = 1e-9;  // m by which edges overlap, so that no ray slips through a corner
     const Reals edges(edges_, "edges", {5, ANY});
-    const Tree tree(boxes, edges.size(1), 2);
+    Tree tree(boxes, edges.size(1), 2);
     const Points directions(directions_, "directions", {ANY});
     const Each<Point> origins(origins_, "origins", directions.size());
     const Reals ranges({directions.size()});

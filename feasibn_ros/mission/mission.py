@@ -101,7 +101,7 @@ class Mission:
     def as_a_shift(self, seconds: float = SHIFT) -> Mission:
         """The rules alone, with regions of its own to add to. Bounds on errors are set for a run of that length."""
         plain = (it for it in self.endless_rules if not signals_of(it))
-        formula = close_windows(all_of([always(Constant(True)), *plain]), least=seconds, extends=False)
+        formula = close_windows(all_of([always(Constant.TRUE), *plain]), least=seconds, extends=False)
         return replace(self, formula=formula, spec="", regions=dict(self.regions), carries_on=True)
 
     def as_disc(self, radius: float) -> Mission:

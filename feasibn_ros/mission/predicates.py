@@ -115,7 +115,7 @@ class Predicates:
             return (any if formula.every else all)(map(self.attracts, formula.parts))
         if isinstance(formula, Compare):
             return self.is_spatial(formula)
-        return formula.inside if isinstance(formula, InRegion) else formula == Constant(False)
+        return formula.inside if isinstance(formula, InRegion) else formula is Constant.FALSE
 
     def implies(self, formula: Formula, region: InRegion) -> bool:
         """Whether it says to be in that region, or in one that lies within it, as far as a grid of points shows."""

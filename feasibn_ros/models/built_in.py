@@ -91,13 +91,16 @@ class Unicycle(Dynamics):
     def step(self, x: Array, u: Array, duration: float) -> Array:
         """Heading and speed are linear in time; Gauss's three-point rule integrates the position."""
         if type(x) is np.ndarray and x.ndim == 2 and x.shape[1:] == u.shape[1:]:
-            return kernels.unicycle_step(x, u, duration)
+            return kernels.unicycle_steps(x, u[:, :, None], duration)
         xp, column = namespace(x), (3,) + (1,) * (x.ndim - 1)
         times = like(x, (0.5 * duration * (_NODES + 1)).reshape(column))
         theta = x[2] + times * u[0]
         travel = (x[3] + times * u[1]) * like(x, (0.5 * duration * _WEIGHTS).reshape(column))
         shift = stack([(travel * xp.cos(theta)).sum(0), (travel * xp.sin(theta)).sum(0)])
         return x + xp.concatenate([shift, duration * u])
+
+    def steps(self, x: np.ndarray, inputs: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        return kernels.unicycle_steps(x, inputs, seconds)
 
     def sweep(self, x: np.ndarray, inputs: np.ndarray, period: float) -> np.ndarray:
         """By the midpoint rule, so `period` should be short."""

@@ -6,10 +6,11 @@ from the tick at which the new one is sent.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from feasibn_ros import kernels
 from feasibn_ros.arrays import Array, like, stack
 from feasibn_ros.models.disturbance import Disturbance
 from feasibn_ros.models.dynamics import Dynamics
@@ -42,24 +43,23 @@ class Delay:
 
         If ẏ = w and lag·ẇ = u - w, then d(y + lag·w)/dt = u. So after the delay it coasts for one lag on the input w.
         """
-        x = self.advance(x, pending, self.dead_time)
-        if not self.lag:
-            return x
-        return self.model.step(x, _mixed(self._acting, pending)[0], self.lag)
+        return self._driven(x, pending, *self._pieces(self.dead_time, len(pending), True)) if self.seconds else x
 
     def advance(self, x: Array, sent: Sequence[Array], duration: float) -> Array:
         """The state `duration` later."""
         if duration < _INSTANT:
             return x
-        seconds, shares = self._pieces(round(duration, 12), len(sent))
-        for piece, u in zip(seconds, _mixed(shares, sent), strict=True):
-            x = self.model.step(x, u, piece)
-        return x
+        return self._driven(x, sent, *self._pieces(round(float(duration), 12), len(sent), False))
 
-    @cached_property
-    def _acting(self) -> np.ndarray:
-        """Each pending command's share in the input, at the end of the dead time."""
-        return self.shares(np.array([self.dead_time - 1e3 * _INSTANT, self.dead_time]), self.count)
+    def _driven(self, x: Array, commands: Sequence[Array], seconds: np.ndarray, shares: np.ndarray) -> Array:
+        if type(x) is np.ndarray and x.ndim == 2:
+            none = np.empty((len(commands[0]), x.shape[1], 0))
+            return self.model.steps(x, kernels.mix_commands(commands, none, shares), seconds)
+        stacked = stack(list(commands))
+        mixed = (like(stacked, shares) @ stacked.reshape(len(commands), -1)).reshape(len(shares), *stacked.shape[1:])
+        for duration, u in zip(seconds.tolist(), mixed, strict=True):
+            x = self.model.step(x, u, duration)
+        return x
 
     def shares(self, times: np.ndarray, commands: int) -> np.ndarray:
         """(intervals, commands): each command's part in the mean input between consecutive `times`."""
@@ -68,20 +68,16 @@ class Delay:
         risen = np.diff(delivered, axis=0) / np.diff(times)[:, None]
         return -np.diff(risen, axis=1, prepend=1.0, append=0.0)
 
-    def _split(self, duration: float, commands: int) -> tuple[list[float], np.ndarray | list[int]]:
-        """Stretches over which the input may be held at its mean: a command's, or half of one under a lag."""
+    def _split(self, duration: float, commands: int, coasts: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Stretches over which the input may be held at its mean: a command's, or half of one under a lag.
+
+        If it `coasts`, one more follows, in which the input at their end is held for a lag.
+        """
         step = self.dt / 2 if self.lag else self.dt
         onsets = np.arange(self.dead_time % step, duration - _INSTANT, step)
-        times = np.array([0.0, *onsets[onsets > _INSTANT], duration])
-        shares = self.shares(times, commands)
-        return np.diff(times).tolist(), shares if self.lag else shares.argmax(axis=1).tolist()
-
-
-def _mixed(shares: np.ndarray | list[int], commands: Sequence[Array]) -> Sequence[Array]:
-    """For each row of shares, or each choice of one command, the input."""
-    if isinstance(shares, list):
-        return [commands[index] for index in shares]
-    if type(commands[0]) is np.ndarray and commands[0].shape[1:] == (1,):  # one robot, at every tick
-        return np.dot(shares, np.concatenate(commands, axis=1).T)[:, :, None]
-    stacked = stack(list(commands))
-    return (like(stacked, shares) @ stacked.reshape(len(commands), -1)).reshape(len(shares), *stacked.shape[1:])
+        times = np.array([0.0, *onsets[onsets > _INSTANT], duration] if duration >= _INSTANT else [0.0])
+        seconds, shares = np.diff(times), self.shares(times, commands)
+        if coasts and self.lag:
+            acting = self.shares(np.array([duration - 1e3 * _INSTANT, duration]), commands)
+            return np.append(seconds, self.lag), np.vstack([shares, acting])
+        return seconds, shares if self.lag else shares.round()

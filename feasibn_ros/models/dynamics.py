@@ -93,7 +93,8 @@ class Dynamics(ABC):
         """With its heading counted on from that of another state."""
         x = x.copy()
         if self.heading:
-            x[self.states.index(self.heading)] += 2 * np.pi * np.rint((self.yaw(near) - self.yaw(x)) / (2 * np.pi))
+            state = self.states.index(self.heading)
+            x[state] += 2 * np.pi * np.rint((near[state] - x[state]) / (2 * np.pi))
         return x
 
     def heading_error(self, x: np.ndarray, direction: complex) -> float:
@@ -150,6 +151,12 @@ class Dynamics(ABC):
         xp = namespace(wanted)
         gram = xp.einsum("aib,cib->bac", gain, gain) + like(wanted, 1e-9 * np.eye(len(wanted)))
         return (gain * xp.linalg.solve(gram, wanted.T[:, :, None])[:, :, 0].T[:, None]).sum(0)
+
+    def steps(self, x: np.ndarray, inputs: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The (states, runs) after holding each of (inputs, runs, steps) for its time."""
+        for step, duration in enumerate(seconds.tolist()):
+            x = self.step(x, inputs[:, :, step], duration)
+        return x
 
     def sweep(self, x: np.ndarray, inputs: np.ndarray, period: float) -> np.ndarray:
         """(states, motions, steps + 1), from `x` and (inputs, motions, steps) that are each held for `period`."""

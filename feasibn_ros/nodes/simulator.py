@@ -18,8 +18,7 @@ from feasibn_ros.nodes import messages
 from feasibn_ros.nodes.messages import SENSOR, VelocityTopic
 from feasibn_ros.nodes.shell import Shell, spin
 from feasibn_ros.nodes.signal_script import SignalScript
-from feasibn_ros.simulation.closed_loop import BEAMS
-from feasibn_ros.simulation.laser import SimulatedLaser
+from feasibn_ros.simulation.laser import BEAMS, SimulatedLaser
 from feasibn_ros.simulation.scenery import Scenery
 
 _ODOMETRY_PERIOD, _SCAN_PERIOD = 0.02, 0.1

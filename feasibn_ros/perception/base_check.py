@@ -20,6 +20,7 @@ _TOLERATED_GAIN = 0.85  # of the least that is declared
 _MOST_GAIN = 1.3  # of the most; a stronger base is not what this looks for
 _LEAST_NOISE = {"turning": 0.008, "driving": 0.003}  # rad and m that any base misses its model by
 _WINDOW = 1.0  # s over which motion is compared; slower differences are drift
+_FIT_PERIOD = 0.4  # s. Evidence takes seconds to gather, so it is not weighed in every tick.
 _MEMORY = 15.0  # s over which evidence fades
 _RECENT = 1.5  # s over which the evidence for withdrawing a finding fades
 _EVIDENCE = 60.0  # noise variances by which another base must fit better
@@ -67,9 +68,18 @@ class _Channel:
         self._squares, self._products = np.zeros((2, 2, len(self.bases) + 1))  # over each of those two memories
         self._gain_range = tuple(np.multiply((_TOLERATED_GAIN, _MOST_GAIN), robot.disturbance.input_gain).tolist())
         self._variance = noise**2 + _LEAST_NOISE[motion] ** 2
+        self._unread: list[tuple[float, float | None]] = []
 
     def update(self, command: float, moved: float | None) -> None:
         """The last tick's input, and how far the base went, if that is known."""
+        self._unread.append((command, moved))
+
+    def catch_up(self) -> None:
+        for command, moved in self._unread:
+            self._follow(command, moved)
+        self._unread.clear()
+
+    def _follow(self, command: float, moved: float | None) -> None:
         if self.integrated:  # What counts is the mean velocity that it asks for.
             command, self._velocity = self._velocity + command * self.dt / 2, self._velocity + command * self.dt
         self._commands[1:], self._commands[0] = self._commands[:-1], command
@@ -93,6 +103,7 @@ class _Channel:
 
     def forget(self, velocity: float) -> None:
         """Compare the motions from now on, when the base has this velocity."""
+        self.catch_up()
         self._drift = np.append(self._steps, velocity * self.dt)
         self._travel, self._squares, self._products = 0 * self._travel, 0 * self._squares, 0 * self._products
 
@@ -148,6 +159,7 @@ class BaseCheck:
         self._channels: list[_Channel] = []
         self._finding: _Finding | None = None
         self._found_for = 0.0  # s
+        self._since_fit = 0.0  # s
         self._recovery = 0.0  # s of it that are left
         self._x: list[float] | None = None  # the last measurement, unless it was lost
         ticks = math.ceil(_WINDOW / robot.dt)
@@ -189,6 +201,7 @@ class BaseCheck:
             self._motion.clear()
             for channel, sent in zip(self._channels, u, strict=True):
                 channel.update(sent, None)
+                channel.catch_up()
             return
         moves = [it * dt / elapsed for it in self._moves(before, x)]
         self._motion.append((self._speeds(before), moves))
@@ -202,13 +215,18 @@ class BaseCheck:
 
     def _judge(self, x: list[float]) -> None:
         dt, found = self.robot.dt, self._finding
-        if found and found.channel.disproves(found):
+        self._since_fit += dt
+        if is_due := self._since_fit > _FIT_PERIOD - dt / 2:
+            self._since_fit = 0.0
+            for channel in self._channels:
+                channel.catch_up()
+        if is_due and found and found.channel.disproves(found):
             self._finding, self._recovery = None, max(self._recovery, dt)
         if self._recovery > 0:
             self._recovery -= dt
             for channel, speed in zip(self._channels, self._speeds(x), strict=True):
                 channel.forget(speed)
-        elif findings := [found for it in self._channels if (found := it.finding())]:
+        elif is_due and (findings := [found for it in self._channels if (found := it.finding())]):
             self._finding = max(findings, key=lambda it: it.evidence)
         self._found_for = self._found_for + dt if self._finding else 0.0
 

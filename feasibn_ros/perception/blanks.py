@@ -42,14 +42,14 @@ class Blanks:
         beyond = ranges >= scan.max_range
         returns = scan.is_read & ~beyond
         self._has_returned = self._has_returned or bool(returns.any())
-        has_blanks = blank.any()
+        has_blanks = np.count_nonzero(blank)
         self._lost = self._losses(scan, blank, returns) if has_blanks else blank
         self._last, unread = scan, np.zeros(len(ranges), dtype=bool)
         if scan.min_range and (at_the_ring := returns & (ranges < scan.min_range + _AT_THE_RING)).any():
             unread = _between(at_the_ring, ~returns)
         else:
             self._has_other_code = self._has_other_code or _is_a_code(ranges[beyond])
-        if not (has_blanks or unread.any()):
+        if not (has_blanks or np.count_nonzero(unread)):
             return scan
         self._is_the_code |= _shows_open_space(scan, blank, returns)
         may_be_open = self._has_returned and not self._has_other_code and (self._is_the_code or walls)

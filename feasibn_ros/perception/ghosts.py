@@ -23,10 +23,12 @@ class _Evidence(NamedTuple):
     in_a_row: np.ndarray  # of them, in the latest scans
 
 
-def is_lone(sweep: Beams) -> np.ndarray:
-    """The returns that no neighbour confirms."""
-    is_close_pair = (sweep.body_beams == 2) & (2 * sweep.spacing * sweep.depths < _WIDEST)
-    return sweep.solid & sweep.stands_out & ((sweep.body_beams == 1) | is_close_pair)
+def lone_returns(sweep: Beams) -> np.ndarray:
+    """The beams whose return no neighbour confirms."""
+    beams = (sweep.solid & sweep.stands_out & (sweep.body_beams <= 2)).nonzero()[0]
+    if not len(beams):
+        return beams
+    return beams[(sweep.body_beams[beams] == 1) | (2 * sweep.spacing * sweep.depths[beams] < _WIDEST)]
 
 
 class Ghosts:
@@ -42,17 +44,17 @@ class Ghosts:
         return self._rate > _DAZZLED
 
     def removed_from(self, sweep: Beams) -> Beams:
-        beams = np.flatnonzero(is_lone(sweep))
+        beams = ghosts = lone_returns(sweep)
         self._rate *= _FADING
-        ghosts = np.zeros(len(sweep.angles), dtype=bool)
         if len(beams) and self.earlier:
             sightings, expected, in_a_row = self._evidence(sweep.ends[beams])
-            ghosts[beams] = (sightings < _RELIABILITY * (expected - 1)) & (in_a_row < _STEADY)
-            self._rate += (1 - _FADING) * ghosts.sum()
+            is_ghost = (sightings < _RELIABILITY * (expected - 1)) & (in_a_row < _STEADY)
+            self._rate += (1 - _FADING) * np.count_nonzero(is_ghost)
             if self.is_dazzled:
-                ghosts[beams] |= (sightings < _SIGHTINGS_IF_DAZZLED) & (in_a_row == 0)
+                is_ghost |= (sightings < _SIGHTINGS_IF_DAZZLED) & (in_a_row == 0)
+            ghosts = beams[is_ghost]
         self.earlier.appendleft(sweep)
-        return sweep.without(ghosts)
+        return sweep.without(ghosts) if len(self.earlier) > 1 else sweep
 
     def _evidence(self, points: np.ndarray) -> _Evidence:
         seen = np.array([old.shows(points, self.tolerances) for old in self.earlier])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,14 +68,17 @@ class Scan:
         return ((ranges >= self.min_range) & (ranges > 0)) | (ranges == -np.inf)
 
     @cached_property
+    def steps(self) -> np.ndarray:
+        """The angles from each beam to the next, from the least to the greatest; or one of 0, for a single beam."""
+        angles = np.asarray(self.angles)
+        steps = angles[1:] - angles[:-1] if len(angles) > 1 else np.zeros(1)
+        steps.sort()
+        return steps
+
+    @property
     def spacing(self) -> float:
         """The usual angle from one beam to the next."""
-        angles = np.asarray(self.angles)
-        if len(angles) < 2:
-            return 0.0
-        steps = np.abs(angles[1:] - angles[:-1])
-        steps.partition(len(steps) // 2)
-        return steps.item(len(steps) // 2)
+        return abs(self.steps.item(len(self.steps) // 2))
 
     def _keep(self, name: str) -> np.ndarray:
         """A copy, since drivers reuse their buffers."""
@@ -97,9 +100,9 @@ class Tolerances(NamedTuple):
     heading: float  # rad, likewise
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Beams:
-    """The beams that gave a reading, in order of their direction from 0 to 2π."""
+    """The beams that gave a reading, anticlockwise, and within one turn."""
 
     origins: np.ndarray
     angles: np.ndarray
@@ -109,83 +112,62 @@ class Beams:
     spacing: float  # rad between the laser's beams
     min_range: float
     time: float
+    directions: np.ndarray = field(init=False)
+    ends: np.ndarray = field(init=False)
+    covered: np.ndarray = field(init=False)  # whether the angle from the beam before is narrow enough to count as seen
+    solid: np.ndarray = field(init=False)  # the hits, but for those that straddle an edge and may read anything
+    body_beams: np.ndarray = field(init=False)  # how many beams end on the same thing
+    stands_out: np.ndarray = field(init=False)  # whether the laser sees past that thing on both sides
+    too_near: np.ndarray = field(init=False)  # the hits that lie somewhere within the least range, and are placed at it
+
+    def __post_init__(self) -> None:
+        self.too_near = self.depths <= max(self.min_range, _NEAREST)
+        widest_gap = max(SLIVER + self.spacing, 1.5 * self.spacing)
+        segments = kernels.segment_beams(self.angles, self.depths, self.hits, _EDGE, widest_gap)
+        self.covered, self.solid, self.body_beams, self.stands_out = segments
+        self.directions, self.ends = kernels.beam_ends(self.origins, self.angles, self.depths)
 
     @classmethod
-    def of(cls, scan: Scan, now: float, ignored: np.ndarray | bool = False, blank: np.ndarray | bool = False) -> Beams:
-        angles = np.asarray(scan.angles) % (2 * np.pi)
-        read = (scan.is_read & np.logical_not(ignored)).nonzero()[0]
-        read = read[angles[read].argsort(kind="stable")]
-        ranges = np.asarray(scan.ranges)[read]
-        ranges[ranges == -np.inf] = max(scan.min_range, _NEAREST)
+    def of(cls, scan: Scan, now: float, ignored: np.ndarray | None = None, blank: np.ndarray | bool = False) -> Beams:
+        angles, ranges = np.asarray(scan.angles), np.asarray(scan.ranges)
         origins = np.ascontiguousarray(scan.origin).view(complex).ravel()
-        origins = origins[read] if len(origins) > 1 else origins.repeat(len(read))
-        time = now if scan.time is None else min(float(np.asarray(scan.time).mean()), now)
+        origins = origins if len(origins) > 1 else origins.repeat(len(angles))
         depths, hits = np.minimum(ranges, scan.reach), ranges < scan.reach
-        presumed = ~hits & (blank if isinstance(blank, bool) else blank[read])
-        return cls(origins, angles[read], depths, hits, presumed, scan.spacing, scan.min_range, time)
-
-    def _of_beams(self, beams: np.ndarray) -> Beams:
-        arrays = (self.origins, self.angles, self.depths, self.hits, self.presumed)
-        origins, angles, depths, hits, presumed = (it[beams] for it in arrays)
-        return Beams(origins, angles, depths, hits, presumed, self.spacing, self.min_range, self.time)
+        depths[depths < 0] = max(scan.min_range, _NEAREST)
+        time = now if scan.time is None else min(float(np.asarray(scan.time).mean()), now)
+        arrays = [origins, angles, depths, hits, blank & ~hits]
+        is_read = scan.is_read if ignored is None else scan.is_read & ~ignored
+        is_in_order = scan.steps.item(0) > 0 and angles.item(-1) - angles.item(0) < 2 * math.pi
+        if not is_in_order or np.count_nonzero(is_read) < len(angles):
+            arrays[1] = angles = angles[0] + (angles - angles[0]) % (2 * math.pi)
+            read = is_read.nonzero()[0]
+            read = read[angles[read].argsort(kind="stable")]
+            arrays = [it[read] for it in arrays]
+        return cls(*arrays, scan.spacing, scan.min_range, time)  # type: ignore[call-arg, arg-type]
 
     def without(self, beams: np.ndarray) -> Beams:
-        """`beams` is a mask."""
-        return self._of_beams(~beams) if beams.any() else self
-
-    def moved(self, pivot: complex, shift: complex, turn: float) -> Beams:
-        angles = (self.angles + turn) % (2 * np.pi)
-        origins = (self.origins - pivot) * cmath.rect(1.0, turn) + (pivot + shift)
-        arrays = (origins, angles, self.depths, self.hits, self.presumed)
-        origins, angles, depths, hits, presumed = (self.neighbours(it, int(angles.argmin())) for it in arrays)
+        """`beams` are indices."""
+        if not len(beams):
+            return self
+        arrays = (self.origins, self.angles, self.depths, self.hits, self.presumed)
+        kept = np.ones(len(self.angles), dtype=bool)
+        kept[beams] = False
+        origins, angles, depths, hits, presumed = (it[kept] for it in arrays)
         return Beams(origins, angles, depths, hits, presumed, self.spacing, self.min_range, self.time)
+
+    def move(self, pivot: complex, shift: complex, turn: float) -> None:
+        self.angles = self.angles + turn
+        self.origins = (self.origins - pivot) * cmath.rect(1.0, turn) + (pivot + shift)
+        self.directions, self.ends = kernels.beam_ends(self.origins, self.angles, self.depths)
 
     def rewound(self, clock: float) -> Beams:
         return replace(self, time=self.time - clock)
-
-    @cached_property
-    def directions(self) -> np.ndarray:
-        return np.exp(1j * self.angles)
-
-    @cached_property
-    def ends(self) -> np.ndarray:
-        return self.origins + self.depths * self.directions
-
-    @cached_property
-    def _segments(self) -> tuple[np.ndarray, ...]:
-        widest_gap = max(SLIVER + self.spacing, 1.5 * self.spacing)
-        return kernels.segment_beams(self.angles, self.depths, self.hits, _EDGE, widest_gap)
-
-    @property
-    def covered(self) -> np.ndarray:
-        """Whether the angle between each beam and the one before it is narrow enough to count as seen."""
-        return self._segments[0]
-
-    @property
-    def solid(self) -> np.ndarray:
-        """The hits that are of something. A beam that straddles an edge may read anywhere between its two sides."""
-        return self._segments[1]
-
-    @property
-    def body_beams(self) -> np.ndarray:
-        """How many beams end on the same thing as each."""
-        return self._segments[2]
-
-    @property
-    def stands_out(self) -> np.ndarray:
-        """Whether the laser sees past that thing on both sides."""
-        return self._segments[3]
 
     @cached_property
     def certain(self) -> np.ndarray:
         """As `solid`, for a scan that no other confirms. A lone beam through a gap has an edge on both sides."""
         nearer = np.maximum(self.neighbours(self.depths, -1), self.neighbours(self.depths, 1))
         return self.solid & (self.depths < nearer + _EDGE)
-
-    @cached_property
-    def too_near(self) -> np.ndarray:
-        """The hits that lie somewhere within the least range, and are placed at it."""
-        return self.depths <= max(self.min_range, _NEAREST)
 
     @staticmethod
     def neighbours(values: np.ndarray, step: int) -> np.ndarray:

@@ -11,7 +11,6 @@ from feasibn_ros.geometry.raster import Raster
 from feasibn_ros.models.disturbance import BIAS_TIME, Disturbance
 from feasibn_ros.perception.scan import Beams
 
-_BEAMS = 90  # used of each scan
 _BLEND = 0.4  # of each scan's finding that is taken; the rest is the measurement's own noise
 
 
@@ -23,6 +22,7 @@ class Matching(NamedTuple):
     map_error: float = 0.03  # m by which a wall may stand off its place on the map
     independent: int = 20  # beams' worth of evidence in a scan, since neighbours share the map's errors
     iterations: int = 2
+    beams: int = 90  # at most, that are used of a scan
 
 
 class ScanMatcher:
@@ -36,20 +36,12 @@ class ScanMatcher:
         self.correction = np.zeros(3)
         self.latest = np.zeros(3)  # by which the last scan was moved
 
-    @property
-    def shift(self) -> complex:
-        return complex(*self.correction[:2])
-
     def fade(self, elapsed: float) -> None:
         self.correction = self.correction * math.exp(-elapsed / BIAS_TIME)
 
-    def align(self, sweep: Beams, robot: complex, maps: Sequence[Raster]) -> Beams:
-        """Gauss-Newton on each hit's distance from its wall, with the last correction as the prior."""
-        beams = np.flatnonzero(sweep.solid & (sweep.depths > self._settings.step_back))
-        beams = beams[:: 1 + len(beams) // _BEAMS]
-        directions = np.exp(1j * sweep.angles[beams])
-        ends = sweep.origins[beams] + sweep.depths[beams] * directions
-        found = kernels.match_scan(maps, robot, ends, directions, self.correction, self._settings)
+    def align(self, sweep: Beams, robot: complex, maps: Sequence[Raster]) -> None:
+        """Moves the sweep, by Gauss-Newton on each hit's distance from its wall. The last correction is the prior."""
+        self.latest = found = kernels.match_scan(maps, robot, sweep, self.correction, self._settings)
         self.correction = self.correction + _BLEND * (found - self.correction)
-        self.latest = found
-        return sweep.moved(robot, complex(*found[:2]), found[2])
+        x, y, turn = found.tolist()
+        sweep.move(robot, complex(x, y), turn)

@@ -137,22 +137,22 @@ class Scene:
         if scan is None:
             return
         pose = np.array(self.robot.model.pose(x))
-        own = self.own_parts(scan, pose) if self.own_parts else False
+        own = self.own_parts(scan, pose) if self.own_parts else None
         walls = self.wall_distance if self.remembers and self.walls else None
         blank = is_blank(scan)
         read = self.blanks.read(scan, blank, walls)
         sweep = Beams.of(read, now, own, blank)
         if len(sweep.angles):
             self._take(sweep, pose)
-        self.free_space.note_blinded(np.asarray(read.angles)[~(read.is_read | own)])
+        self.free_space.note_blinded(np.asarray(read.angles)[~(read.is_read if own is None else read.is_read | own)])
 
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
         noise = self.robot.disturbance
         if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
-            sweep = self.scan_matcher.align(sweep, complex(*pose[:2]), [self.raster(it) for it in self.walls])
+            self.scan_matcher.align(sweep, complex(*pose[:2]), [self.raster(it) for it in self.walls])
             pose = pose + self.scan_matcher.latest
         sweep = self.ghosts.removed_from(sweep)
-        if len(sweep.angles):
+        if len(sweep.angles) and sweep.min_range:
             sweep = sweep.without(self.obstacle_layer.hidden_beams(sweep))
         if not len(sweep.angles):
             return
@@ -162,16 +162,27 @@ class Scene:
             beams = np.flatnonzero(sweep.certain)
             self.obstacle_layer.update(sweep, beams, np.ones(len(beams), dtype=bool))
             return
-        beams = np.flatnonzero(sweep.solid)
-        tolerance = ON_THE_MAP + self._range_error + noise.position_bias + self._bearing_error / 2 * sweep.depths[beams]
-        mapped = self.wall_distance(sweep.ends[beams]) < tolerance
-        may_walk = ~mapped & ~(self.ghosts.is_dazzled & (sweep.body_beams[beams] <= _GHOST_BEAMS))
-        standing = np.ones(len(beams), dtype=bool)
-        standing[beams.searchsorted(self.tracker.update(sweep, beams[may_walk]))] = False
-        self.has_seen_anyone = self.has_seen_anyone or any(it.is_surely_someone for it in self.walkers(sweep.time)[0])
+        beams = sweep.solid.nonzero()[0]
+        mapped = self._is_mapped(sweep)[beams]
+        strangers = beams[~mapped]
+        if self.ghosts.is_dazzled:
+            strangers = strangers[sweep.body_beams[strangers] > _GHOST_BEAMS]
+        if len(walking := self.tracker.update(sweep, strangers)):
+            standing = np.ones(len(beams), dtype=bool)
+            standing[beams.searchsorted(walking)] = False
+            beams, mapped = beams[standing], mapped[standing]
+        if self.tracker.tracks and not self.has_seen_anyone:
+            self.has_seen_anyone = any(it.is_surely_someone for it in self.walkers(sweep.time)[0])
         if self.robots:
             mapped[~mapped] = self.robots.cover(sweep.ends[beams[~mapped]])
-        self.obstacle_layer.update(sweep, beams[standing], mapped[standing])
+        self.obstacle_layer.update(sweep, beams, mapped)
+
+    def _is_mapped(self, sweep: Beams) -> np.ndarray:
+        """Whether each beam ends on a wall of the map."""
+        if not self.walls:
+            return np.zeros(len(sweep.ends), dtype=bool)
+        tolerance = ON_THE_MAP + self._range_error + self.robot.disturbance.position_bias
+        return self.wall_distance(sweep.ends) < tolerance + self._bearing_error / 2 * sweep.depths
 
     def is_touched(self, x: np.ndarray) -> bool:
         """Whether something is inside the outline by more than the noise explains. `x` is the (states,) state."""
@@ -187,22 +198,22 @@ class Scene:
 
     def corrected(self, belief: Belief) -> Belief:
         """The robot as the laser places it on the map. What is only drawn may be where the localiser says after all."""
-        if not self.scan_matcher.correction.any():
+        east, north, turn = correction = self.scan_matcher.correction.tolist()
+        if not (east or north or turn):
             return belief
         model, x = self.robot.model, belief.x.copy()
-        for state, shift in zip((*model.place, *[2] * bool(model.heading)), self.scan_matcher.correction, strict=False):
+        for state, shift in zip((*model.place, *[2] * bool(model.heading)), correction, strict=False):
             x[state, 0] += shift
-        return belief._replace(x=x, position_bias=belief.position_bias + abs(self.scan_matcher.shift))
+        return belief._replace(x=x, position_bias=belief.position_bias + math.hypot(east, north))
 
-    def points(self) -> np.ndarray:
-        """(dimension, n): all that stands still and was sensed."""
-        if not (sweep := self.sweep):
-            return self.given
-        if self.remembers:
-            seen = np.concatenate([self.obstacle_layer.points, sweep.ends[sweep.too_near]])
-        else:
-            seen = np.concatenate([self.obstacle_layer.easily_missed(sweep), sweep.ends[sweep.certain]])
-        return np.concatenate([self.given, in_plane(seen)], axis=1) if len(seen) else self.given
+    def points(self, center: np.ndarray | None = None, reach: float = math.inf) -> np.ndarray:
+        """(dimension, n): all that stands still and was sensed, within `reach` of the `center` on each axis."""
+        seen: list[np.ndarray] = []
+        if (sweep := self.sweep) and self.remembers:
+            seen = [self.obstacle_layer.points, sweep.ends[sweep.too_near]]
+        elif sweep:
+            seen = [self.obstacle_layer.easily_missed(sweep), sweep.ends[sweep.certain]]
+        return kernels.points_in_box(self.given, seen, np.zeros(len(self.given)) if center is None else center, reach)
 
     def obstacles(self) -> np.ndarray:
         """(dimension, n): of those, what a route must go round and the map does not show."""

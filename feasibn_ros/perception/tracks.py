@@ -21,20 +21,23 @@ RADIUS = 0.22  # m of a person, whether the laser sees their body or their legs
 MAX_TRACKS = 40
 REACH = 8.0  # m within which things are tracked
 _LOOK_BACK = (0.2, 0.4, 0.8)  # s: the ages of the scans that a new one is compared with
+_AGES = np.array(_LOOK_BACK)[:, None]
 _CHANGE = 0.07  # m by which a range must differ from an earlier one, besides the noise
 _STRIDE = 0.7  # m that someone may have walked away since the middle one of those scans
 _JOINED = 0.12  # m between neighbouring returns of one body
 _BULGE = math.pi / 8  # of a round body's width: from the mean of its returns to its centre
-_GATE = 0.3  # m from a track's centre within which a return is its own, besides the track's doubt
+_GATE = 0.27  # m from a track's centre within which a return is its own, besides the track's doubt
 _SWING = 0.4  # s/m by which a track is longer than it is wide
 _GROUP = 0.4  # m from the first return of a new track within which others join it
 _MEASUREMENT = 0.09  # m, standard deviation of a centre
-_ACCELERATION = 1.3  # m/s², standard deviation
+_ACCELERATION = 1.6  # m/s², standard deviation
 _FIRST_SPEED = 1.2  # m/s, standard deviation
 PATIENCE = 0.8  # s for which a hidden track goes on
 _SIGHTINGS = 3  # before a track is believed
 _SURELY = 10  # sightings, after which it is known that people are about
 _SLOWEST = 0.2  # m/s; anything slower is an obstacle to plan round
+_BRISK = 0.4  # m/s, that no artefact of the view reaches
+_LINGERING = 12.0  # s for which someone who has stopped still counts as a person
 _HABIT = 2.0  # s over which the velocity fades that someone had before they slowed
 
 
@@ -49,6 +52,7 @@ class Track:
     velocity_variance: float = _FIRST_SPEED**2
     sightings: int = 1
     hidden: float = 0.0  # s
+    stood: float = math.inf  # s since it was surely someone who walked
     former: complex = 0j  # the velocity that it has slowed from, and may take up again in either direction
 
     @property
@@ -60,6 +64,10 @@ class Track:
         return self.walks and self.sightings > _SURELY
 
     @property
+    def is_a_person(self) -> bool:
+        return self.walks or self.stood < _LINGERING
+
+    @property
     def stride(self) -> complex:
         """Its velocity, or while it pauses or turns round, the one that it had before."""
         return max(self.velocity, self.former, key=abs)
@@ -67,6 +75,7 @@ class Track:
     def remember(self, elapsed: float) -> None:
         """A young track's velocity is mostly noise, so it is not kept."""
         self.former = self.stride * math.exp(-elapsed / _HABIT) if self.sightings > _SURELY else 0j
+        self.stood = 0.0 if self.is_surely_someone and abs(self.velocity) > _BRISK else self.stood + elapsed
 
     def distance(self, point: complex) -> float:
         """From its centre, with what lies along its way counting less, since legs swing ahead and behind."""
@@ -124,7 +133,7 @@ class Tracker:
 
     @property
     def walkers(self) -> list[Track]:
-        return [it for it in self.tracks if it.walks or abs(it.former) > _SLOWEST]
+        return [it for it in self.tracks if it.is_a_person or abs(it.former) > _SLOWEST]
 
     def rewind(self, clock: float) -> None:
         """Go on under a clock that reads 0 where the last one read `clock`."""
@@ -142,13 +151,15 @@ class Tracker:
             track.remember(sweep.time - self.time)
             track.predict(sweep.time - self.time)
         self.time = sweep.time
-        self.tracks = [it for it in self.tracks if it.hidden < (PATIENCE if it.walks else _LOOK_BACK[0] + 0.05)]
-        beams = beams[sweep.depths[beams] < REACH]
+        self.tracks = [it for it in self.tracks if it.hidden < (PATIENCE if it.is_a_person else _LOOK_BACK[0] + 0.05)]
+        beams = beams[sweep.depths[beams] < REACH] if len(beams) else beams
         walking = beams[:0]
         if len(beams) and self._earlier:
             still, moved = self._compare(sweep, beams)
             if self.tracks or moved.any():
                 centers = _centers(sweep, beams)
+                if standing := [it.position for it in self.tracks if it.is_a_person and abs(it.velocity) < _BRISK]:
+                    still &= np.abs(centers[:, None] - standing).min(axis=1) > _GATE
                 walking = self._follow(beams[~still], centers[~still], moved[~still])
         self._earlier.append(sweep)
         while len(self._earlier) > 1 and sweep.time - self._earlier[1].time >= _LOOK_BACK[-1]:
@@ -157,8 +168,8 @@ class Tracker:
 
     def _compare(self, sweep: Beams, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which returns have been there all along, and which show motion."""
-        ages = [sweep.time - it.time for it in self._earlier]
-        chosen = [min(range(len(ages)), key=lambda it: abs(ages[it] - age)) for age in _LOOK_BACK]
+        times = np.array([it.time for it in self._earlier])
+        chosen = np.abs(sweep.time - times - _AGES).argmin(axis=1).tolist()
         return kernels.compare_scans(sweep, sweep.ends[beams], [self._earlier[it] for it in chosen], self._comparison)
 
     def _follow(self, beams: np.ndarray, centers: np.ndarray, moved: np.ndarray) -> np.ndarray:
@@ -199,5 +210,7 @@ def _centers(sweep: Beams, beams: np.ndarray) -> np.ndarray:
     points = sweep.ends[beams]
     reach = _JOINED + sweep.depths[beams[1:]] * sweep.spacing
     bodies = np.concatenate([[0], np.cumsum(np.abs(points[1:] - points[:-1]) > reach)])
+    if abs(points[0] - points[-1]) < _JOINED + sweep.depths[beams[0]] * sweep.spacing:  # across the scan's seam
+        bodies %= max(bodies[-1], 1)
     widths = np.bincount(bodies, sweep.depths[beams] * sweep.spacing)[bodies]
     return points + sweep.directions[beams] * _BULGE * np.minimum(widths, 2 * RADIUS)

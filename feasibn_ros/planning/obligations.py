@@ -246,7 +246,7 @@ class _Expander:
         def holds(part: Formula) -> bool:
             if isinstance(part, Junction):
                 return (all if part.every else any)(map(holds, part.parts))
-            return part == Constant(True)
+            return part is Constant.TRUE
 
         return [Disjunct()] if holds(formula) else []
 

@@ -1,6 +1,7 @@
 """From a graph's zigzag to a path that can be driven. Paths are (dimension, n), evenly spaced."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -82,5 +83,17 @@ def _rounded(points: np.ndarray, price: Pricing, width: int) -> np.ndarray:
 
 def _smooth(points: np.ndarray, width: int) -> np.ndarray:
     """The ends stay where they are."""
-    padded = np.pad(points, ((0, 0), (4 * width,) * 2), "reflect", reflect_type="odd")
-    return ndimage.gaussian_filter1d(padded, width, axis=1)[:, 4 * width : -4 * width]
+    index = np.arange(-4 * width, points.shape[1] + 4 * width)
+    laps, rest = np.divmod(index, 2 * (last := points.shape[1] - 1))
+    # The path goes on beyond each end as its own image through that end.
+    mirrored = np.where(
+        rest > last, 2 * points[:, -1:] - points[:, -abs(rest - last) - 1], points[:, rest % (last + 1)]
+    )
+    padded = mirrored + 2 * laps * (points[:, -1:] - points[:, :1])
+    return np.array([np.convolve(axis, _bell(width), "valid") for axis in padded])
+
+
+@cache
+def _bell(width: int) -> np.ndarray:
+    weights = np.exp(-0.5 * (np.arange(-4 * width, 4 * width + 1) / width) ** 2)
+    return weights / weights.sum()

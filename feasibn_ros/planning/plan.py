@@ -78,7 +78,7 @@ def make_plan(search: Search, footprint: Footprint | None, stalled: int | None) 
 def _for_the_outline(costmap: Costmap, footprint: Footprint, plan: Plan, stalled: int | None) -> Work[Plan]:
     itinerary, impasse = yield from fitted(costmap, footprint, plan.itinerary, stalled)
     if any(it.leg.manoeuvres for it in itinerary.visits):
-        yield 2 + costmap.cost(_MOST_SAMPLES, ())
+        yield 0.5 + costmap.cost(_MOST_SAMPLES, ())
         plan = replace(_timed(costmap, itinerary, plan.target_robustness)[0], valid_for=plan.valid_for)
     return replace(plan, impasse=impasse)
 
@@ -89,7 +89,7 @@ def _for_a_disc(search: Search, may_wait: bool) -> Work[Plan | None]:
         candidates = yield from search.candidates(hopeful=True)
     plans = []
     for candidate in candidates:
-        yield 2 + costmap.cost(_MOST_SAMPLES, ())
+        yield 0.5 + costmap.cost(_MOST_SAMPLES, ())
         plans.append(_timed(costmap, candidate.itinerary, candidate.target_robustness))
     if not plans:
         return None

@@ -19,12 +19,10 @@ from feasibn_ros.stl.formula import Formula
 
 CLOSED = 1e3  # the price of a metre with no room, where one in the open costs 1
 _HOPED_OPEN = 10.0  # the same, where what was sensed may go away
-_LOST_ROBUSTNESS = 12.0  # the same, with none of the clearance that the mission's robustness calls for
-_CRAMPED = 3.0  # the same, with no comfort
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
 _LINKS_AT_ONCE = 30_000  # that are priced, so that the temporary arrays stay small
-_NODES_AT_ONCE = 17_000
+_NODES_AT_ONCE = 11_000
 _MS_A_CELL = 1.5e-5  # of a pass over the lattice
 _MS_A_LINK = 2e-5  # of revising one
 _MS_A_NODE = 4e-4  # of a search
@@ -40,15 +38,21 @@ class Prices(NamedTuple):
 
     def of(self, clearance: Clearance) -> np.ndarray:
         """For each metre."""
-        value, drawn, sensed = clearance
-        price = 1 + _lack(value, self.ample) ** 2 + _LOST_ROBUSTNESS * _lack(value, self.least)
-        price += _CRAMPED * _lack(clearance.room, self.comfort) ** 2
-        price += CLOSED * (drawn < 0) * (2 + 100 * (value <= 0))
-        return price + (_HOPED_OPEN if self.hopeful else CLOSED) * (sensed < 0)
+        weights = Tariff(self.least, self.ample, self.comfort, sensed=_HOPED_OPEN if self.hopeful else CLOSED)
+        return kernels.prices(*clearance, weights)
 
 
-def _lack(values: np.ndarray, wanted: float) -> np.ndarray:
-    return np.minimum(np.maximum(1 - values / wanted, 0.0), 1.0)
+class Tariff(NamedTuple):
+    """The clearances of Prices, and what their lack adds to the price of a metre. One in the open costs 1."""
+
+    least: float
+    ample: float
+    comfort: float
+    sensed: float  # with no room from what was sensed
+    drawn: float = 2 * CLOSED  # likewise, from what is drawn
+    inside: float = 100 * CLOSED  # and more, within it
+    lost_robustness: float = 12.0  # with none of the least clearance
+    cramped: float = 3.0  # with no comfort
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,9 @@ class StopLibrary:
         self._weakness = np.ones((len(self.model.inputs), 1))
         if self.model.heading:
             self._weakness[1] = min(robot.disturbance.input_gain[0], 1.0)
+        self._braking_rates = np.abs(robot.input_limits.T) * self._weakness  # (inputs, 2): downwards, and upwards
+        if self.model.heading:
+            self._braking_rates[0] = min(robot.alpha, 1e9)
 
     def velocity(self, x: np.ndarray) -> np.ndarray:
         return self.model.chain(x, self.model.place)[0][1]
@@ -88,15 +91,12 @@ class StopLibrary:
         if self.model.order == 1:
             return np.zeros((*previous.shape, 1))
         # Each input winds one quantity down to zero at a constant rate: a speed, or the turn rate.
-        low, high = self.robot.input_limits[:, :, None] * self._weakness
         left = x[-2:].copy()
-        rates = np.where(left > 0, -low, high)
         if self.model.heading:
-            left[0], rates[0] = previous[0], min(self.robot.alpha, 1e9)
-        left = kernels.wind_down(left, rates, self.dt, MAX_STOP)
-        commands = (left[..., 1:] - left[..., :-1]) / self.dt
+            left[0] = previous[0]
+        values, commands = kernels.wind_down(left, self._braking_rates, self.dt, MAX_STOP)
         if self.model.heading:
-            commands[0] = left[0, :, 1:]
+            commands[0] = values[0]
         return commands
 
     def commands(self, stop: StopManoeuvre, x: np.ndarray, previous: np.ndarray, now: np.ndarray | float) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The constraints of a tick: the mission's keep-outs, what the laser shows, and the user's own."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -77,14 +76,10 @@ class Surroundings:
         return KeepOut(self.predicates, formula, start, end)
 
     def _points(self, x: np.ndarray) -> Points | None:
-        points = self.scene.points()
-        if not points.size:
-            return None
         stops, robot = self._stops, self.robot
         speed = max(robot.model.ground_speed(x, 0 * robot.input_scale), stops.top_speed)
         seconds = _FORESIGHT + robot.disturbance.lateness + speed / stops.deceleration
-        offsets = np.abs(points - x.take(robot.model.place, 0))
-        points = points.compress(reduce(np.maximum, offsets) < robot.radius + FAR + speed * seconds, axis=1)
+        points = self.scene.points(x.take(robot.model.place), robot.radius + FAR + speed * seconds)
         return Points(robot, points, self.scene.laser.noise, self.scene.is_touched) if points.size else None
 
 

@@ -90,7 +90,7 @@ class Tube:
 
     def opening(self, motions: slice, samples: int) -> Tube:
         """The first samples of some motions, with the robot's place along them in doubt too."""
-        part = np.s_[..., motions, :samples]
+        part = ..., motions, slice(samples)
         slip = self.slip[part]
         arrays = (self.x[part], self.times[:, :samples], self.error[part] + slip, self.bias[part], 0 * slip)
         return Tube(self.robot, *arrays, self.state_errors)
@@ -110,7 +110,7 @@ class TubePredictor:
         self.period = robot.dt / self.samples_a_tick
         weakest, strongest = robot.disturbance.input_gain
         self.gain_error = max(1 / weakest - 1, strongest - 1)  # A weak brake takes 1/gain times as far.
-        self._shares: dict[int, np.ndarray] = {}
+        self._mixings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def surplus(self, belief: Belief, settled: np.ndarray) -> np.ndarray:
         """How much faster than believed a unicycle can be, once the commands that lead to `settled` have acted."""
@@ -127,16 +127,11 @@ class TubePredictor:
         watch: float,
     ) -> Tube:
         """`commands` are (inputs, motions, ticks), and end at rest. The robot is then watched for `watch` seconds."""
-        model, motions = self.robot.model, commands.shape[1]
-        sent = np.empty((len(commands), motions, len(pending) + commands.shape[2]))
-        for age, command in enumerate(pending):
-            sent[:, :, age] = command
-        sent[:, :, len(pending) :] = commands
-        start = belief.x + np.zeros(motions)
+        model, (times, shares) = self.robot.model, self._mixing(len(pending) + commands.shape[2])
+        start = belief.x + np.zeros(commands.shape[1])
         if model.heading:
             start[3] += surplus
-        x = model.sweep(start, sent @ self._mixing(sent.shape[2]), self.period)
-        times = np.arange(x.shape[2]) * self.period
+        x = model.sweep(start, kernels.mix_commands(pending, commands, shares), self.period)
         if watch:
             rest = times[-1] + np.arange(_WATCH_PERIOD, watch + _WATCH_PERIOD, _WATCH_PERIOD)
             x = np.concatenate([x, x[..., -1:].repeat(len(rest), axis=2)], axis=2)
@@ -154,11 +149,11 @@ class TubePredictor:
         error = kernels.holonomic_errors(places, first, belief.speed_error, *unsure, robot.model.order > 1)
         return error, *np.zeros((2, *error.shape))
 
-    def _mixing(self, commands: int) -> np.ndarray:
-        """(commands, steps): from the commands to the mean input in each step, until the last has settled."""
-        if commands not in self._shares:
+    def _mixing(self, commands: int) -> tuple[np.ndarray, np.ndarray]:
+        """The samples' times until the last command has settled, and each command's share in each step between."""
+        if commands not in self._mixings:
             delay = self.robot.delay
             seconds = (commands - delay.count) * delay.dt + delay.dead_time + LAGS_REMEMBERED * delay.lag
             times = np.arange(math.ceil(seconds / self.period) + 1) * self.period
-            self._shares[commands] = delay.shares(times, commands).T.copy()
-        return self._shares[commands]
+            self._mixings[commands] = times, delay.shares(times, commands)
+        return self._mixings[commands]

@@ -8,13 +8,8 @@ import numpy as np
 from feasibn_ros.executive.controller import Controller
 from feasibn_ros.executive.step import Step
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.models.laser import Laser
-from feasibn_ros.perception.scan import Scan
-from feasibn_ros.simulation.laser import SimulatedLaser
-from feasibn_ros.simulation.scenery import Scenery
+from feasibn_ros.simulation.laser import SimulatedScanner
 from feasibn_ros.simulation.simulate import Draw
-
-BEAMS = 360
 
 
 @dataclass(frozen=True)
@@ -22,22 +17,6 @@ class Log:
     x: np.ndarray  # (states, ticks + 1), the truth
     u: np.ndarray  # (inputs, ticks)
     steps: list[Step]
-
-
-class SimulatedScanner:
-    """Scans in the mission's frame, which share the measurement's error."""
-
-    def __init__(self, scenery: Scenery, rng: np.random.Generator) -> None:
-        self.model, self.rng = scenery.mission.model, rng
-        self.promised = scenery.mission.robot.laser or Laser()
-        view = self.promised.field_of_view if self.model.heading else 2 * np.pi
-        self.laser = SimulatedLaser(scenery, BEAMS, self.promised.range, view)
-
-    def __call__(self, true: np.ndarray, measured: np.ndarray, t: float) -> Scan:
-        ranges = self.laser.ranges(self.model.pose(true), t)
-        ranges = np.maximum(ranges + self.promised.noise * self.rng.normal(size=len(ranges)), 1e-3)
-        believed = self.model.pose(measured)
-        return Scan(believed[:2], believed.yaw + self.laser.angles, ranges, self.laser.reach)
 
 
 def drive(

@@ -10,8 +10,11 @@ from feasibn_ros.geometry import edges
 from feasibn_ros.geometry.frames import Pose
 from feasibn_ros.geometry.shapes import Edged, Shape
 from feasibn_ros.geometry.tree import EdgeTree
+from feasibn_ros.models.laser import Laser
+from feasibn_ros.perception.scan import Scan
 from feasibn_ros.simulation.scenery import Scenery
 
+BEAMS = 360
 _SECTORS = 24  # of a sweep, each taken from its own pose
 
 
@@ -43,6 +46,22 @@ class SimulatedLaser:
             t = began + seconds * beams.mean() / len(ranges) if len(beams) else began
             ranges[beams] = self.ranges(pose_at(t), t, beams)
         return ranges
+
+
+class SimulatedScanner:
+    """Scans in the mission's frame, which share the measurement's error."""
+
+    def __init__(self, scenery: Scenery, rng: np.random.Generator) -> None:
+        self.model, self.rng = scenery.mission.model, rng
+        self.promised = scenery.mission.robot.laser or Laser()
+        view = self.promised.field_of_view if self.model.heading else 2 * np.pi
+        self.laser = SimulatedLaser(scenery, BEAMS, self.promised.range, view)
+
+    def __call__(self, true: np.ndarray, measured: np.ndarray, t: float) -> Scan:
+        ranges = self.laser.ranges(self.model.pose(true), t)
+        ranges = np.maximum(ranges + self.promised.noise * self.rng.normal(size=len(ranges)), 1e-3)
+        believed = self.model.pose(measured)
+        return Scan(believed[:2], believed.yaw + self.laser.angles, ranges, self.laser.reach)
 
 
 def to_discs(origin: complex, directions: np.ndarray, centers: np.ndarray, radii: np.ndarray | float) -> np.ndarray:

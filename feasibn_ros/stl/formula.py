@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import ClassVar
 
 
@@ -41,9 +42,14 @@ class Signal:
         return f"{self.name} {'>=' if self.above else '<='} {self.bound:.10g}"
 
 
-@dataclass(frozen=True)
-class Constant:
-    holds: bool
+class Constant(Enum):
+    FALSE = False
+    TRUE = True
+
+    __match_args__ = ("holds",)
+
+    def __init__(self, holds: bool) -> None:
+        self.holds = holds
 
     def __str__(self) -> str:
         return "true" if self.holds else "not true"

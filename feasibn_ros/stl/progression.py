@@ -30,7 +30,7 @@ from feasibn_ros.stl.formula import (
     signals_of,
 )
 
-MET, LOST = Constant(True), Constant(False)
+MET, LOST = Constant.TRUE, Constant.FALSE
 _INSTANT = 1e-6  # s
 _MAX_BRANCHES = 20  # of a disjunction; dropping a branch only makes what is left harder
 
@@ -115,7 +115,7 @@ def _advance_eventually(left: Temporal, sample: Sample) -> Formula:
     if isinstance(left, Until) and sample.start < sample.end - _INSTANT:
         guarded = _demand(left.left, sample.start, sample.end, sample)
         result = combine(True, [guarded, result], sample.end)
-        if guarded == LOST and left.start <= sample.start and signals_of(left.left):  # Two signals may switch at once.
+        if guarded is LOST and left.start <= sample.start and signals_of(left.left):  # Two signals may switch at once.
             return _demand(left.right, sample.start, sample.start, sample)
     return result
 

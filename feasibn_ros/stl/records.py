@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, replace
 from typing import Any
 
 from feasibn_ros.stl.formula import (
@@ -28,8 +28,10 @@ def to_record(formula: Formula) -> list[Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, tuple):
             return {"parts": [*map(to_record, value)]}
-        return to_record(value) if is_dataclass(value) else None if value == math.inf else value  # type: ignore[arg-type]
+        return to_record(value) if type(value).__name__ in _KINDS else None if value == math.inf else value
 
+    if isinstance(formula, Constant):
+        return [Constant.__name__, formula.holds]
     return [type(formula).__name__, *(plain(getattr(formula, it.name)) for it in fields(formula))]
 
 

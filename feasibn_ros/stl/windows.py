@@ -25,7 +25,7 @@ from feasibn_ros.stl.formula import (
 )
 
 FOREVER = 1e12  # s: the end of a window that was written with `inf`, until the other windows are closed
-_TRUE = Constant(True)
+_TRUE = Constant.TRUE
 
 
 def is_open(formula: Formula) -> bool:

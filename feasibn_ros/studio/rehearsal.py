@@ -15,7 +15,8 @@ from feasibn_ros.mission.rehearsal import MAX_THINGS, Obstacle, ScriptedOrder, W
 from feasibn_ros.mission.signals import BATTERY
 from feasibn_ros.mission.usual_orders import MAX_PRIORITY
 from feasibn_ros.perception.scan import in_plane
-from feasibn_ros.simulation.floor import FloorSimulation, SimulatedRobot
+from feasibn_ros.simulation.floor import FloorSimulation
+from feasibn_ros.simulation.robot import SimulatedRobot
 from feasibn_ros.studio.drawing import Record, outline, polyline
 from feasibn_ros.studio.frames import Frames, order_record
 

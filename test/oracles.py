@@ -201,7 +201,7 @@ def update_layer(rng):
     beams, chosen, on_the_map = sweep(rng), np.arange(0, 80, 2), rng.random(40) < 0.5
     beams.body_beams, beams.stands_out, beams.too_near = rng.integers(1, 4, 80), *(rng.random((2, 80)) < 0.3)
     rows = zip(places, evidence - misses, width, mapped < 0.5, strict=True)
-    rows = {square(it[0]): it for it in rows if it[1] > 0.2 and not (it[3] and abs(it[0] - beams.origins[0]) > 2)}
+    rows = {square(it[0]): it for it in rows if it[1] > 0.2 and 0.6 < abs(it[0]) < (2 if it[3] else 9)}
     widths = np.where(beams.stands_out, (beams.body_beams - 1) * 0.07 * beams.depths, 1).clip(0.01, 0.3)
     wanted = {
         k: it
@@ -212,8 +212,10 @@ def update_layer(rng):
         own = [k for k in wanted if square(beams.ends[k]) == key]
         rows[key] = beams.ends[own].mean(), min(1 + rows.get(key, (0, 0))[1], 3), widths[own[0]], wanted[own[0]]
     layer = Record(place=places, evidence=evidence, width=width, mapped=mapped < 0.5)
-    upkeep = Record(cell=0.5, most_evidence=3.0, forgotten=0.2, least_width=0.01, most_width=0.3, mapped_reach=2.0)
-    return (layer, misses, beams, chosen, on_the_map, upkeep), tuple(zip(*map(rows.get, sorted(rows)), strict=True))
+    upkeep = Record(
+        cell=0.5, most_evidence=3.0, forgotten=0.2, least_width=0.01, most_width=0.3, mapped_reach=2.0, core=0.6
+    )
+    return (layer, misses, beams, chosen, on_the_map, 0j, upkeep), tuple(zip(*map(rows.get, sorted(rows)), strict=True))
 
 
 @case
@@ -441,7 +443,7 @@ def straight_path():
 
 @case
 def roll_out(rng):
-    """A unicycle holds two courses, and then pursues a path along the x axis."""
+    """A unicycle holds two courses, and then pursues a path along the x axis. It brakes for a disc that comes."""
     limits = {"input_limits": np.array([[-2, -1.0], [2, 1]]), "speed_limits": np.array([0, 1.0])}
     tuning = {"step": 0.01, "response": 0.2, "lead": 0.4, "rejoin": 2.25, "least_rejoin": 0.15, "settling": 0.45}
     steering = Record(turns=True, order=2, track=0.0, alpha=np.inf, turn_braking=np.inf, **limits, **tuning)
@@ -449,6 +451,22 @@ def roll_out(rng):
     flags = {"own": np.array([True]), "keeps_path": np.array([False])}
     primitives = Record(turn=turn, pace=pace, until=np.array([[0.205], [0.405]]), **flags)
     start = np.array([1.0, *rng.normal(0, 0.3, 2), 0.5])
+    disc = {
+        "positions": 2.3 + 0j,
+        "velocities": -0.6 + 0j,
+        "courses": -0.2 + 0j,
+        "radii": 0.6,
+        "growths": 0.2,
+        "cosines": 0.5,
+    }
+    rule = Record(**{key: np.array([it]) for key, it in disc.items()}, deceleration=1.0, reaction=0.05, standing=0.03)
+
+    def is_forbidden(state, time):
+        speed, way, seconds = state[3], cmath.rect(1, state[2]), state[3] * np.array([0, 0.5, 1])
+        places = complex(*state[:2]) + way * (speed * (0.05 + seconds) - seconds**2 / 2)
+        offsets = 2.3 - 0.6 * time - 0.2 * (0.05 + seconds) - places
+        return ((abs(offsets) < 0.6 + 0.2 * (0.05 + seconds)) & (np.cos(np.angle(offsets / way)) > 0.5)).any()
+
     states, inputs = [start], []
     for time in ahead:
         x, y, heading, speed = states[-1]
@@ -459,10 +477,12 @@ def roll_out(rng):
         inputs.append(
             np.clip([angle / 0.4, (wanted[1] * max(math.cos(angle), 0) ** 2 - speed) / 0.2], [-2, -1], [2, 1])
         )
+        if is_forbidden(driven(states[-1], inputs[-1], 0.01), time + 0.01):
+            inputs[-1][1] = max(-speed / 0.2, -1)
         states.append(driven(states[-1], inputs[-1], 0.01))
     x = np.transpose(states[:-1])[:, None]
     expected = x, x[3], x[0], inputs[0][:, None], np.exp(1j * (start[2] + turn))
-    return (straight_path(), steering, primitives, start[:, None], np.zeros((2, 1)), ahead, np.inf), expected
+    return (straight_path(), steering, primitives, start[:, None], np.zeros((2, 1)), ahead, np.inf, rule), expected
 
 
 @case

@@ -167,3 +167,50 @@ def test_someone_who_stays_becomes_an_obstacle_and_walls_do_not_walk():
     picture = snapshot_of(controller)
     assert picture.walkers.size == 0
     assert np.linalg.norm(picture.remembered.T - [3, 0], axis=1).min() < 0.3
+
+
+def test_the_local_planner_foresees_what_the_stop_check_refuses():
+    """Of first inputs among drawn walkers, far fewer are refused once the trajectories keep its rule."""
+    controller, rng = Controller.for_mission(ERRAND), np.random.default_rng(0)
+    controller.reset([0, 0, 0, 0])
+    planner, path = controller.executive.nominal, controller.executive.episode.progress.paths_ahead[0]
+    robot, refused = planner.robot, np.zeros(2)
+    for _ in range(150):
+        x = np.array([[0, 0, 0, rng.uniform(0.2, 0.9)]]).T
+        crowd = People(
+            robot, [Track(complex(rng.uniform(0.9, 2), rng.normal(0, 0.5)), complex(*rng.normal(0, 0.5, 2)))], 0.0
+        )
+        now = Situation.of(robot, Estimator(robot, x, 100).belief, [np.zeros((2, 1))] * (robot.delay.count + 1), 0.0)
+        check = StopCheck(robot)
+        if check.plainly(np.array([[0.0], [-1.2]]), now, [crowd]).rooms.min() < 0:
+            continue
+        for index, rule in enumerate([None, crowd.stopping_rule(robot.delay.seconds, 1.08)]):
+            inputs = planner.generator.roll_out(path, now.ahead, now.previous, planner.primitives, rule=rule).inputs
+            refused[index] += (check.plainly(inputs, now, [crowd]).rooms < 0).sum()
+    assert refused[1] < 0.6 * refused[0]
+
+
+def test_someone_who_has_stopped_is_given_room_as_a_person():
+    def walker(t):
+        return 3.5 + 1j * min(0.8 * t - 1.5, 0.1)
+
+    controller, counts = Controller.for_mission(ERRAND), []
+
+    def solid(t):
+        counts.append(len(controller.executive.scene.tracker.walkers))
+        return [circle(walker(t).real, walker(t).imag, 0.2)]
+
+    motion = plant.run(controller, ERRAND, [0, 0, 3, 0], solid=solid, seconds=17)
+    assert set(counts[10:100]) == {1}
+    assert counts[-1] == 0
+    assert np.abs(motion.x[0] + 1j * motion.x[1] - walker(9)).min() > 0.2 + 0.2 + 0.25
+
+
+def test_a_return_at_the_lasers_very_centre_is_not_remembered_for_ever():
+    """No beam passes through that place, so none could clear it."""
+    controller, angles = Controller.for_mission(ERRAND), np.linspace(-3.1, 3.1, 360)
+    controller.reset([0, 0, 0, 0])
+    for tick in range(10):
+        ranges = np.where((abs(angles) < 0.5) & (tick < 4), 0.02, 5.0)
+        step = controller.step([0, 0, 0, 0], 0.1 * tick, scan=Scan([0, 0], angles, ranges, 6.0))
+        assert ("inside the outline" in step.reason) == (tick < 4)

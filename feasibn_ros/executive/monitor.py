@@ -283,7 +283,7 @@ class Monitor:
     def _advance(self, parts: Iterable[Part], tube: Tube, now: float, start: float) -> None:
         assert self._until is not None
         end, agreed = self._until, True
-        position, travel = tube.x[list(self.mission.model.place), 0, 0].tolist(), float(tube.stride.sum())
+        position, travel = tube.x[:, 0, 0].take(self.mission.model.place).tolist(), sum(tube.stride[0].tolist())
         certainly, as_measured = (self._judge(tube, now, start, it) for it in (True, False))
 
         def surely(literal: Literal | Signal, throughout: bool) -> bool:

@@ -41,6 +41,7 @@ class Part:
     lapses: int = 0  # of one that has no end
     broken_at: float = -math.inf  # when it last lapsed
     _asks_more: tuple[Formula | None, bool] = (None, True)  # of what was left when that was last worked out
+    _awaited: tuple[Formula | None, tuple[list[float], float]] = (None, ([], math.inf))  # likewise, its circle
 
     @property
     def left(self) -> Formula:
@@ -78,15 +79,10 @@ class Part:
         left = self.sure
         if left is not self.measured or not isinstance(left, Eventually) or left.end <= end + predicates.robot.dt:
             return left is self.measured and isinstance(left, Constant)
-        first = conjuncts(left.operand)[0]
-        first = first.operand if isinstance(first, Always) and first.start == 0 else first
-        if (
-            not (isinstance(first, InRegion) and first.inside)
-            or (region := predicates.regions[first.name]).path is not None
-        ):
-            return False
-        centre, radius = region.enclosing_circle
-        return math.dist(position, centre) > radius + travel
+        if self._awaited[0] is not left:
+            self._awaited = left, _circle_round(predicates, left.operand)
+        centre, radius = self._awaited[1]
+        return radius < math.inf and math.dist(position, centre) > radius + travel
 
     def held_throughout(self, start: float, end: float) -> Literal | None:
         """If all that is left is to keep one literal from before `start` until after `end`, that one."""
@@ -94,6 +90,16 @@ class Part:
         if left is self.measured and isinstance(left, Always) and left.start <= start and 2 * end - start < left.end:
             return left.operand if isinstance(left.operand, (InRegion, Compare)) else None
         return None
+
+
+def _circle_round(predicates: Predicates, goal: Formula) -> tuple[list[float], float]:
+    """One outside which the goal cannot begin to be met. Its radius is infinite if none is known."""
+    first = conjuncts(goal)[0]
+    first = first.operand if isinstance(first, Always) and first.start == 0 else first
+    if not (isinstance(first, InRegion) and first.inside) or predicates.moves(first):
+        return [], math.inf
+    centre, radius = predicates.regions[first.name].enclosing_circle
+    return centre.tolist(), radius
 
 
 def _asks_nothing(predicates: Predicates, left: Formula) -> bool:

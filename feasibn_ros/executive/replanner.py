@@ -25,7 +25,7 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import conjuncts, deadlines, horizon, literals
 
-WORK_A_TICK = 4.5  # ms of planning, by the planner's own estimates
+WORK_A_TICK = 5.0  # ms of planning, by the planner's own estimates
 _PAUSE = 2.0  # s between plans, unless something new is in the way
 _INSPECTION_PERIOD = 0.25  # s between looks at what stands on the paths; the shield looks in every tick
 _NEARLY_LATE = 1.0  # s of slack in the last tick, above which it is not worked out again

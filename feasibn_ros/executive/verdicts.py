@@ -20,7 +20,7 @@ class Verdicts:
 
     def after(self, t: float, x: np.ndarray) -> Callable[[], str]:
         """Take a measurement, and return the way to ask for the verdict up to it."""
-        if self._last < min(t, self._referee.mission.horizon) and np.isfinite(x).all():
+        if self._last < min(t, self._referee.mission.horizon) and math.isfinite(sum(x.tolist())):
             self._samples.append((t, x))
             self._last = t
         return partial(self._verdict, len(self._samples))

@@ -16,6 +16,7 @@ from feasibn_ros.perception.scan import Beams, Tolerances
 from feasibn_ros.perception.scan_matcher import Matching
 from feasibn_ros.perception.tracks import Comparison, Walkers
 from feasibn_ros.planning.roadmap import Roadmap, Tariff
+from feasibn_ros.safety.sensed import StoppingRule
 
 # Geometry
 
@@ -66,7 +67,7 @@ def match_scan(rasters: Sequence[Raster], robot: complex, beams: Beams, prior: A
     """The shift and the turn about the robot that lay the beams' ends on the walls, by Gauss-Newton from the prior."""
 
 def update_layer(
-    layer: LayerPoints, misses: Array, sweep: Beams, beams: Array, mapped: Array, upkeep: Upkeep
+    layer: LayerPoints, misses: Array, sweep: Beams, beams: Array, mapped: Array, robot: complex, upkeep: Upkeep
 ) -> tuple[Array, Array, Array, Array]:
     """The layer's fields, less so much evidence for each point, and with the ends of those beams.
 
@@ -169,9 +170,16 @@ def least_norm(normals: Array, demands: Array) -> tuple[Array, Array, Array]:
     """For each run of (unknowns, runs, rows): the optimum, its basis padded with -1, and whether there is one."""
 
 def roll_out(
-    path: ReferencePath, settings: Steering, primitives: Primitives, x: Array, previous: Array, ahead: Array, cap: float
+    path: ReferencePath,
+    settings: Steering,
+    primitives: Primitives,
+    x: Array,
+    previous: Array,
+    ahead: Array,
+    cap: float,
+    rule: StoppingRule | None,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The `x`, `speeds`, `progress`, `inputs` and `directions` of Trajectories."""
+    """The `x`, `speeds`, `progress`, `inputs` and `directions` of Trajectories. A step that the rule forbids brakes."""
 
 def times_to_go(
     path: ReferencePath, x: Array, progress: Array, turn_rate: float, straying: float, at_the_end: float

@@ -18,18 +18,19 @@ inline std::int64_t square_of(Point point, double cell) {
     return (std::int64_t(along(point.real())) << 32) + along(point.imag());
 }
 
-inline std::vector<LayerPoint> points_kept(Object layer, Object misses_, Point laser, Object upkeep) {
+inline std::vector<LayerPoint> points_kept(Object layer, Object misses_, Point robot, Object upkeep) {
     const Points place = array_of<Point>(layer, "place", {ANY});
     const Index count = place.size();
     const Reals evidence = array_of<double>(layer, "evidence", {count}), width = array_of<double>(layer, "width", {count});
     const Reals misses(misses_, "misses", {count});
     const Flags mapped = array_of<bool>(layer, "mapped", {count});
     const double cell = number_of(upkeep, "cell"), forgotten = number_of(upkeep, "forgotten");
-    const double mapped_reach = number_of(upkeep, "mapped_reach");
+    const double mapped_reach = number_of(upkeep, "mapped_reach"), core = number_of(upkeep, "core");
     std::vector<LayerPoint> kept;
     kept.reserve(count);
     for (Index i = 0; i < count; ++i) {
-        if (evidence(i) - misses(i) > forgotten && !(mapped(i) && length(place(i) - laser) > mapped_reach)) {
+        const double distance = length(place(i) - robot);
+        if (evidence(i) - misses(i) > forgotten && !(distance < core || (mapped(i) && distance > mapped_reach))) {
             kept.push_back({square_of(place(i), cell), place(i), evidence(i) - misses(i), width(i), mapped(i)});
         }
     }
@@ -59,10 +60,9 @@ inline std::vector<LayerPoint> points_seen(Object sweep, Object beams_, Object m
     return seen;
 }
 
-inline py::tuple update_layer(Object layer, Object misses, Object sweep, Object beams, Object mapped_, Object upkeep) {
-    const Points origins = array_of<Point>(sweep, "origins", {ANY});
-    require(origins.size() > 0, "a sweep needs a beam");
-    const std::vector<LayerPoint> kept = points_kept(layer, misses, origins(0), upkeep);
+inline py::tuple update_layer(Object layer, Object misses, Object sweep, Object beams, Object mapped_, Point robot,
+                              Object upkeep) {
+    const std::vector<LayerPoint> kept = points_kept(layer, misses, robot, upkeep);
     const std::vector<LayerPoint> seen = points_seen(sweep, beams, mapped_, upkeep);
     const double most_evidence = number_of(upkeep, "most_evidence");
     std::vector<LayerPoint> merged;

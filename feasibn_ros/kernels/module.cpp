@@ -31,7 +31,8 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("settle_nodes", &settle_nodes, "out"_a, "back"_a, "costs"_a, "following"_a, "frontier"_a, "count"_a);
 
     module.def("match_scan", &match_scan, "rasters"_a, "robot"_a, "beams"_a, "prior"_a, "settings"_a);
-    module.def("update_layer", &update_layer, "layer"_a, "misses"_a, "sweep"_a, "beams"_a, "mapped"_a, "upkeep"_a);
+    module.def("update_layer", &update_layer, "layer"_a, "misses"_a, "sweep"_a, "beams"_a, "mapped"_a, "robot"_a,
+               "upkeep"_a);
     module.def("beam_ends", &beam_ends, "origins"_a, "angles"_a, "depths"_a);
     module.def("segment_beams", &segment_beams, "angles"_a, "depths"_a, "hits"_a, "edge"_a, "widest_gap"_a);
     module.def("seen_beyond", &seen_beyond, "beams"_a, "points"_a, "nearest"_a);
@@ -58,7 +59,8 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("fit_gains", &fit_gains, "squares"_a, "products"_a, "least_gain"_a, "most_gain"_a);
 
     module.def("least_norm", &least_norm, "normals"_a, "demands"_a);
-    module.def("roll_out", &roll_out, "path"_a, "settings"_a, "primitives"_a, "x"_a, "previous"_a, "ahead"_a, "cap"_a);
+    module.def("roll_out", &roll_out, "path"_a, "settings"_a, "primitives"_a, "x"_a, "previous"_a, "ahead"_a, "cap"_a,
+               "rule"_a);
     module.def("times_to_go", &times_to_go, "path"_a, "x"_a, "progress"_a, "turn_rate"_a, "straying"_a, "at_the_end"_a);
     module.def("encounters", &encounters, "people"_a, "x"_a, "velocities"_a, "seconds"_a, "edges"_a, "radius"_a);
     module.def("touch_risks", &touch_risks, "people"_a, "x"_a, "seconds"_a, "weights"_a, "doubts"_a, "contact"_a,

@@ -1,7 +1,7 @@
 // The local planner's trajectories: each holds some courses in turn, and then follows the path.
 #pragma once
 
-#include "array.hpp"
+#include "walkers.hpp"
 
 namespace kernels {
 
@@ -88,21 +88,24 @@ public:
 
     const bool turns;
     const Index states;
+    const double step;
 
     explicit Base(Object settings)
         : turns(number_of(settings, "turns")),
           states(number_of(settings, "order") > 1 ? 4 : 2),
+          step(number_of(settings, "step")),
           limits(array_of<double>(settings, "input_limits", {2, 2})),
           speeds(array_of<double>(settings, "speed_limits", {2})),
-          step(number_of(settings, "step")),
           response(number_of(settings, "response")),
           lead(number_of(settings, "lead")),
           track(number_of(settings, "track")),
           alpha(number_of(settings, "alpha")),
           turn_braking(number_of(settings, "turn_braking")) {}
 
-    double speed(const State& s) const {
-        return turns ? s.x[3] : length(states > 2 ? Point(s.x[2], s.x[3]) : Point(s.u[0], s.u[1]));
+    double speed(const State& s) const { return turns ? s.x[3] : length(velocity(s)); }
+
+    Point velocity(const State& s) const {
+        return turns ? s.x[3] * s.heading : states > 2 ? Point(s.x[2], s.x[3]) : Point(s.u[0], s.u[1]);
     }
 
     void advance(State& s, Point direction, double speed) const {
@@ -111,7 +114,7 @@ public:
 
 private:
     const Reals limits, speeds;
-    const double step, response, lead, track, alpha, turn_braking;
+    const double response, lead, track, alpha, turn_braking;
 
     void steer_unicycle(State& s, Point direction, double speed) const {
         const Point facing = in_frame(direction, s.heading);
@@ -148,7 +151,8 @@ private:
 };
 
 inline py::tuple roll_out(Object path_, Object settings, Object primitives, Object x_, Object previous_, Object ahead_,
-                          double cap) {
+                          double cap, Object rule_) {
+    const std::optional<StoppingRule> rule = rule_.is_none() ? std::nullopt : std::optional(StoppingRule(rule_));
     const Pursuit pursue(path_, settings);
     const Base base(settings);
     const Reals start(x_, "x", {base.states, 1}), previous(previous_, "previous", {2, 1}), ahead(ahead_, "ahead", {ANY});
@@ -181,7 +185,11 @@ inline py::tuple roll_out(Object path_, Object settings, Object primitives, Obje
             const bool holding = j < courses;
             const double speed = holding ? pace(j, i) * (keeps_path(i) ? bearing.speed : limit) : bearing.speed;
             const Point direction = holding && !keeps_path(i) ? held(j, i) : bearing.direction;
+            const Base::State before = state;
             base.advance(state, direction, ahead(k) < pursue.lead ? least(speed, cap) : speed);
+            if (rule && rule->forbids(state.place(), base.velocity(state), ahead(k) + base.step)) {
+                base.advance(state = before, direction, 0);
+            }
             for (Index input = 0; input < 2 && k == 0; ++input) inputs(input, i) = state.u[input];
         }
     }

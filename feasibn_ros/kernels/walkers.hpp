@@ -18,6 +18,48 @@ struct Crowd {
     Point at(Index person, double seconds) const { return positions(person) + velocities(person) * seconds; }
 };
 
+// Discs that a robot must be able to stop short of, if it moves toward them.
+class StoppingRule {
+public:
+    explicit StoppingRule(Object rule)
+        : crowd(rule),
+          courses(array_of<Point>(rule, "courses", {crowd.size()})),
+          radii(array_of<double>(rule, "radii", {crowd.size()})),
+          growths(array_of<double>(rule, "growths", {crowd.size()})),
+          cosines(array_of<double>(rule, "cosines", {crowd.size()})),
+          reaction(number_of(rule, "reaction")),
+          deceleration(number_of(rule, "deceleration")),
+          standing(number_of(rule, "standing")) {
+        for (Index i = 0; i < crowd.size(); ++i) fastest = most(fastest, length(courses(i)) + growths(i));
+    }
+
+    // For a robot that begins to stop at `time`. The stop is looked at in its beginning, middle and end.
+    bool forbids(Point place, Point velocity, double time) const {
+        const double speed = length(velocity), braking = speed / deceleration;
+        if (!(speed > standing)) return false;
+        const double times[] = {reaction, reaction + braking / 2, reaction + braking};
+        const double travels[] = {reaction, reaction + 3 * braking / 8, reaction + braking / 2};  // s at its speed
+        const double reach = speed * travels[2] + fastest * times[2];
+        for (Index i = 0; i < crowd.size(); ++i) {
+            const Point start = crowd.at(i, time) - place;
+            if (dot(start, start) > square(radii(i) + reach)) continue;
+            for (Index k = 0; k < 3; ++k) {
+                const Point offset = start + courses(i) * times[k] - velocity * travels[k];
+                const bool is_within = dot(offset, offset) < square(radii(i) + growths(i) * times[k]);
+                if (is_within && dot(velocity, offset) > cosines(i) * speed * length(offset)) return true;
+            }
+        }
+        return false;
+    }
+
+private:
+    const Crowd crowd;
+    const Points courses;
+    const Reals radii, growths, cosines;
+    const double reaction, deceleration, standing;
+    double fastest = 0;
+};
+
 inline py::tuple encounters(Object people, Object x_, Object velocities_, Object seconds_, Object edges, double radius) {
     const Crowd crowd(people);
     const Points velocities(velocities_, "velocities", {ANY});

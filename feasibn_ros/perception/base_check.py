@@ -207,19 +207,20 @@ class BaseCheck:
         self._motion.append((self._speeds(before), moves))
         for channel, sent, moved in zip(self._channels, u, moves, strict=True):
             channel.update(sent, moved)
-        self.is_held = self._stands_still()
-        if self.is_held or self._is_knocked(before, x):
-            self._recovery = _RECOVERY
-            self._finding = self._finding if self._found_for > _ONSET else None
-        self._judge(x)
-
-    def _judge(self, x: list[float]) -> None:
-        dt, found = self.robot.dt, self._finding
         self._since_fit += dt
         if is_due := self._since_fit > _FIT_PERIOD - dt / 2:
             self._since_fit = 0.0
-            for channel in self._channels:
-                channel.catch_up()
+        if is_due or self.is_held:
+            self.is_held = self._stands_still()
+        if self.is_held or self._is_knocked(before, x):
+            self._recovery = _RECOVERY
+            self._finding = self._finding if self._found_for > _ONSET else None
+        self._judge(x, is_due)
+
+    def _judge(self, x: list[float], is_due: bool) -> None:
+        dt, found = self.robot.dt, self._finding
+        for channel in self._channels if is_due else ():
+            channel.catch_up()
         if is_due and found and found.channel.disproves(found):
             self._finding, self._recovery = None, max(self._recovery, dt)
         if self._recovery > 0:

@@ -14,15 +14,13 @@ _MOST_EVIDENCE = 3.0  # and so the scans that must see through it before it is f
 
 
 class Upkeep(NamedTuple):
+    core: float  # m round the robot's centre, where nothing can be but the robot, though no beam shows that
     cell: float = CELL
     most_evidence: float = _MOST_EVIDENCE
     forgotten: float = 0.2  # of evidence
     least_width: float = 0.006  # m that a thing is taken to measure round one of its points
     most_width: float = 0.1
     mapped_reach: float = 3.0  # m from the robot, beyond which the map stands for the points that lie on it
-
-
-_UPKEEP = Upkeep()
 
 
 class LayerPoints(NamedTuple):
@@ -36,8 +34,8 @@ class LayerPoints(NamedTuple):
 
 
 class ObstacleLayer:
-    def __init__(self, tolerances: Tolerances) -> None:
-        self.tolerances = tolerances
+    def __init__(self, tolerances: Tolerances, inner_radius: float) -> None:
+        self.tolerances, self._upkeep = tolerances, Upkeep(core=inner_radius / 2)
         self._points = LayerPoints(np.empty(0, dtype=complex), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
     @property
@@ -51,7 +49,9 @@ class ObstacleLayer:
 
     def easily_missed(self, sweep: Beams) -> np.ndarray:
         """The points that one scan need not show: thin things, and what is too near."""
-        return self.points[(self._points.width < _UPKEEP.most_width) | sweep.is_too_near(self.points, self.tolerances)]
+        return self.points[
+            (self._points.width < self._upkeep.most_width) | sweep.is_too_near(self.points, self.tolerances)
+        ]
 
     def hidden_beams(self, sweep: Beams) -> np.ndarray:
         """Those that measured nothing because a point stands in their way, too near to be measured."""
@@ -62,11 +62,11 @@ class ObstacleLayer:
         offsets = (near - sweep.origins[beams, None]) / sweep.directions[beams, None]
         return beams[((offsets.real > 0) & (np.abs(offsets.imag) < CELL)).any(axis=1)]
 
-    def update(self, sweep: Beams, beams: np.ndarray, mapped: np.ndarray) -> None:
+    def update(self, sweep: Beams, beams: np.ndarray, mapped: np.ndarray, robot: complex) -> None:
         """Weaken what the sweep sees through, and add the ends of those `beams`, of which some are `mapped`."""
         old = self._points
         misses = sweep.passes_through(old.place, old.width, self.tolerances, old.evidence >= _MOST_EVIDENCE)
-        self._points = LayerPoints(*kernels.update_layer(old, misses, sweep, beams, mapped, _UPKEEP))
+        self._points = LayerPoints(*kernels.update_layer(old, misses, sweep, beams, mapped, robot, self._upkeep))
         if len(self.points) > MAX_POINTS:
-            nearest = np.argpartition(np.abs(self.points - sweep.origins[0]), MAX_POINTS)
+            nearest = np.argpartition(np.abs(self.points - robot), MAX_POINTS)
             self._points = self._points.pick(np.sort(nearest[:MAX_POINTS]))

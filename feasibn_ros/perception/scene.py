@@ -21,12 +21,13 @@ from feasibn_ros.perception.obstacle_layer import ObstacleLayer
 from feasibn_ros.perception.own_parts import OwnParts, gaps_to_outline
 from feasibn_ros.perception.scan import Beams, Scan, Tolerances, in_plane
 from feasibn_ros.perception.scan_matcher import ScanMatcher
-from feasibn_ros.perception.tracks import Track, Tracker
+from feasibn_ros.perception.tracks import Track, Tracker, Walkers
 from feasibn_ros.stl.formula import InRegion
 
 SCAN_TIMEOUT = 0.7  # s after which a laser that was promised counts as lost
 ON_THE_MAP = 0.08  # m from a mapped wall within which a return is that wall's, besides the noise
 _HIDING_PLACE = 0.6  # m between neighbouring ranges
+_ROUND_A_PERSON = 0.5  # m from a walker, within which what seems to stand is taken for their trail
 _GHOST_BEAMS = 2  # of a thing that is not taken for a person while the laser is dazzled
 _LEAST_TOLERANCE = 0.01  # m
 _TOUCH_BEAMS = 5  # of which the median says how near a surface is
@@ -56,7 +57,7 @@ class Scene:
         tolerances = Tolerances(max(self._range_error, _LEAST_TOLERANCE), *between_scans)
         self.blanks = Blanks()
         self.ghosts = Ghosts(tolerances)
-        self.obstacle_layer = ObstacleLayer(tolerances)
+        self.obstacle_layer = ObstacleLayer(tolerances, robot.inner_radius)
         self.tracker = Tracker(self._range_error, self._bearing_error)
         self.own_parts = OwnParts(robot) if self.laser.sees_itself else None
         self.scan_matcher = ScanMatcher(noise, sigmas(ticks))
@@ -147,9 +148,9 @@ class Scene:
         self.free_space.note_blinded(np.asarray(read.angles)[~(read.is_read if own is None else read.is_read | own)])
 
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
-        noise = self.robot.disturbance
+        noise, place = self.robot.disturbance, complex(*pose[:2])
         if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
-            self.scan_matcher.align(sweep, complex(*pose[:2]), [self.raster(it) for it in self.walls])
+            self.scan_matcher.align(sweep, place, [self.raster(it) for it in self.walls])
             pose = pose + self.scan_matcher.latest
         sweep = self.ghosts.removed_from(sweep)
         if len(sweep.angles) and sweep.min_range:
@@ -160,7 +161,7 @@ class Scene:
         self.free_space.add(sweep, pose)
         if not self.remembers:
             beams = np.flatnonzero(sweep.certain)
-            self.obstacle_layer.update(sweep, beams, np.ones(len(beams), dtype=bool))
+            self.obstacle_layer.update(sweep, beams, np.ones(len(beams), dtype=bool), place)
             return
         beams = sweep.solid.nonzero()[0]
         mapped = self._is_mapped(sweep)[beams]
@@ -175,7 +176,7 @@ class Scene:
             self.has_seen_anyone = any(it.is_surely_someone for it in self.walkers(sweep.time)[0])
         if self.robots:
             mapped[~mapped] = self.robots.cover(sweep.ends[beams[~mapped]])
-        self.obstacle_layer.update(sweep, beams, mapped)
+        self.obstacle_layer.update(sweep, beams, mapped, place)
 
     def _is_mapped(self, sweep: Beams) -> np.ndarray:
         """Whether each beam ends on a wall of the map."""
@@ -220,6 +221,8 @@ class Scene:
         given, seen = self.given, self.obstacle_layer.unmapped if self.remembers else np.empty(0)
         if self.robots and len(seen):
             seen = seen[~self.robots.cover(seen)]
+        if len(seen) and (people := [it for it in self.tracker.tracks if it.walks]):
+            seen = seen[~Discs(Walkers.of(people).positions, np.array(_ROUND_A_PERSON)).cover(seen)]
         if given.size and self.walls:
             given = given[:, self.wall_distance(given[0] + 1j * given[1]) > ON_THE_MAP + self._range_error]
         return np.concatenate([given, in_plane(seen)], axis=1) if len(seen) else given

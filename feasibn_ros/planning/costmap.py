@@ -129,7 +129,7 @@ class Costmap:
     def _tree(self) -> PointTree:
         return PointTree(self.sensed)
 
-    def cost(self, points: int, formulas: tuple[Formula, ...]) -> float:
+    def cost(self, points: int, formulas: tuple[Formula, ...], sensing: bool = True) -> float:
         """About the milliseconds that `clearance` takes."""
-        shapes = sum(len(literals(it)) for it in formulas) + 2 * bool(self.sensed.size)
-        return 0.05 + shapes * (0.1 + 1.5e-4 * points)
+        shapes = sum(len(literals(it)) for it in formulas) + 2 * bool(sensing and self.sensed.size)
+        return 0.05 + shapes * (0.06 + 1.1e-4 * points)

@@ -179,7 +179,7 @@ class Router:
         else:
             roadmap = yield from self.roadmaps.whole(keep)
         if roadmap not in self._graphs:
-            yield 1.5e-5 * len(roadmap.lengths)
+            yield 2e-5 * len(roadmap.lengths)
             self._graphs[roadmap] = roadmap.graph(self.prices)
         exits, distances = roadmap.entrances(goal)
         key = roadmap, int(exits[distances.argmin()])

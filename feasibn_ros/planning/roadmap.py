@@ -22,10 +22,10 @@ _HOPED_OPEN = 10.0  # the same, where what was sensed may go away
 _SNAPS = (0.33, 0.11)  # of a cell: the moves that a node tries, in turn
 _POINTS_AT_ONCE = 4000
 _LINKS_AT_ONCE = 30_000  # that are priced, so that the temporary arrays stay small
-_NODES_AT_ONCE = 11_000
+_NODES_AT_ONCE = 9000
 _MS_A_CELL = 1.5e-5  # of a pass over the lattice
 _MS_A_LINK = 2e-5  # of revising one
-_MS_A_NODE = 4e-4  # of a search
+_MS_A_NODE = 2.2e-4  # of a search
 
 
 class Prices(NamedTuple):
@@ -146,7 +146,7 @@ def _measured(costmap: Costmap, keep: tuple[Formula, ...], places: np.ndarray, s
     parts = [np.empty((3, 0))]
     for first in range(0, places.shape[1], _POINTS_AT_ONCE):
         some = places[:, first : first + _POINTS_AT_ONCE]
-        yield costmap.cost(some.shape[1], keep)
+        yield costmap.cost(some.shape[1], keep, sensing)
         parts.append(np.array(costmap.clearance(keep, some, sensing)))
     return np.hstack(parts)
 

@@ -57,7 +57,7 @@ class Scheduler:
         if found.left_out and len(set(self.ranks)) > 1 and (empty := self.timing({}, [])):
             by_rank = sorted(range(len(self.jobs)), key=lambda it: (-self.ranks[it], self._deadline(it)))
             found = min(found, (yield from self._recreated(empty, by_rank)), key=self._loss)
-        if found.left_out and all(self.jobs):
+        if found.left_out and all(self.jobs) and (found.schedule.calls or not self.is_small):  # else nothing to ruin
             found = yield from self._repaired(found, min(effort, _SMALL_EFFORT) if self.is_small else effort)
         if found.left_out:
             return (yield from self._exhausted(found, effort)) if self.is_small else found

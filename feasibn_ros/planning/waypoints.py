@@ -77,7 +77,7 @@ def _search(
     box: np.ndarray | None,
 ) -> Work[list[Waypoint]]:
     mission, lattice = costmap.mission, costmap.lattice if box is None else costmap.lattice.window(*box)
-    yield costmap.cost(2 * lattice.size, formulas) + 6 * costmap.cost(100, formulas)
+    yield costmap.cost(2 * lattice.size, formulas, sensing=False) + 4 * costmap.cost(100, formulas)
     low, high = mission.robot.state_limits[:, costmap.place, None]
     obstacles = tuple(
         part for formula in formulas for part in conjuncts(formula) if not mission.predicates.attracts(part)

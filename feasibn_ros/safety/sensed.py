@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _TURNABOUT_SHARES = np.array([[0.5], [1.0]])
 _TURNABOUT_UNSEEN = 0.15  # s for which a track goes on as before
 _TURNABOUT_MARGIN = 0.1  # m
 _CLOSING = 0.05  # m/s toward someone who has just turned, that is as good as rest
+_CLOSING_COSINE = 0.1  # the same, as a share of a walking pace
 ABEAM = -0.25  # the cosine of the widest bearing at which the robot counts as moving toward someone
 _FLANK = 0.6  # of the half width, at which the space ahead is probed on either side
 
@@ -94,6 +96,20 @@ class Points(Constraint):
         return (gaps >= allowed - 1e-9).all(axis=(1, 2))
 
 
+class StoppingRule(NamedTuple):
+    """What the stop check asks near people, as discs, in a form that a local planner can afford at every step."""
+
+    positions: np.ndarray
+    velocities: np.ndarray  # until the robot begins to stop
+    courses: np.ndarray  # the velocities from then on
+    radii: np.ndarray  # to the robot's centre
+    growths: np.ndarray  # m/s of those, from then on
+    cosines: np.ndarray  # of the widest bearing at which the robot counts as moving toward each
+    deceleration: float
+    reaction: float = 0.05  # s, beyond the delay
+    standing: float = STANDING
+
+
 class People(Constraint):
     """What walks. No robot can keep clear of everyone, so the gap counts only while it moves toward them."""
 
@@ -145,6 +161,20 @@ class People(Constraint):
         gaps = self.gaps(tube.x, tube.times)
         least = np.minimum(gaps, self._gaps_if_they_turn(tube))
         return gaps, least - tube.error[:, :1]  # The walker's doubt outgrows the robot's own.
+
+    def stopping_rule(self, time: float, deceleration: float) -> StoppingRule:
+        """From `time` on, with two discs for each: one if they walk on, and one if they turn round."""
+        age, contact, count = time - self.time, self.robot.half_width + self.radius, len(self.positions)
+        speeds, (turned_at, turned) = np.abs(self.velocities), (it[-count:] for it in self._turned)
+        return StoppingRule(
+            positions=np.concatenate([self.positions + age * self.velocities, turned_at + age * turned]),
+            velocities=np.concatenate([self.velocities, self.velocities]),
+            courses=np.concatenate([self.velocities, turned]),
+            radii=contact + np.concatenate([wander(speeds, age), np.full(count, _TURNABOUT_MARGIN)]),
+            growths=np.concatenate([_WANDER + _WANDER_SHARE * speeds, np.zeros(count)]),
+            cosines=np.repeat([ABEAM, _CLOSING_COSINE], count),
+            deceleration=deceleration,
+        )
 
     def _gaps_if_they_turn(self, tube: Tube) -> np.ndarray:
         """So that the robot neither follows nor passes behind anyone more closely than it could stop in."""

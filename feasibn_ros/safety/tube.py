@@ -93,7 +93,9 @@ class Tube:
         part = ..., motions, slice(samples)
         slip = self.slip[part]
         arrays = (self.x[part], self.times[:, :samples], self.error[part] + slip, self.bias[part], 0 * slip)
-        return Tube(self.robot, *arrays, self.state_errors)
+        rooms = ((literal, values[part], room[part] - slip) for literal, (values, room) in self._known.items())
+        kept = {literal: (values, room) for literal, values, room in rooms if room.min() > 0}  # They need no new look.
+        return Tube(self.robot, *arrays, self.state_errors, kept)
 
 
 def _beside(steps: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from feasibn_ros.control.learned.robot_law import (
     urgency,
 )
 from feasibn_ros.control.learned.weights import RobotWeights
-from feasibn_ros.control.local.critics import courtesy_with
+from feasibn_ros.control.local.courtesy import courtesy_with
 from feasibn_ros.control.local.local_planner import LocalPlanner
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.mission.options import PersonalSpace, Tuning

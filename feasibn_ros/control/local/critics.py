@@ -20,13 +20,6 @@ from feasibn_ros.safety.surroundings import in_the_way
 _ROOM_PER_SPEED = 0.04  # s: the clearance that a trajectory needs for each m/s
 _BEYOND_LEGS = 0.08  # m by which a body stands out
 _NO_NEARER = 0.004  # m by which a robot that is short of clearance may come nearer
-_AMPLE_SLACK = 10.0  # s to spare, below which people count for less
-_LEAST_COURTESY = 0.03  # of their weight, that is left with no time to spare
-
-
-def courtesy_with(slack: float) -> float:
-    """The share of their usual weight that people get, with `slack` seconds to spare."""
-    return min(max(slack / _AMPLE_SLACK, 0.0), 1.0) ** 2 + _LEAST_COURTESY
 
 
 def _mean(samples: np.ndarray) -> np.ndarray:
@@ -43,9 +36,9 @@ class Candidates:
     trajectories: Trajectories
     previous: np.ndarray  # the last command
     time: float  # of the first sample
-    slack: float
+    courtesy: float  # the share of their usual weight that people get
     constraints: Sequence[Constraint]
-    crowds: Sequence[People]  # those that are near
+    crowd: People | None  # if anyone is near
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -63,7 +56,7 @@ class Candidates:
 
     def _margin(self, constraint: Constraint) -> float:
         """Where people walk, what stands may be someone's legs."""
-        return self.path.margin(constraint) + _BEYOND_LEGS * bool(self.crowds and isinstance(constraint, Points))
+        return self.path.margin(constraint) + _BEYOND_LEGS * bool(self.crowd and isinstance(constraint, Points))
 
     @cached_property
     def passable(self) -> np.ndarray:
@@ -99,15 +92,18 @@ class ObstacleCritic(Critic):
     blocked: float = 6.0  # for one that runs out of room at once
     fading: float = 0.8  # s over which that falls off
     cramped: float = 1.0  # for one that has no clearance throughout
+    wariness: float = 0.3  # m more of comfort among people, where what stands may be someone about to step out
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         speeds = candidates.trajectories.speeds
-        is_ample = candidates.clearance.min() > max(self.comfort, _ROOM_PER_SPEED * speeds.max())
+        wary = min(candidates.courtesy, 1.0) if candidates.crowd else 0.0
+        comfort = self.comfort + self.wariness * wary
+        is_ample = candidates.clearance.min() > max(comfort, _ROOM_PER_SPEED * speeds.max())
         if is_ample and speeds.min() > -STANDING and not any(isinstance(it, Fence) for it, _ in candidates.distances):
             return np.zeros(len(speeds))
         blocked = (~candidates.passable * np.exp(-candidates.trajectories.ahead / self.fading)).max(axis=1)
-        cramped = _mean(clip(1 - candidates.clearance / self.comfort, 0.0, 2.0) ** 2)
-        return self.blocked * blocked + self.cramped * cramped
+        cramped = _mean(clip(1 - candidates.clearance / comfort, 0.0, 2.0) ** 2)
+        return self.blocked * blocked + self.cramped * cramped * (1 + wary)
 
 
 @dataclass
@@ -129,15 +125,18 @@ class ProgressCritic(Critic):
     straying: float = 0.6  # of the time that it would take to drive back to the path
     straying_among_people: float = 0.25
     in_reach: float = 4.0  # m from the path's end. Among people, a trajectory that passes through the goal has arrived.
+    on_the_spot: float = 0.12  # m from there, within which it has at any rate
+    arriving: float = 5.0  # what that is worth, since to hover beside a crowded goal would else cost next to nothing
     at_the_end: float = 0.3  # m from the path's end, within which that has no bearing to speak of
 
     def cost(self, candidates: Candidates) -> np.ndarray:
         path, robot, (x, _, progress, *_) = candidates.path, candidates.robot, candidates.trajectories
-        straying = self.straying_among_people if candidates.crowds else self.straying
+        straying = self.straying_among_people if candidates.crowd else self.straying
         turn_rate = 2 * robot.input_scale[0, 0] if robot.model.heading else np.inf  # It turns while it drives.
         left = kernels.times_to_go(path, x, progress, turn_rate, straying, self.at_the_end)
-        if candidates.crowds and path.length - path.progress < self.in_reach and path.end == path.length:
-            left *= ~np.logical_or.accumulate(np.abs(robot.model.point(x) - path.points[-1]) < path.near_enough, axis=1)
+        if candidates.crowd and path.length - path.progress < self.in_reach and path.end == path.length:
+            is_there = np.abs(robot.model.point(x) - path.points[-1]) < max(path.near_enough, self.on_the_spot)
+            left = (left + self.arriving) * ~np.logical_or.accumulate(is_there, axis=1)
         reached = np.minimum(np.arange(left.shape[1]), candidates.passable.sum(axis=1, keepdims=True) - 1)
         return _mean(left[np.arange(len(left))[:, None], reached[:, left.shape[1] // 2 :]])
 
@@ -152,7 +151,7 @@ class SmoothnessCritic(Critic):
     def cost(self, candidates: Candidates) -> np.ndarray:
         robot, trajectories = candidates.robot, candidates.trajectories
         change = (trajectories.inputs - candidates.previous) / robot.input_scale
-        jerk = self.jerk_among_people if candidates.crowds else self.jerk
+        jerk = self.jerk_among_people if candidates.crowd else self.jerk
         return jerk * robot.model.steering_effort(change) + self.reversing * (trajectories.paces < 0)
 
 
@@ -163,29 +162,18 @@ class PeopleCritic(Critic):
     judges_the_path = False
     room: float  # m
     caution: float
-    touch: float = 25.0  # for one that is certain, and at once
+    touch: float = 20.0  # for one that is certain, and at once
     crowding: float = 1.0  # for a second spent with none of a person's room
     fading: float = 2.0  # s over which both fall off
-    slowing: float = 0.7  # of the driving that is left, that a crowd is expected to add...
-    dense: int = 15  # ...if so many are tracked
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
     doubt: float = 0.11  # m/s at which that grows
 
     def cost(self, candidates: Candidates) -> np.ndarray:
-        x, ahead = candidates.trajectories.x, candidates.trajectories.ahead[0]
-        weights, total = np.exp(-ahead[1:] / self.fading), np.zeros(x.shape[1])
-        for crowd in candidates.crowds:
-            seconds = ahead + candidates.time - crowd.time
-            contact = candidates.robot.radius + crowd.radius
-            doubts = self.least_doubt + self.doubt * seconds[1:]
-            touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
-            total += self.touch * touches + self.crowding * crowding * ahead[1]
-        return self.caution * courtesy_with(candidates.slack - self._expected_delay(candidates)) * total
-
-    def _expected_delay(self, candidates: Candidates) -> float:
-        """Seconds that the crowd will yet cost, and that cannot be spent on courtesy now."""
-        if not candidates.crowds:
-            return 0.0
-        path = candidates.path
-        density = min(len(candidates.crowds[0].walkers) / self.dense, 1.0)
-        return self.slowing * density * path.seconds_to(path.end, path.progress)
+        x, ahead, crowd = candidates.trajectories.x, candidates.trajectories.ahead[0], candidates.crowd
+        if not crowd:
+            return np.zeros(x.shape[1])
+        seconds, contact = ahead + candidates.time - crowd.time, candidates.robot.radius + crowd.radius
+        weights, doubts = np.exp(-ahead[1:] / self.fading), self.least_doubt + self.doubt * seconds[1:]
+        touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
+        total = self.touch * touches + self.crowding * crowding * ahead[1]
+        return self.caution * candidates.courtesy * total

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from feasibn_ros.control.local.courtesy import Patience, courtesy_with
 from feasibn_ros.control.local.critics import (
     Candidates,
     Critic,
@@ -27,6 +28,7 @@ from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.sensed import People, velocity_of
 from feasibn_ros.safety.shield import Nominal
 from feasibn_ros.safety.stop_check import Situation
+from feasibn_ros.safety.stops import StopLibrary
 
 _SOON = np.array([[0.0, 0.3, 0.6, 0.9]])  # s ahead, at which someone's room counts for the speed
 _HARMLESS = 0.02  # s of cost, below which no other trajectory is tried
@@ -41,7 +43,8 @@ class LocalPlanner(NominalController[PlanProgress]):
         self.people, self.tuning = people, tuning
         self.generator = TrajectoryGenerator(robot.gentler(tuning.smoothness))
         self.primitives = Primitives.library(robot, ROUND_THINGS)
-        self.evolution = Evolution(robot)
+        self.evolution, self.patience = Evolution(robot), Patience(robot.dt)
+        self._deceleration = StopLibrary(robot).deceleration * min(robot.disturbance.input_gain[0], 1.0)
         self._just_the_path = self.primitives.pick(np.s_[:1])
         self.critics: list[Critic] = [
             ObstacleCritic(_COMFORT * tuning.clearance / Tuning.clearance),
@@ -53,6 +56,7 @@ class LocalPlanner(NominalController[PlanProgress]):
 
     def reset(self) -> None:
         self.evolution.reset()
+        self.patience = Patience(self.robot.dt)
 
     def propose(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> Nominal:
         path = progress.path
@@ -71,25 +75,27 @@ class LocalPlanner(NominalController[PlanProgress]):
     def follow(self, path: ReferencePath, now: Situation, constraints: Sequence[Constraint], slack: float) -> Nominal:
         """With `slack` seconds to spare."""
         x, time = now.ahead, now.time + self.robot.delay.seconds
-        crowds = [it for it in constraints if type(it) is People and it.distance(x) < _NEAR_PEOPLE]
+        crowd = next((it for it in constraints if type(it) is People and it.distance(x) < _NEAR_PEOPLE), None)
+        courtesy = courtesy_with(slack) * self.patience.update(path) if crowd else 1.0
 
         def costs(trajectories: Trajectories, critics: Iterable[Critic]) -> np.ndarray:
-            candidates = Candidates(self.robot, path, trajectories, now.previous, time, slack, constraints, crowds)
+            candidates = Candidates(self.robot, path, trajectories, now.previous, time, courtesy, constraints, crowd)
             return np.add.reduce([it.cost(candidates) for it in critics])
 
-        if crowds:
-            cap = min(self.speed_cap(it, path, x, time) for it in crowds)
+        if crowd:
+            # A trajectory that the stop check would cut short is to be judged as it would really go.
+            cap, rule = self.speed_cap(crowd, path, x, time), crowd.stopping_rule(time, self._deceleration)
             primitives = self.evolution.offspring(self.robot.model.yaw(x).item())
-            trajectories = self.generator.roll_out(path, x, now.previous, primitives, cap)
+            trajectories = self.generator.roll_out(path, x, now.previous, primitives, cap, rule)
             best = int(costs(trajectories, self.critics).argmin())
             self.evolution.select(primitives, trajectories.directions, best, trajectories.ahead.item(-1))
             return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)
 
-        self.evolution.reset()
-        plain = self.generator.roll_out(path, x, now.previous, self._just_the_path, math.inf)
+        self.reset()
+        plain = self.generator.roll_out(path, x, now.previous, self._just_the_path)
         if costs(plain, (it for it in self.critics if it.judges_the_path))[0] < _HARMLESS:
             return Nominal.of(self.robot, plain.inputs, now)
-        trajectories = self.generator.roll_out(path, x, now.previous, self.primitives, math.inf)
+        trajectories = self.generator.roll_out(path, x, now.previous, self.primitives)
         return Nominal.of(self.robot, trajectories.inputs[:, costs(trajectories, self.critics).argmin(), None], now)
 
     def speed_cap(self, crowd: People, path: ReferencePath, x: np.ndarray, time: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from feasibn_ros import kernels
 from feasibn_ros.control.reference_path import SETTLING, ReferencePath
 from feasibn_ros.models.robot import TURN_BRAKING, Robot
+from feasibn_ros.safety.sensed import StoppingRule
 
 RESPONSE = 0.2  # s in which the speed follows its target; a unicycle's heading takes twice that
 _STEP = 0.16  # s between the samples of a trajectory
@@ -101,8 +102,14 @@ class TrajectoryGenerator:
         self.ahead = np.arange(_STEPS + 1)[None] * self.steering.step
 
     def roll_out(
-        self, path: ReferencePath, x: np.ndarray, previous: np.ndarray, options: Primitives, cap: float
+        self,
+        path: ReferencePath,
+        x: np.ndarray,
+        previous: np.ndarray,
+        options: Primitives,
+        cap: float = np.inf,
+        rule: StoppingRule | None = None,
     ) -> Trajectories:
-        """From the (states, 1) state `x`. No trajectory begins faster than `cap`."""
-        rolled = kernels.roll_out(path, self.steering, options, x, previous, self.ahead[0], cap)
+        """From the (states, 1) state `x`. No trajectory begins faster than `cap`, and each brakes by the `rule`."""
+        rolled = kernels.roll_out(path, self.steering, options, x, previous, self.ahead[0], cap, rule)
         return Trajectories(*rolled, self.ahead, options.pace[0])

@@ -227,7 +227,7 @@ def test_bad_calls_say_what_is_wrong():
         Controller.for_mission(site, name="")
 
 
-def test_the_bundled_fleet_from_one_command():
-    result = feasibn("evaluate", "fleet", "--json")
+def test_the_bundled_fleet_from_one_command(tmp_path):
+    result = feasibn("evaluate", "fleet", "--json", "--report", tmp_path / "fleet.html")
     assert result.returncode == 0
     assert {it["robot"] for it in result.json["orders"]} == {"ada", "bo", "cy"}

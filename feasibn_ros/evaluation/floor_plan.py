@@ -143,6 +143,7 @@ def _draw_start(axes: Axes, mission: Mission) -> np.ndarray:
 
 def _bounds(clouds: list[np.ndarray], pad: float) -> tuple[np.ndarray, np.ndarray]:
     points = np.concatenate(clouds, axis=1)
+    points = points[:, np.isfinite(points).all(axis=0)]  # NaN parts one robot's path from the next.
     size = max(np.ptp(points, axis=1).max(), 1.0)
     room = np.maximum(pad * size, (0.3 * size - np.ptp(points, axis=1)) / 2)
     return points.min(axis=1) - room, points.max(axis=1) + room

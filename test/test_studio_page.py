@@ -96,6 +96,7 @@ def test_the_keyboard_alone_moves_and_deletes_and_a_changed_file_is_not_overwrit
         assert yaml.safe_load(ring.read_text())["regions"]["dock"] == circle(6, 0.1, 0.45)
         page.get_by_label("Place dock").press("Delete")
         expect(page.locator("[data-region]")).to_have_count(0)
+    expect(page.locator("#lost")).to_be_visible()
     assert "dock" not in (ring.parent / "site.unsaved.yaml").read_text()
 
 

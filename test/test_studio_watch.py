@@ -47,6 +47,7 @@ def test_the_page_sends_pauses_and_resumes_and_closing_it_changes_nothing(bench,
         press(page, f"Resume {bench.namespace}")
         until_shown(page.get_by_label(f"Pause {bench.namespace}"))
         page.locator(".card", has_text="no word for").wait_for()  # The bench stands still, so the robot is silent.
+        assert "done in" not in page.locator(".card", has_text="when last heard").inner_text()
         page.goto("about:blank")
     bench.run_for(4)
     assert base.velocity[0] > 0.5

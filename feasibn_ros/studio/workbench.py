@@ -15,7 +15,7 @@ from feasibn_ros.studio.site_file import SiteFile
 if TYPE_CHECKING:
     from feasibn_ros.studio.watch import Watch
 
-REQUESTS = ("site", "edit", "save", "draft", "mend", "rehearse", "rehearsal", "meddle", "watch", "command")
+REQUESTS = ("ping", "site", "edit", "save", "draft", "mend", "rehearse", "rehearsal", "meddle", "watch", "command")
 _MAX_INDEX = 2**31
 
 
@@ -29,6 +29,10 @@ class Workbench:
         self._rehearsal: Rehearsal | None = None
         self._rehearsed_text, self._runs = "", 0
         self._editing, self._simulating = threading.Lock(), threading.Lock()
+
+    def ping(self, _: Field) -> Record:
+        """So that an idle page notices when the server has gone."""
+        return {}
 
     def site(self, _: Field) -> Record:
         file = self.file

@@ -9,6 +9,7 @@ export const svg = (tag, attributes, ...children) => filled(document.createEleme
 export const button = (text, onclick, attributes) => html("button", { type: "button", onclick, ...attributes }, text);
 export const toggle = (text, isOn, onclick) => button(text, onclick, { "aria-pressed": String(isOn) });
 export const heading = (text) => html("h2", {}, text);
+export const section = (title, ...children) => html("div", {}, heading(title), children);
 export const hint = (text) => html("p", { class: "hint" }, text);
 export const row = (...children) => html("div", { class: "row" }, children);
 export const field = (text, control) => html("label", {}, html("span", {}, text), named(control, text));

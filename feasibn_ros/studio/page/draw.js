@@ -1,6 +1,6 @@
 // The Draw view: placing, naming, moving and resizing what a site holds.
 
-import { button, byId, checkbox, decimal, field, heading, hint, html, row, select, show, svg, toggle } from "./dom.js";
+import { button, byId, checkbox, decimal, field, hint, html, row, section, select, show, svg, toggle } from "./dom.js";
 import { KINDS, robotMark, showRegions } from "./floor.js";
 import { store } from "./store.js";
 import { ARROWS, viewport } from "./viewport.js";
@@ -29,16 +29,22 @@ export const draw = {
     this.onZoom();
     show(
       byId("panel"),
-      heading("Add"),
-      row(Object.entries(TOOLS).map(([key, text]) => toggle(text, tool === key, () => { tool = key; draw.render(); }))),
-      hint(tool ? `Click the map to put one there${tool === "robot" ? "" : ", and type its name"}.` : "Drag a thing to move it, or its corner to resize it."),
+      section(
+        "Add",
+        row(Object.entries(TOOLS).map(([key, text]) => toggle(text, tool === key, () => { tool = key; draw.render(); }))),
+        hint(tool ? `Click the map to put one there${tool === "robot" ? "" : ", and type its name"}.` : "Drag a thing to move it, or its corner to resize."),
+      ),
       regionNamed(selected.region) ? regionInspector(regionNamed(selected.region)) : null,
       selected.robot && robotNamed(selected.robot) ? robotInspector(selected.robot) : null,
-      heading("Robot"),
-      field("Kind", select(presets(site), site.preset, (preset) => store.edit("set_preset", { preset }))),
-      hint(`Its radius is ${site.radius.toFixed(2)} m. Its centre cannot be on the shaded floor along the walls, so a gap that is all shaded is too narrow.`),
-      heading("Keys"),
-      hint("On the map, arrows pan, + and − zoom, and Enter clicks at the cross. Tab goes to each thing: arrows move it, + and − resize it, Enter selects it, and Delete deletes it."),
+      section(
+        "Robot",
+        field("Kind", select(presets(site), site.preset, (preset) => store.edit("set_preset", { preset }))),
+        hint(`Its radius is ${site.radius.toFixed(2)} m. Its centre cannot be on the shaded floor along the walls, so a gap that is all shaded is too narrow.`),
+      ),
+      section(
+        "Keys",
+        hint("On the map, arrows pan, + and − zoom, and Enter clicks at the cross. Tab goes to each thing: arrows move it, + and − resize it, Enter selects it, and Delete deletes it."),
+      ),
     );
   },
 
@@ -127,19 +133,19 @@ function regionInspector({ name, kind, speed, exclusive, fits }) {
     if (isRenamed && selected.region === name) choose({ region: store.site.regions[index].name });
   }
   const setSpeed = ({ target }) => store.edit("set_speed", { name, speed: decimal(target) });
-  return [
-    heading(KINDS[kind]),
+  return section(
+    KINDS[kind],
     field("Name", html("input", { value: name, spellcheck: "false", onchange: rename })),
     kind === "slow" && field("Top speed (m/s)", html("input", { value: speed, inputmode: "decimal", onchange: setSpeed })),
     kind !== "keep_out" && field("One robot at a time", checkbox(exclusive, (on) => store.edit("set_exclusive", { name, on }))),
     !fits && html("p", { class: "problem" }, "The robot has no room here. Move it, or make it larger."),
-    kind === "charger" && hint("The battery's endurance and charge time are first guesses, under `battery` in the file."),
+    kind === "charger" && hint("The battery's endurance and charge time are first guesses, under the key battery in the file."),
     button("Delete", () => store.edit("delete", { name })),
-  ];
+  );
 }
 
 function robotInspector(name) {
-  return [heading(name), button("Delete", () => store.edit("delete_robot", { name }))];
+  return section(name, button("Delete", () => store.edit("delete_robot", { name })));
 }
 
 function presets(site) {

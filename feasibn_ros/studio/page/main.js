@@ -79,6 +79,6 @@ byId("redo").onclick = () => store.edit("redo");
 byId("save").onclick = () => save(false);
 byId("zoom-fit").onclick = () => viewport.fit(boundsOf(store.site));
 document.addEventListener("keydown", onShortcut);
-setInterval(() => document.body.classList.contains("lost") && ask("site"), RETRY);
+setInterval(() => ask("ping"), RETRY);
 open(sessionStorage.getItem("view") ?? store.site.first_view);
 viewport.fit(boundsOf(store.site));

@@ -1,7 +1,7 @@
 // The Rehearse view: a simulated run to play, scrub and meddle with.
 
 import { ask, demand, tell } from "./api.js";
-import { button, byId, clock, decimal, heading, hint, html, row, select, show, toggle } from "./dom.js";
+import { button, byId, clock, decimal, heading, hint, html, row, section, select, show, toggle } from "./dom.js";
 import { showRegions } from "./floor.js";
 import { Run } from "./run.js";
 import { store } from "./store.js";
@@ -34,7 +34,7 @@ export const rehearse = {
     const begun = await ask("rehearse", again ? { again } : {});
     if (visit !== player.visit) return;
     byId("bottom").hidden = Boolean(begun.status);
-    if (begun.status) return show(byId("panel"), heading("It cannot begin"), html("p", { class: "problem" }, begun.error));
+    if (begun.status) return show(byId("panel"), section("It cannot begin", html("p", { class: "problem" }, begun.error)));
     if (begun.run !== player.run) restart(begun.run);
     show(byId("panel"), meddling, run.robots, run.sender, run.orders);
     show(byId("bottom"), row(controls, slider, readout), run.timeline);

@@ -20,6 +20,7 @@ export class Run {
     this.orders = html("div", {});
     this.sender = html("div", {});
     this.form = { spec: "", robot: "", urgent: false };
+    addEventListener("resize", () => this.shown && showTimeline(this.lanes, this.frames, this.shown));
     this.clear();
   }
 
@@ -80,7 +81,9 @@ export class Run {
   }
 
   orderCard({ id, name, robot, state, open, eta, next_stop, lapses, reason }, frame) {
-    const when = eta !== null && (open ? `done in ${clock(eta - frame.t)}` : state === "met" && `at ${clock(eta)}`);
+    const isStale = open && frame.robots.some((it) => it.name === robot && it.status === "silent");
+    const expected = eta !== null && (open ? `done in ${clock(eta - frame.t)}` : state === "met" && `at ${clock(eta)}`);
+    const when = isStale ? "when last heard" : expected;
     return {
       key: id,
       title: name,
@@ -88,7 +91,7 @@ export class Run {
         lapses && `${lapses} lapses`, reason],
       action: open ? "Cancel" : "",
       onclick: () => this.act("cancel", { id, name, robot }),
-      isAProblem: MARKS[state] === "✕",
+      isAProblem: isStale || MARKS[state] === "✕",
     };
   }
 

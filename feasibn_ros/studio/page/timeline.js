@@ -11,7 +11,7 @@ export const MARKS = { pending: "?", accepted: "◇", met: "✓", refused: "✕"
 export function showTimeline(parent, frames, frame) {
   const width = parent.clientWidth;
   const ends = frame.orders.flatMap((it) => [it.eta ?? 0, ...it.windows.map(([, end]) => end)]);
-  const start = frames[0].t;
+  const start = 60 * Math.floor(frames[0].t / 60);
   const end = start + 60 * Math.ceil((Math.max(frames.at(-1).t, ...ends) - start + 1) / 60);
   const x = (t) => NAMES + (Math.max(t - start, 0) / (end - start)) * (width - NAMES - 24);
   const past = frames.filter((it, k) => k % Math.ceil(frames.length / SAMPLES) === 0 && it.t <= frame.t).concat(frame);

@@ -1,7 +1,7 @@
 // The Watch view: real robots, as they are now.
 
 import { POLL_PATIENCE, ask, demand } from "./api.js";
-import { byId, heading, hint, show } from "./dom.js";
+import { byId, hint, section, show } from "./dom.js";
 import { showRegions } from "./floor.js";
 import { Run } from "./run.js";
 import { store } from "./store.js";
@@ -20,7 +20,7 @@ export const watch = {
     showRegions(store.site);
     show(byId("overlay"));
     if (!store.site.has_ros) {
-      return show(byId("panel"), heading("Real robots"), hint("To see and command them, start `feasibn studio` with --ros."));
+      return show(byId("panel"), section("Real robots", hint("To see and command them, start the studio with --ros.")));
     }
     show(byId("panel"), run.robots, run.sender, run.orders);
     show(byId("bottom"), run.timeline);

@@ -1,7 +1,7 @@
 // The Write view: an order from a form or a formula, with its meaning, its route and its timetable.
 
 import { ask } from "./api.js";
-import { button, byId, checkbox, clock, field, heading, hint, html, row, select, show } from "./dom.js";
+import { button, byId, checkbox, clock, field, hint, html, row, section, select, show } from "./dom.js";
 import { robotMark, route, showRegions } from "./floor.js";
 import { store } from "./store.js";
 
@@ -25,14 +25,15 @@ export const write = {
     showRegions(store.site);
     show(
       byId("panel"),
-      heading("Order"),
-      field("Name", html("input", { value: draft.name, placeholder: unusedName(), oninput: typed("name") })),
-      field("Kind", select(FORMS, draft.form, (form) => change({ form }))),
-      draft.form === "formula" ? formulaBox() : form(),
-      text("Priority", "priority", "0"),
+      section(
+        "Order",
+        field("Name", html("input", { value: draft.name, placeholder: unusedName(), oninput: typed("name") })),
+        field("Kind", select(FORMS, draft.form, (form) => change({ form }))),
+        draft.form === "formula" ? formulaBox() : form(),
+        text("Priority", "priority", "0"),
+      ),
       outcome,
-      heading("The site's orders"),
-      store.site.orders.length ? store.site.orders.map(card) : hint("None yet."),
+      section("The site's orders", store.site.orders.length ? store.site.orders.map(card) : hint("None yet.")),
     );
     tryDraft();
   },

@@ -522,6 +522,13 @@ def touch_risks(rng):
 
 
 @case
+def crowd_density(rng):
+    people, points, seconds = crowd(rng), scattered(rng, 20).reshape(4, 5), rng.uniform(0, 3, (4, 5))
+    apart = abs(people.positions + people.velocities * seconds[..., None] - points[..., None])
+    return (people, points, seconds, 2.5), (np.clip(1 - (apart / 2.5) ** 2, 0, 1) ** 3).sum(axis=-1)
+
+
+@case
 def track_distances(rng):
     people, points = crowd(rng), scattered(rng, 20)
     local = (points[:, None] - people.positions) * np.exp(-1j * np.angle(people.velocities))

@@ -196,6 +196,9 @@ def touch_risks(
 ) -> tuple[Array, Array]:
     """For each motion, summed over people: the greatest weighted chance of a touch, and the weighted lack of room."""
 
+def crowd_density(people: Walkers, points: Array, seconds: Array, reach: float) -> Array:
+    """At each complex point and its time: the sum over people of a triweight kernel that is 1 at its peak."""
+
 def track_distances(people: Walkers, points: Array, swing: float) -> Array:
     """(points, people): distances in which what lies along a person's way counts less."""
 

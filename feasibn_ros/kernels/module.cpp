@@ -65,6 +65,7 @@ PYBIND11_MODULE(_compiled, module) {
     module.def("encounters", &encounters, "people"_a, "x"_a, "velocities"_a, "seconds"_a, "edges"_a, "radius"_a);
     module.def("touch_risks", &touch_risks, "people"_a, "x"_a, "seconds"_a, "weights"_a, "doubts"_a, "contact"_a,
                "room"_a);
+    module.def("crowd_density", &crowd_density, "people"_a, "points"_a, "seconds"_a, "reach"_a);
     module.def("track_distances", &track_distances, "people"_a, "points"_a, "swing"_a);
 
     module.def("claims_met", &claims_met, "claims"_a, "places"_a, "times"_a);

@@ -109,6 +109,24 @@ inline py::tuple touch_risks(Object people, Object x_, Object seconds_, Object w
     return released(touches, crowding);
 }
 
+inline py::object crowd_density(Object people, Object points_, Object seconds_, double reach) {
+    const Crowd crowd(people);
+    const Points points(points_, "points", {ANY, ANY});
+    const Reals seconds(seconds_, "seconds", {points.size(0), points.size(1)});
+    const Reals density({points.size(0), points.size(1)});
+    const double scale = 1 / square(reach);
+    for (Index i = 0; i < points.size(0) * points.size(1); ++i) {
+        double sum = 0;
+        for (Index person = 0; person < crowd.size(); ++person) {
+            const Point offset = crowd.at(person, seconds(i)) - points(i);
+            const double nearness = most(1 - scale * dot(offset, offset), 0);
+            sum += nearness * square(nearness);
+        }
+        density(i) = sum;
+    }
+    return density.release();
+}
+
 inline py::object track_distances(Object people, Object points_, double swing) {
     const Crowd crowd(people);
     const Points points(points_, "points", {ANY});

@@ -20,6 +20,7 @@ from feasibn_ros.safety.surroundings import in_the_way
 _ROOM_PER_SPEED = 0.04  # s: the clearance that a trajectory needs for each m/s
 _BEYOND_LEGS = 0.08  # m by which a body stands out
 _NO_NEARER = 0.004  # m by which a robot that is short of clearance may come nearer
+_ALONG_THE_WAY = (np.arange(8) + 0.5) / 8
 
 
 def _mean(samples: np.ndarray) -> np.ndarray:
@@ -177,3 +178,28 @@ class PeopleCritic(Critic):
         touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
         total = self.touch * touches + self.crowding * crowding * ahead[1]
         return self.caution * candidates.courtesy * total
+
+
+@dataclass
+class CongestionCritic(Critic):
+    """The time that people will cost after a trajectory, on a straight way from its end to far along the path.
+
+    That grows with the square of their density, so the robot goes round a knot of them before it is caught in it.
+    """
+
+    judges_the_path = False
+    slowing: float = 0.36  # of the driving time, that is lost right beside one person
+    reach: float = 2.5  # m from a person, beyond which they add nothing to the density
+    sight: float = 8.0  # m along the path
+    foresight: float = 4.0  # s over which someone's present velocity fades
+
+    def cost(self, candidates: Candidates) -> np.ndarray:
+        path, trajectories = candidates.path, candidates.trajectories
+        if not candidates.crowd:
+            return np.zeros(len(trajectories.speeds))
+        ends = candidates.robot.model.point(trajectories.x[..., -1:])
+        ways = path.at(min(path.progress + self.sight, path.end)) - ends
+        driving = np.abs(ways) / path.limits[path.index(path.progress)]
+        walked = -self.foresight * np.expm1((trajectories.ahead.item(-1) + driving * _ALONG_THE_WAY) / -self.foresight)
+        density = kernels.crowd_density(candidates.crowd.expected, ends + ways * _ALONG_THE_WAY, walked, self.reach)
+        return self.slowing * _mean(driving * density**2)

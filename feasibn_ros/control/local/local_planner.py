@@ -8,6 +8,7 @@ import numpy as np
 from feasibn_ros.control.local.courtesy import Patience, courtesy_with
 from feasibn_ros.control.local.critics import (
     Candidates,
+    CongestionCritic,
     Critic,
     ObstacleCritic,
     PeopleCritic,
@@ -52,6 +53,7 @@ class LocalPlanner(NominalController[PlanProgress]):
             ProgressCritic(),
             SmoothnessCritic(),
             PeopleCritic(people.room, tuning.caution),
+            CongestionCritic(),
         ]
 
     def reset(self) -> None:

@@ -200,8 +200,8 @@ def update_layer(rng):
     evidence, misses, width, mapped = rng.random((4, len(places))) * [[3], [1], [1], [1]]
     beams, chosen, on_the_map = sweep(rng), np.arange(0, 80, 2), rng.random(40) < 0.5
     beams.body_beams, beams.stands_out, beams.too_near = rng.integers(1, 4, 80), *(rng.random((2, 80)) < 0.3)
-    rows = zip(places, evidence - misses, width, mapped < 0.5, strict=True)
-    rows = {square(it[0]): it for it in rows if it[1] > 0.2 and 0.6 < abs(it[0]) < (2 if it[3] else 9)}
+    rows = zip(places, evidence - np.where(abs(places) < 0.6, 1, misses), width, mapped < 0.5, strict=True)
+    rows = {square(it[0]): it for it in rows if it[1] > 0.2 and abs(it[0]) < (2 if it[3] else 9)}
     widths = np.where(beams.stands_out, (beams.body_beams - 1) * 0.07 * beams.depths, 1).clip(0.01, 0.3)
     wanted = {
         k: it

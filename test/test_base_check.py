@@ -61,3 +61,14 @@ def test_a_base_that_obeys_sooner_than_declared_is_not_taken_for_held_as_it_brak
         x = robot.model.step(x, u, robot.dt)
         check.update(x[:, 0], u[:, 0], robot.dt)
         assert not check.is_held
+
+
+@pytest.mark.parametrize("first", range(40, 44))
+def test_a_short_hold_is_noticed_at_whichever_tick_it_begins(first):
+    robot = load_mission("courier", site_allowed=True).robot
+    check, x, u, noticed = BaseCheck(robot), np.zeros((4, 1)), np.array([[0.9], [0.0]]), []
+    for tick in range(60):
+        x = x if first <= tick < first + 8 else robot.model.step(x, u, robot.dt)
+        check.update(x[:, 0], u[:, 0], robot.dt)
+        noticed += [tick] * check.is_held
+    assert first < noticed[0] <= first + 8

@@ -306,3 +306,10 @@ def test_a_very_long_leg_is_taken_up_again_from_rest(metres):
         robot.run(1.3).controller.pause()
         robot.run(2).controller.resume()
     assert robot.run(4).x[3] > 0.8
+
+
+def test_the_shift_of_a_robot_in_three_dimensions_is_rehearsed_with_no_laser(tmp_path):
+    path = tmp_path / "drone.yaml"
+    path.write_text((ROOT / "examples/point_mass.yaml").read_text() + "rehearsal: {pauses: [[0, 0.2]]}\n")
+    result = feasibn("evaluate", path, "--import", ROOT / "examples/point_mass.py", "--json")
+    assert [(it["state"], it["verdict"]) for it in result.json["orders"]] == [("met", "satisfied")]

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from feasibn_ros import Controller
+from feasibn_ros.control.local.critics import CongestionCritic
 from feasibn_ros.evaluation.rehearsals import rehearse
 from feasibn_ros.executive.snapshot import snapshot_of
 from feasibn_ros.executive.subject import Subject
@@ -182,11 +183,11 @@ def test_the_local_planner_foresees_what_the_stop_check_refuses():
         )
         now = Situation.of(robot, Estimator(robot, x, 100).belief, [np.zeros((2, 1))] * (robot.delay.count + 1), 0.0)
         check = StopCheck(robot)
-        if check.plainly(np.array([[0.0], [-1.2]]), now, [crowd]).rooms.min() < 0:
+        if check.plain_trial(np.array([[0.0], [-1.2]]), now, [crowd]).rooms.min() < 0:
             continue
         for index, rule in enumerate([None, crowd.stopping_rule(robot.delay.seconds, 1.08)]):
             inputs = planner.generator.roll_out(path, now.ahead, now.previous, planner.primitives, rule=rule).inputs
-            refused[index] += (check.plainly(inputs, now, [crowd]).rooms < 0).sum()
+            refused[index] += (check.plain_trial(inputs, now, [crowd]).rooms < 0).sum()
     assert refused[1] < 0.6 * refused[0]
 
 
@@ -214,3 +215,27 @@ def test_a_return_at_the_lasers_very_centre_is_not_remembered_for_ever():
         ranges = np.where((abs(angles) < 0.5) & (tick < 4), 0.02, 5.0)
         step = controller.step([0, 0, 0, 0], 0.1 * tick, scan=Scan([0, 0], angles, ranges, 6.0))
         assert ("inside the outline" in step.reason) == (tick < 4)
+
+
+def test_one_bad_pose_does_not_erase_a_post_that_is_out_of_view():
+    controller, round_about, ahead = Controller.for_mission(ERRAND), np.linspace(-3.1, 3.1, 360), np.linspace(-1, 1, 90)
+    controller.reset([0, 0, 0, 0])
+    for tick, x in enumerate([0, 0, 0, 0, 0, -0.3, 0, 0]):
+        angles = round_about + np.pi if tick < 4 else ahead
+        ranges = np.where(abs(angles - np.pi) < 0.06, 0.3, 5.0)
+        controller.step([x, 0, 0, 0], 0.1 * tick, scan=Scan([x, 0], angles, ranges, 6.0))
+    assert np.abs(controller.executive.scene.obstacle_layer.points + 0.3).min() < 0.03
+
+
+def test_a_knot_of_people_beyond_the_horizon_is_gone_round_early():
+    def knot(t):
+        return [circle(6 + 0.6 * (k % 2) - 0.3 * t, 0.45 * k - 0.6, 0.2) for k in range(5)]
+
+    def sidestep(foresees):
+        controller = Controller.for_mission(ERRAND | {"regions": {"goal": circle(12, 0, 0.4)}, "spec": "F[0,60] goal"})
+        critics = controller.executive.nominal.critics
+        critics[:] = [it for it in critics if foresees or not isinstance(it, CongestionCritic)]
+        return plant.run(controller, ERRAND, [0, 0, 0, 0], solid=knot, seconds=3).x[1, -1]
+
+    assert abs(sidestep(False)) < 0.1
+    assert abs(sidestep(True)) > 0.4

@@ -144,8 +144,8 @@ class Supervisor:
             controller.restore(keeper.path, x, max(now - keeper.found.written, 0.0))
             controller.pause() if self.has_orders else controller.resume()
         else:
-            shift = finish(controller.starter.prepare(x[:, None], None, None, Continuity.NOTHING, stands_by=True))
-            controller.starter.begin(shift, Continuity.NOTHING)
+            shift = finish(controller.prepare(x, None, None, Continuity.NOTHING, stands_by=True))
+            controller.begin(shift, Continuity.NOTHING)
         episode, self.began = controller.executive.episode, now - controller.executive.clock.time
         assert episode
         self._drive = Drive(self.site.robot, x, self.settings.speed_lag)
@@ -252,13 +252,13 @@ class Supervisor:
 
     def _prepare(self, goal: Goal, x: np.ndarray) -> Work[Episode]:
         heading = goal.pose.yaw if goal.pose and self.site.model.heading and not goal.is_passed else None
-        starter, at_rest = self.controller.starter, self.site.model.at_rest
+        controller, at_rest = self.controller, self.site.model.at_rest
         if goal.pose:
-            goal.allow((yield from starter.route_time(x[:, None], goal.regions)))
+            goal.allow((yield from controller.route_time(x, goal.regions)))
             for here, there in pairwise([goal.pose, *goal.onward]):
-                seconds = yield from starter.route_time(at_rest(here)[:, None], region_at(there))
+                seconds = yield from controller.route_time(at_rest(here), region_at(there))
                 goal.onward_seconds.append(seconds)
-        return (yield from starter.prepare(x[:, None], goal.spec, goal.regions, self._continuity, None, heading))
+        return (yield from controller.prepare(x, goal.spec, goal.regions, self._continuity, None, heading))
 
     def _begin(self, ready: _Pending, now: float) -> None:
         episode, self._pending = ready.job.result, None
@@ -268,7 +268,7 @@ class Supervisor:
             self._anchor()
             self._drive = Drive(self.site.robot, self._state(), self.settings.speed_lag)
         assert self._drive
-        self.controller.starter.begin(episode, self._continuity)
+        self.controller.begin(episode, self._continuity)
         for name, region in self.site.regions.items():  # A map may have come while it was planned.
             if isinstance(region.shape, TopicMap) and episode.mission.regions[name].shape is not region.shape:
                 self.replace_map(name, region.shape)

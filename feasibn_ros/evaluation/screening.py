@@ -71,7 +71,7 @@ def _without_a_stop(
     if not len(left):
         return doubt
     now, u, owners = now.of_runs(left), u[:, left], left % runs
-    others, count = check.others(u, now, check.plainly(u, now, kept), kept), len(left)
+    others, count = check.other_stops(u, now, check.plain_trial(u, now, kept), kept), len(left)
     left = np.arange(count)
     while len(left := left[~doubt[owners[left]]]):
         kinds = others.pick(slice(left[0], None, count))

@@ -29,7 +29,7 @@ from feasibn_ros.mission.reader import MissionSource, load_mission
 from feasibn_ros.mission.request import read_request
 from feasibn_ros.perception.scan import Scan
 from feasibn_ros.planning.timed_plan import EPSILON
-from feasibn_ros.planning.work import finish
+from feasibn_ros.planning.work import Work, finish
 from feasibn_ros.safety.constraint import Constraint
 
 
@@ -68,7 +68,7 @@ class Controller:
         self.executive = (
             Executive(site, None, policy.method.barriers) if policy else Executive(site, _nominal(site, weights))
         )
-        self.starter = Starter(site, policy, self.executive)
+        self._starter = Starter(site, policy, self.executive)
 
     @property
     def dt(self) -> float:
@@ -113,10 +113,10 @@ class Controller:
         over the commands in flight, the estimate and what the rules are owed.
         """
         try:
-            self.starter.reset(self._state(x0), spec, regions, turn_rate)
+            self._starter.reset(self._state(x0), spec, regions, turn_rate)
         except Exception:
             if spec is None and regions is None:
-                self.starter.end_orders()
+                self._starter.end_orders()
                 self.executive.episode = None
             raise
 
@@ -199,20 +199,39 @@ class Controller:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the orders and their progress. The file is replaced whole, or not at all."""
-        self.starter.check_takes_orders()
+        self._starter.check_takes_orders()
         state_file.save(path, self._site, self._running("save(path)"), self.executive.clock.time, time.time())
 
     def restore(self, path: str | os.PathLike[str], x: ArrayLike, downtime: float = 0.0) -> float:
         """In place of `reset`. Returns the `t` to go on from: the saved one, plus `downtime`. It is then paused."""
-        self.starter.check_takes_orders()
+        self._starter.check_takes_orders()
         if not arguments.is_a_number(downtime) or downtime < 0:
             raise InputError(f"downtime is a number of seconds from 0 up, not {brief(downtime)}")
         saved = state_file.load(path, self._site)
-        episode = finish(self.starter.prepare(self._state(x), None, None, Continuity.NOTHING, stands_by=True))
+        episode = finish(self.prepare(x, None, None, Continuity.NOTHING, stands_by=True))
         saved.apply(self._site, episode)
-        self.starter.end_orders()
+        self._starter.end_orders()
         self.executive.take_up(episode, self._state(x), saved.time + float(downtime), float(downtime))
         return self.executive.clock.time
+
+    def prepare(
+        self,
+        x0: ArrayLike,
+        spec: object,
+        regions: object,
+        continuity: Continuity,
+        turn_rate: float | None = None,
+        final_heading: float | None = None,
+        stands_by: bool = False,
+    ) -> Work[Episode]:
+        """`reset` is this and then `begin`. The nodes call the two apart, so that the last run goes on meanwhile."""
+        return self._starter.prepare(self._state(x0), spec, regions, continuity, turn_rate, final_heading, stands_by)
+
+    def begin(self, episode: Episode, continuity: Continuity, turn_rate: float | None = None) -> None:
+        self._starter.begin(episode, continuity, turn_rate)
+
+    def route_time(self, x0: ArrayLike, regions: Mapping[str, Any]) -> Work[float]:
+        return self._starter.route_time(self._state(x0), regions)
 
     def _running(self, call: str) -> Episode:
         if self.executive.episode is None:
@@ -220,7 +239,7 @@ class Controller:
         return self.executive.episode
 
     def _shift(self, call: str) -> OrderBook:
-        self.starter.check_takes_orders()
+        self._starter.check_takes_orders()
         return self._running(call).become_a_shift(self.executive.battery)
 
     def _ask(self, spec: object, regions: object, priority: object, name: object, is_quote: bool) -> Order:

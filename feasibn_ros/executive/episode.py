@@ -94,25 +94,24 @@ class Episode:
         return self.surroundings.drawn(self.monitor.keep_outs, time)
 
     def constraints(self, now: Situation) -> list[Constraint]:
-        self.monitor.notice_signals()
         return self.surroundings.constraints(self.monitor.keep_outs, now.belief.x, now.time)
 
-    def advance(self, now: Situation, constraints: Sequence[Constraint], resting: bool) -> Progress | None:
+    def advance(self, now: Situation, constraints: Sequence[Constraint], must_stop: bool) -> Progress | None:
         """Plan again if need be, and move on along the plan."""
-        if self.replanner and (not resting or self.dispatcher):  # A promise is watched whatever the robot does.
+        if self.replanner and (not must_stop or self.dispatcher):  # A promise is watched whatever the robot does.
             self.progress = self.replanner.supervise(self.progress, now, constraints)
         if self.progress:
             self.progress.is_paused = self.is_paused
             self.progress.update(now, constraints)
         return self.progress
 
-    def outlook(self, now: Situation, resting: bool) -> Outlook:
+    def outlook(self, now: Situation, must_stop: bool) -> Outlook:
         if self.progress:
             outlook = self.progress.outlook(now)
             outlook = self.replanner.with_new_responses(outlook, self.progress, now.time) if self.replanner else outlook
         else:
-            outlook = self.replanner.outlook_without_a_plan(now) if self.replanner and not resting else Outlook()
-        return outlook._replace(busy=outlook.busy and (self.is_paused or not resting))
+            outlook = self.replanner.outlook_without_a_plan(now) if self.replanner and not must_stop else Outlook()
+        return outlook._replace(busy=outlook.busy and (self.is_paused or not must_stop))
 
     def slack(self, planned: float, time: float) -> float:
         missed = (it.missed_at - time - self.mission.dt for it in self.monitor.missed)

@@ -29,7 +29,7 @@ from feasibn_ros.planning.timed_plan import EPSILON
 from feasibn_ros.safety.constraint import Constraint
 from feasibn_ros.safety.qp import Rank
 from feasibn_ros.safety.shield import Nominal, Shield
-from feasibn_ros.safety.stop_check import Finding, Situation, StopCheck
+from feasibn_ros.safety.stop_check import Finding, Ruling, Situation, StopCheck
 from feasibn_ros.stl.formula import InRegion
 
 if TYPE_CHECKING:
@@ -80,27 +80,21 @@ class Executive:
         fault = self._observe(measured, news.scan, news.points)
         now = self._situation()
         self._hear(news.signals, now)
+        episode.monitor.notice_signals()
         constraints = episode.constraints(now) + (fleet.constraints(now) if fleet else [])
 
         over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
-        resting = over or blind or episode.is_abandoned or episode.is_paused
+        must_stop = over or blind or episode.is_abandoned or episode.is_paused
         ruling, remark = None, ""
         if not fault:
-            progress = episode.advance(now, constraints, resting)
+            progress = episode.advance(now, constraints, must_stop)
             if fleet:
-                fleet.give_way(episode, now, self.clock.elapsed, resting, news.guest is not None)
-            nominal, kept = self._propose(progress, now, constraints, resting), constraints
-            if progress:
-                progress.is_guided = False
-            if news.guest is not None and not resting:
-                nominal, remark = self._guard(news.guest, nominal, progress, now)
-                kept = [*constraints, *(progress.also_kept if progress else ())]
-                kept += fleet.taken_places(now) if fleet else []
-            ruling = self.shield.filter(nominal, now, kept)
+                fleet.give_way(episode, now, self.clock.elapsed, must_stop, news.guest is not None)
+            ruling, remark = self._command(progress, now, constraints, must_stop, news.guest)
             fault = "" if ruling else "the QP holds a number that is not usable"
-        if blind or not ruling:
+        if blind or not ruling:  # With no laser, only the stop that was last shown to be clear can be trusted.
             ruling = self.shield.stop_check.fall_back(now, constraints)
-        outlook = episode.outlook(now, resting)
+        outlook = episode.outlook(now, must_stop)
 
         u = clip(np.where(np.isnan(ruling.u), 0.0, ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
@@ -114,7 +108,7 @@ class Executive:
 
         status, reason = self._status(*status_of(episode, ruling, outlook, now, self.observer.belief), over)
         reason = reason or (fleet.reason if fleet else "")
-        if self._crawls(now, u) and not (reason or remark or resting) and episode.monitor.open:
+        if self._crawls(now, u) and not (reason or remark or must_stop) and episode.monitor.open:
             reason = episode.explain(now, constraints) if news.guest is None else ""
         unheard = [f"no value is known for the signal '{it}'" for it in episode.unheard_signals(bool(self.battery))]
         remarks = ["paused" * episode.is_paused, reason, remark, *unheard[:1], fleet.roster.complaint if fleet else ""]
@@ -190,13 +184,32 @@ class Executive:
             if self.fleet:
                 self.battery.is_contested = self.fleet.contests(self.episode.mission.regions[charger.name], now)
 
+    def _command(
+        self,
+        progress: Progress | None,
+        now: Situation,
+        constraints: Sequence[Constraint],
+        must_stop: bool,
+        guest: np.ndarray | None,
+    ) -> tuple[Ruling | None, str]:
+        """The shield's ruling on the proposal; and why, if that is not the `guest`'s."""
+        nominal = self._propose(progress, now, constraints, must_stop)
+        if progress:
+            progress.is_guided = False
+        if guest is None or must_stop:
+            return self.shield.filter(nominal, now, constraints), ""
+        nominal, remark = self._guard(guest, nominal, progress, now)
+        kept = [*constraints, *(progress.also_kept if progress else ())]
+        kept += self.fleet.taken_places(now) if self.fleet else []
+        return self.shield.filter(nominal, now, kept), remark
+
     def _propose(
-        self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], resting: bool
+        self, progress: Progress | None, now: Situation, constraints: Sequence[Constraint], must_stop: bool
     ) -> Nominal:
         controller: Any = self.tracker if isinstance(progress, RouteProgress) else self.nominal
         if self.fleet and (detour := self.fleet.propose(now, constraints)):
             return detour
-        if resting or not progress:
+        if must_stop or not progress:
             return controller.brake(progress, now)
         return controller.propose(progress, now, constraints)
 

@@ -84,10 +84,10 @@ class FleetMember:
         elsewhere = (it for it in self.traffic.exclusive if not it.holds(place, radius))
         return [TakenPlace(it, radius) for it in elsewhere if it.is_taken(self.roster.peers)]
 
-    def give_way(self, episode: Episode, now: Situation, elapsed: float, resting: bool, is_guided: bool) -> None:
+    def give_way(self, episode: Episode, now: Situation, elapsed: float, must_stop: bool, is_guided: bool) -> None:
         """Once the robot has moved on along its plan."""
         progress, traffic = episode.progress, self.traffic
-        self._task = _task_of(progress, now.time, resting)._replace(comes_back=not is_guided)
+        self._task = _task_of(progress, now.time, must_stop)._replace(comes_back=not is_guided)
         self._survey_floor(episode, now)
         obstacles = self.scene.obstacles() if self.roster.peers or traffic.detour else np.empty((2, 0))
         traffic.update(self._task, now.ahead, self._floor, obstacles, elapsed)
@@ -172,8 +172,8 @@ class FleetMember:
         return Floor(costmap, keep, graph, _LEAST_ROBUSTNESS) if graph else None
 
 
-def _task_of(progress: Progress | None, time: float, resting: bool) -> Task:
-    if resting or (progress and not isinstance(progress, PlanProgress)):
+def _task_of(progress: Progress | None, time: float, must_stop: bool) -> Task:
+    if must_stop or (progress and not isinstance(progress, PlanProgress)):
         return Task(None, math.inf, FOR_GOOD, is_fixed=True)
     if not isinstance(progress, PlanProgress):
         return Task(None, math.inf, 0.0)

@@ -273,14 +273,17 @@ class Monitor:
         def holds(literal: Literal | Signal, throughout: bool) -> bool:
             if isinstance(literal, Signal):
                 return self.signals.holds(literal)
-            values = tube.room(predicates, literal)[certainly][0]
+            measured, worst = tube.room(predicates, literal)
+            values = worst[0] if certainly else measured[0]
             if not throughout:
                 return bool(values[-1] > 0)
-            return bool(values.min() > (unwatched and unwatched * predicates.fastest_change(literal)))
+            margin = unwatched * predicates.fastest_change(literal) if unwatched else 0.0
+            return bool(values.min() > margin)
 
         return holds
 
     def _advance(self, parts: Iterable[Part], tube: Tube, now: float, start: float) -> None:
+        """Each part is followed twice: by what surely held, and by what was measured. Mostly once does for both."""
         assert self._until is not None
         end, agreed = self._until, True
         position, travel = tube.x[:, 0, 0].take(self.mission.model.place).tolist(), sum(tube.stride[0].tolist())
@@ -295,7 +298,8 @@ class Monitor:
         for part in (it for it in parts if not it.is_dormant(self.mission.predicates, position, travel, end)):
             if (held := part.held_throughout(start, end)) and certainly(held, True):
                 continue
-            before, alike, agreed = part.left, part.sure is part.measured, True
+            before, alike = part.left, part.sure is part.measured
+            agreed = True  # until `surely` meets a literal on which the two differ
             part.sure = progression.advance(part.sure, Sample(start, end, surely))
             if alike and agreed:
                 part.measured = part.sure
@@ -323,7 +327,8 @@ class Monitor:
         def holds(certainly: bool, literal: Literal | Signal, _: bool) -> bool:
             if isinstance(literal, Signal):
                 return self.signals.holds(literal)
-            return bool(tube.room(self.mission.predicates, literal)[certainly][0, 0] > 0)
+            measured, worst = tube.room(self.mission.predicates, literal)
+            return bool((worst if certainly else measured)[0, 0] > 0)
 
         for part in parts:
             part.sure, measured = (

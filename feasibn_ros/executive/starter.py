@@ -41,10 +41,7 @@ class Continuity(IntEnum):
 
 
 class Starter:
-    """`reset` is `prepare` and then `begin`. The nodes call those apart, so that the last run goes on meanwhile.
-
-    States are (states, 1).
-    """
+    """States are (states, 1)."""
 
     def __init__(self, site: Mission, policy: Policy | None, executive: Executive) -> None:
         self.site, self.policy, self.executive = site, policy, executive

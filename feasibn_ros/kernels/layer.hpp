@@ -30,8 +30,9 @@ inline std::vector<LayerPoint> points_kept(Object layer, Object misses_, Point r
     kept.reserve(count);
     for (Index i = 0; i < count; ++i) {
         const double distance = length(place(i) - robot);
-        if (evidence(i) - misses(i) > forgotten && !(distance < core || (mapped(i) && distance > mapped_reach))) {
-            kept.push_back({square_of(place(i), cell), place(i), evidence(i) - misses(i), width(i), mapped(i)});
+        const double left = evidence(i) - (distance < core ? 1 : misses(i));
+        if (left > forgotten && !(mapped(i) && distance > mapped_reach)) {
+            kept.push_back({square_of(place(i), cell), place(i), left, width(i), mapped(i)});
         }
     }
     return kept;

@@ -210,8 +210,7 @@ class BaseCheck:
         self._since_fit += dt
         if is_due := self._since_fit > _FIT_PERIOD - dt / 2:
             self._since_fit = 0.0
-        if is_due or self.is_held:
-            self.is_held = self._stands_still()
+        self.is_held = self._stands_still()
         if self.is_held or self._is_knocked(before, x):
             self._recovery = _RECOVERY
             self._finding = self._finding if self._found_for > _ONSET else None

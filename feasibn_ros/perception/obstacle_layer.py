@@ -14,7 +14,7 @@ _MOST_EVIDENCE = 3.0  # and so the scans that must see through it before it is f
 
 
 class Upkeep(NamedTuple):
-    core: float  # m round the robot's centre, where nothing can be but the robot, though no beam shows that
+    core: float  # m round the robot's centre. No beam shows that to be free, so each scan counts as one that does.
     cell: float = CELL
     most_evidence: float = _MOST_EVIDENCE
     forgotten: float = 0.2  # of evidence

@@ -136,6 +136,8 @@ class Scene:
         self.given = given
         self.scan_matcher.fade(elapsed)
         if scan is None:
+            if now - self.tracker.time >= SCAN_TIMEOUT:
+                self.tracker.tracks = []
             return
         pose = np.array(self.robot.model.pose(x))
         own = self.own_parts(scan, pose) if self.own_parts else None
@@ -148,11 +150,11 @@ class Scene:
         self.free_space.note_blinded(np.asarray(read.angles)[~(read.is_read if own is None else read.is_read | own)])
 
     def _take(self, sweep: Beams, pose: np.ndarray) -> None:
-        noise, place = self.robot.disturbance, complex(*pose[:2])
+        noise = self.robot.disturbance
         if self.remembers and self.walls and (noise.position_bias or noise.heading_bias):
-            self.scan_matcher.align(sweep, place, [self.raster(it) for it in self.walls])
+            self.scan_matcher.align(sweep, complex(*pose[:2]), [self.raster(it) for it in self.walls])
             pose = pose + self.scan_matcher.latest
-        sweep = self.ghosts.removed_from(sweep)
+        sweep, place = self.ghosts.removed_from(sweep), complex(*pose[:2])
         if len(sweep.angles) and sweep.min_range:
             sweep = sweep.without(self.obstacle_layer.hidden_beams(sweep))
         if not len(sweep.angles):

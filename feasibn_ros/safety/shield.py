@@ -54,7 +54,7 @@ class Shield:
         """None if the QP's numbers were unusable."""
         robot, rows = self.robot, self._rows(nominal, now, constraints)
         program = self.net.program(nominal.x, now.previous, nominal.reference, rows)
-        solution = qp.solve(qp.Program(*program[:3], nominal.goal_give))
+        solution = qp.solve(qp.Program(program.normals, program.demands, program.ranks, nominal.goal_give))
         scaled, yielded = nominal.reference.scaled_input(solution.z), Rank(solution.yielded[0])
         if yielded == Rank.INPUT_LIMIT or not math.isfinite(scaled.sum()):
             return None
@@ -70,7 +70,7 @@ class Shield:
             sent = Reference(ruling.u / robot.input_scale)
             missed = self.net.program(nominal.x, now.previous, sent, rows).demands > _HOLDS
             yielded = Rank(max(yielded, program.ranks[missed].max(initial=0)))
-        return ruling._replace(yielded=yielded) if yielded else ruling
+        return ruling._replace(yielded=yielded)
 
     def _rows(self, nominal: Nominal, now: Situation, constraints: Sequence[Constraint]) -> list[Rows]:
         """The nominal controller's own, and one for each other constraint that an input could break."""

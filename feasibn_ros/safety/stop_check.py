@@ -53,14 +53,17 @@ class Situation(NamedTuple):
 class Ruling(NamedTuple):
     u: np.ndarray
     finding: Finding
-    tempered: bool  # whether `u` is a gentler input than the one asked for
-    culprit: Constraint | None
     tick: Tube  # the motion until the next tick
+    tempered: bool = False  # whether `u` is a gentler input than the one asked for
+    culprit: Constraint | None = None
     yielded: Rank = Rank.NONE  # the highest rank of the QP's rows that `u` does not keep
 
 
 class Trial(NamedTuple):
-    """Motions, with the least gap and room that each leaves to each constraint, (constraints, motions)."""
+    """Motions, with the least gap and room that each leaves to each constraint, (constraints, motions).
+
+    A gap is the distance as estimated. A room is that less the worst error, so a motion is clear if none is below 0.
+    """
 
     tube: Tube
     gaps: np.ndarray
@@ -78,25 +81,26 @@ class StopCheck:
 
     def vet(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
         """`u`, (inputs, 1), if it has a clear stop; else a gentler input that has; else the fallback's."""
-        asked = self.plainly(u, now, constraints)
+        asked = self.plain_trial(u, now, constraints)
         if (asked.rooms >= 0).all():
-            return self._rule(self.stops.plain, u, asked, 0, Finding.CLEAR)
+            return self._commit(self.stops.plain, u, asked, 0, Finding.CLEAR)
         culprit = constraints[int(asked.rooms[:, 0].argmin())]
-        others = self.others(u, now, asked, constraints)
+        others = self.other_stops(u, now, asked, constraints)
         curved = self.trial(others, u, now, constraints)
         if (clear := (curved.rooms >= 0).all(axis=0)).any():
-            return self._rule(others.pick([clear.argmax()]), u, curved, int(clear.argmax()), Finding.CLEAR)
+            return self._commit(others.pick([clear.argmax()]), u, curved, int(clear.argmax()), Finding.CLEAR)
 
         braking = self._safest_braking(now, constraints)
-        inputs = np.hstack([u, self._tempered(u, braking), braking])
-        gentler = self.plainly(inputs, now, constraints)
+        inputs = np.hstack([u, self._tempered(u, braking), braking])  # The last is left to the fallback.
+        gentler = self.plain_trial(inputs, now, constraints)
         passing = (gentler.rooms >= 0).all(axis=0)
         finding = Finding.CLEAR
         if not passing[:-1].any():
             passing, finding = self._no_nearer(gentler, inputs, now, constraints), Finding.CRAMPED
         if passing[:-1].any():
             index = int(passing.argmax())
-            return self._rule(self.stops.plain, inputs[:, index, None], gentler, index, finding, index > 0, culprit)
+            ruling = self._commit(self.stops.plain, inputs[:, index, None], gentler, index, finding)
+            return ruling._replace(tempered=index > 0, culprit=culprit)
         return self.fall_back(now, constraints)._replace(culprit=culprit)
 
     def fall_back(self, now: Situation, constraints: Sequence[Constraint]) -> Ruling:
@@ -104,16 +108,16 @@ class StopCheck:
         x = now.ahead
         last = self.stop if now.time < self.stop.until[0] else self.stops.plain
         u = self._safest_braking(now, constraints)
-        plain = self.plainly(u, now, constraints)
+        plain = self.plain_trial(u, now, constraints)
         if (plain.rooms >= 0).all():
-            return self._rule(self.stops.plain, u, plain, 0, Finding.REFUSED)
-        options = StopManoeuvre.joined(last, self.stops.plain, self.others(None, now, plain, constraints))
+            return self._commit(self.stops.plain, u, plain, 0, Finding.REFUSED)
+        options = StopManoeuvre.joined(last, self.stops.plain, self.other_stops(None, now, plain, constraints))
         trial = self.trial(options, None, now, constraints)
         index = _best(options, trial, constraints)
         if now.time < options.until[index]:
             u = self.stops.next_input(options.pick([index]), x, now.previous, now.time)
         culprit = constraints[int(plain.rooms[:, 0].argmin())]
-        return self._rule(options.pick([index]), u, trial, index, Finding.REFUSED, False, culprit)
+        return self._commit(options.pick([index]), u, trial, index, Finding.REFUSED)._replace(culprit=culprit)
 
     def objection(self, now: Situation, constraints: Sequence[Constraint]) -> str | None:
         """Why a run cannot begin: the robot is inside something, or has no stop that is clear of what stands still."""
@@ -123,11 +127,11 @@ class StopCheck:
             gap = constraint.gaps(now.belief.x, np.zeros(1))[0]
             if gap < -now.belief.position_bias[0]:  # Up to there, it may be the localiser that is wrong.
                 return f"{constraint.demand} must hold from the outset, and fails by {-gap:.3g}"
-        plain = self.plainly(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, fixed)
+        plain = self.plain_trial(self.stops.next_input(self.stops.plain, x, now.previous, 0.0), now, fixed)
         if (plain.rooms >= 0).all():
             return None
         trial = self.trial(
-            StopManoeuvre.joined(self.stops.plain, self.others(None, now, plain, fixed)), None, now, fixed
+            StopManoeuvre.joined(self.stops.plain, self.other_stops(None, now, plain, fixed)), None, now, fixed
         )
         # A robot that begins within a margin is promised only that it comes no nearer than stopping takes it.
         cramped = np.array([it.room(trial.tube)[1][:1, 0] < 0 for it in fixed])
@@ -136,7 +140,7 @@ class StopCheck:
             return None
         return f"it is moving too fast to keep {fixed[int(kept[:, 0].argmin())].demand}"
 
-    def plainly(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
+    def plain_trial(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         return _judged(self.plain_tube(u, now, _evasion_time(constraints)), constraints)
 
     def plain_tube(self, u: np.ndarray, now: Situation, evasion: float) -> Tube:
@@ -170,7 +174,7 @@ class StopCheck:
         after[3] += surplus
         return after, surplus
 
-    def others(
+    def other_stops(
         self, u: np.ndarray | None, now: Situation, plain: Trial, constraints: Sequence[Constraint]
     ) -> StopManoeuvre:
         """Stops to try after `u`, or at once, where the plain one is not clear."""
@@ -194,7 +198,7 @@ class StopCheck:
         if not self._is_at_rest(now):
             return braking
         coasting = self.robot.model.turning(braking)
-        trial = self.plainly(np.hstack([braking, coasting]), now, constraints)
+        trial = self.plain_trial(np.hstack([braking, coasting]), now, constraints)
         cramped = (trial.rooms[:, 0] < 0) & np.isfinite(trial.last_gaps).all(axis=1)
         return coasting if np.diff(trial.last_gaps[cramped]).sum() > 0 else braking
 
@@ -237,24 +241,10 @@ class StopCheck:
         drift = now.belief.speed_error[0] * (self.robot.delay.seconds + self.robot.dt) + _CREEP
         return (trial.first_gaps > least_gaps) & (trial.gaps[:, -1:] >= trial.first_gaps - drift)
 
-    def _rule(
-        self,
-        stop: StopManoeuvre,
-        u: np.ndarray,
-        trial: Trial,
-        motion: int,
-        finding: Finding,
-        tempered: bool = False,
-        culprit: Constraint | None = None,
-    ) -> Ruling:
+    def _commit(self, stop: StopManoeuvre, u: np.ndarray, trial: Trial, motion: int, finding: Finding) -> Ruling:
+        """To sending `u`, and to that `stop` as the fallback of the ticks to come."""
         self.stop = stop
-        return Ruling(
-            u,
-            finding,
-            tempered,
-            culprit,
-            trial.tube.opening(slice(motion, motion + 1), self.predictor.samples_a_tick + 1),
-        )
+        return Ruling(u, finding, trial.tube.opening(slice(motion, motion + 1), self.predictor.samples_a_tick + 1))
 
 
 def _evasion_time(constraints: Sequence[Constraint]) -> float:
@@ -280,13 +270,20 @@ def _best(stops: StopManoeuvre, trial: Trial, constraints: Sequence[Constraint])
     walks = [isinstance(it, People) for it in constraints]
     people = least(walks)
     expected = trial.gaps[walks].min(axis=0, initial=0.0)  # of people who walk on, which counts before any turn
-    evades = stops.evades
-    evaded = least([bool(it.flight) for it in constraints])
-    if (evaded < 0).all():  # It is caught already, so what counts is to end up outside.
+    movers = least([bool(it.flight) for it in constraints])
+    if (movers < 0).all():  # It is caught already, so what counts is to end up outside.
         ends = [it.room(trial.tube)[1][:, -1] for it in constraints if it.flight]
-        evaded = evaded + np.minimum(np.min(ends, axis=0), 0.0)
-    barred = evades & ((standing < 0) | (people < 0)) & (np.arange(len(evades)) > 0)
+        movers = movers + np.minimum(np.min(ends, axis=0), 0.0)
     # Among stops that all lack room from what stands, nothing that moves may choose one that goes deeper.
-    evaded, people, expected = (it * (standing >= 0) for it in (evaded, people, expected))
-    by_rising_weight = (evades, -evaded, people < 0, expected < 0, standing < 0, walls < 0, barred)
-    return int(np.lexsort(by_rising_weight)[0])
+    movers, people, expected = (it * (standing >= 0) for it in (movers, people, expected))
+    is_new = np.arange(len(stops.evades)) > 0  # The first is the stop that is under way.
+    faults = (  # the worst first
+        is_new & stops.evades & ((standing < 0) | (people < 0)),  # It sets off on an evasion that is not clear.
+        walls < 0,
+        standing < 0,
+        expected < 0,
+        people < 0,
+        -movers,
+        stops.evades,  # All else being equal, it is better to stop than to drive on.
+    )
+    return int(np.lexsort(faults[::-1])[0])

@@ -18,7 +18,8 @@ class SimulatedRobot:
         """One with an empty name is in no fleet. Raises what `reset` raises."""
         self.subject, self.name, self.robot, self.rng = subject, name, subject.mission.robot, rng
         self.controller, self.signals = subject.controller(name or None), SimulatedSignals(subject.mission)
-        self.scanner = SimulatedScanner(scenery, rng)
+        self.scenery, self.scanner = scenery, SimulatedScanner(scenery, rng)
+        self._has_laser = bool(self.robot.laser or name)  # Any other gets one once there is something to see.
         self.x = x[:, None]  # the truth
         self.gains = rng.uniform(*self.robot.disturbance.input_gain, self.robot.input_scale.shape)
         self.u = 0 * self.gains  # the last command
@@ -36,8 +37,9 @@ class SimulatedRobot:
     def think(self, tick: int) -> Step | None:
         t, measured = tick * self.robot.dt, self._measure()
         heard, self.inbox = [it for due, it in self.inbox if due <= tick], [it for it in self.inbox if it[0] > tick]
-        scan, signals = self.scanner(self.x[:, 0], measured, t), self.signals.at(t, self.x)
-        self.step = None
+        self._has_laser |= bool(self.scenery.unmapped or self.scenery.walkers)
+        scan = self.scanner(self.x[:, 0], measured, t) if self._has_laser else None
+        signals, self.step = self.signals.at(t, self.x), None
         if self.is_running:
             self.step = self.controller.step(measured, t, scan=scan, signals=signals, messages=heard)
         return self.step

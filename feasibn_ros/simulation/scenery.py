@@ -76,6 +76,8 @@ class Scenery:
 
     def touches(self, x: np.ndarray, times: np.ndarray) -> tuple[bool, bool]:
         """Whether the robot touched a walker, and whether a touch began as it moved toward them."""
+        if not self.walkers:
+            return False, False
         robot = self.mission.robot
         places, people = robot.model.point(x), self.people(times)
         offsets = people - places

@@ -21,9 +21,13 @@ class Patience:
     def __init__(self, dt: float) -> None:
         self.dt, self._lost, self._to_go = dt, 0.0, math.inf
 
-    def update(self, path: ReferencePath) -> float:
-        """Once a tick. Returns the share that is left of it."""
+    @property
+    def left(self) -> float:
+        """From 1 down to 0."""
+        return 1 / (1 + (self._lost / _PATIENCE) ** 4)
+
+    def update(self, path: ReferencePath) -> None:
+        """Once a tick."""
         before, self._to_go = self._to_go, path.seconds_to(path.length, path.progress)
         gained = min(max(before - self._to_go, -self.dt), 3 * self.dt)  # A new path makes it jump.
         self._lost = max(self._lost * math.exp(-self.dt / _MEMORY) + self.dt - gained, 0.0)
-        return 1 / (1 + (self._lost / _PATIENCE) ** 4)

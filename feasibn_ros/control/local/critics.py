@@ -158,13 +158,13 @@ class SmoothnessCritic(Critic):
 
 @dataclass
 class PeopleCritic(Critic):
-    """The chance of a touch, at each person's closest approach, and the time spent within their room."""
+    """The chance of a touch, at each person's closest approach, and the time spent in their personal space."""
 
     judges_the_path = False
-    room: float  # m
+    personal_space: float  # m
     caution: float
     touch: float = 20.0  # for one that is certain, and at once
-    crowding: float = 1.0  # for a second spent with none of a person's room
+    crowding: float = 1.0  # for a second spent with none of that space
     fading: float = 2.0  # s over which both fall off
     least_doubt: float = 0.04  # m: the scale of the error in a person's place
     doubt: float = 0.11  # m/s at which that grows
@@ -175,7 +175,9 @@ class PeopleCritic(Critic):
             return np.zeros(x.shape[1])
         seconds, contact = ahead + candidates.time - crowd.time, candidates.robot.radius + crowd.radius
         weights, doubts = np.exp(-ahead[1:] / self.fading), self.least_doubt + self.doubt * seconds[1:]
-        touches, crowding = kernels.touch_risks(crowd.expected, x, seconds, weights, doubts, contact, self.room)
+        touches, crowding = kernels.touch_risks(
+            crowd.expected, x, seconds, weights, doubts, contact, self.personal_space
+        )
         total = self.touch * touches + self.crowding * crowding * ahead[1]
         return self.caution * candidates.courtesy * total
 

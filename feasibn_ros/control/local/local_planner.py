@@ -57,8 +57,7 @@ class LocalPlanner(NominalController[PlanProgress]):
         ]
 
     def reset(self) -> None:
-        self.evolution.reset()
-        self.patience = Patience(self.robot.dt)
+        self._forget_the_crowd()
 
     def propose(self, progress: PlanProgress, now: Situation, constraints: Sequence[Constraint]) -> Nominal:
         path = progress.path
@@ -78,7 +77,11 @@ class LocalPlanner(NominalController[PlanProgress]):
         """With `slack` seconds to spare."""
         x, time = now.ahead, now.time + self.robot.delay.seconds
         crowd = next((it for it in constraints if type(it) is People and it.distance(x) < _NEAR_PEOPLE), None)
-        courtesy = courtesy_with(slack) * self.patience.update(path) if crowd else 1.0
+        if crowd:
+            self.patience.update(path)
+        else:
+            self._forget_the_crowd()
+        courtesy = courtesy_with(slack) * self.patience.left if crowd else 1.0
 
         def costs(trajectories: Trajectories, critics: Iterable[Critic]) -> np.ndarray:
             candidates = Candidates(self.robot, path, trajectories, now.previous, time, courtesy, constraints, crowd)
@@ -93,7 +96,6 @@ class LocalPlanner(NominalController[PlanProgress]):
             self.evolution.select(primitives, trajectories.directions, best, trajectories.ahead.item(-1))
             return Nominal.of(self.robot, trajectories.inputs[:, best, None], now)
 
-        self.reset()
         plain = self.generator.roll_out(path, x, now.previous, self._just_the_path)
         if costs(plain, (it for it in self.critics if it.judges_the_path))[0] < _HARMLESS:
             return Nominal.of(self.robot, plain.inputs, now)
@@ -108,3 +110,7 @@ class LocalPlanner(NominalController[PlanProgress]):
         gaps, closing = crowd.encounters(coasting, time + _SOON)
         ahead = (gaps + np.abs(travel)[..., None])[closing >= 0].min(initial=np.inf)
         return float(self.people.speed_at(ahead, path.deceleration))
+
+    def _forget_the_crowd(self) -> None:
+        self.evolution.reset()
+        self.patience = Patience(self.robot.dt)

@@ -163,7 +163,7 @@ class PeopleCritic(Critic):
     judges_the_path = False
     personal_space: float  # m
     caution: float
-    touch: float = 20.0  # for one that is certain, and at once
+    touch: float = 30.0  # for one that is certain, and at once
     crowding: float = 1.0  # for a second spent with none of that space
     fading: float = 2.0  # s over which both fall off
     least_doubt: float = 0.04  # m: the scale of the error in a person's place

@@ -46,4 +46,4 @@ def _table(listing: dict[str, Any]) -> Result:
 
 def _facts(record: dict[str, Any]) -> list[str]:
     is_timed = record["state"] == "accepted" and record["eta"] is not None
-    return [record["next_stop"], f"{record['eta']:.0f} s" if is_timed else "", printable(record["reason"])]
+    return [record["next_stop"], f"{max(record['eta'], 0):.0f} s" if is_timed else "", printable(record["reason"])]

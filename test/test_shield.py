@@ -5,8 +5,12 @@ import pytest
 
 from feasibn_ros import Controller, InputError
 from feasibn_ros.control.nominal import NominalController
+from feasibn_ros.mission.reader import load_mission
+from feasibn_ros.perception.estimate import Estimator
+from feasibn_ros.perception.tracks import Track
+from feasibn_ros.safety.sensed import People
 from feasibn_ros.safety.shield import Nominal
-from feasibn_ros.safety.stop_check import StopCheck
+from feasibn_ros.safety.stop_check import Situation, StopCheck
 
 import plant
 from support import UNICYCLE, box, circle
@@ -43,6 +47,27 @@ def test_the_qp_alone_brakes_for_a_wall(monkeypatch):
     motion, gap = rammed(HALL | {"robot": UNICYCLE | {"limits": UNICYCLE["limits"] | {"a": 8}}})
     assert motion.x[3].max() > 0.6
     assert -1e-3 < gap < 0.05
+
+
+def stop_check_at(speed, sent, delay):
+    robot = load_mission(HALL | {"disturbance": {"delay": delay}}).robot
+    belief = Estimator(robot, np.array([[0.0, 0, 0, speed]]).T, 100).belief
+    return StopCheck(robot), Situation.of(robot, belief, [np.array([[0.0], [sent]])] * (robot.delay.count + 1), 0.0)
+
+
+def test_a_stop_counts_the_commands_that_are_still_in_flight():
+    speed, a, delay = 0.2, UNICYCLE["limits"]["a"], 0.4
+    check, now = stop_check_at(speed, a, delay)
+    stopping_distance = speed * delay + a * delay**2 / 2 + (speed + a * delay) ** 2 / (2 * a)
+    tube = check.plain_tube(np.array([[0.0], [-a]]), now, 0.0)
+    assert tube.x[0, 0, -1] == pytest.approx(stopping_distance, abs=0.03)
+
+
+@pytest.mark.parametrize(("place", "is_let_through"), [(0.75, False), (-0.75, True), (3.0, True)])
+def test_the_stop_check_alone_keeps_the_robot_from_driving_at_someone(place, is_let_through):
+    check, now = stop_check_at(0.8, 0.0, 0.1)
+    ruling = check.vet(np.zeros((2, 1)), now, [People(check.robot, [Track(complex(place))], 0.0)])
+    assert (not ruling.u.any()) == is_let_through
 
 
 def test_the_speed_limit_holds_whatever_is_proposed():

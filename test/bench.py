@@ -136,8 +136,8 @@ class Bench:
         """`patience` is in simulated seconds."""
         deadline, hung = self.time + patience, time.monotonic() + _HUNG
         while not (result := condition()):
-            assert self.time < deadline, "\n".join(it.msg for it in self.heard["/rosout"])
-            assert time.monotonic() < hung
+            is_in_time = self.time < deadline and time.monotonic() < hung
+            assert is_in_time, "\n".join(it.msg for it in self.heard["/rosout"])
             self.step()
         return result
 

@@ -53,6 +53,23 @@ def test_an_urgent_order_displaces_as_few_as_it_must_and_a_quote_none():
     assert (loose.state, urgent.state) == ("met", "met")
 
 
+def test_an_order_of_equal_or_lower_priority_displaces_none():
+    robot = Robot()
+    tight = robot.ask("F[0,14] b", priority=1)
+    assert [robot.ask("F[0,14] c", priority=it).state for it in (0, 1)] == ["refused"] * 2
+    assert tight.state == "accepted"
+
+
+@pytest.mark.parametrize("priorities", [(0, 1), (1, 0)])
+def test_of_two_orders_that_come_together_and_conflict_the_more_urgent_is_taken(priorities):
+    robot = Robot().run(DT)
+    orders = [
+        robot.controller.submit(f"F[0,14] {it}", priority=rank) for it, rank in zip("bc", priorities, strict=True)
+    ]
+    robot.run(3)
+    assert [it.state == "accepted" for it in orders] == list(map(bool, priorities))
+
+
 def test_a_cancelled_order_is_not_driven_to_and_its_keep_out_ends():
     robot = Robot()
     order = robot.ask("F[0,60] b and G not d")

@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 import rtamt
 
-from feasibn_ros.stl.formula import BinaryWindow, Compare, Constant, Junction, Window, horizon, literals
+from feasibn_ros.stl import progression
+from feasibn_ros.stl.formula import (
+    BinaryWindow,
+    Compare,
+    Constant,
+    InRegion,
+    Junction,
+    Until,
+    Window,
+    horizon,
+    literals,
+)
 from feasibn_ros.stl.parser import parse
 from feasibn_ros.stl.robustness import score
 from feasibn_ros.stl.running import RunningRobustness
@@ -135,3 +146,15 @@ def test_the_running_monitor_keeps_only_its_operands_horizon():
     for tick in range(2000):
         monitor.update(tick / 10, dict.fromkeys(literals(formula), 1.0))
     assert monitor._parts[0].tail.shape[1] <= 12
+
+
+@pytest.mark.parametrize("fails_at", range(6))
+def test_an_until_is_lost_exactly_when_its_guard_fails_before_its_goal(fails_at):
+    guard, goal = InRegion("hall"), InRegion("desk")
+    left = Until(0, 9, guard, goal)
+    for second in range(6):
+        truths = {guard: second != fails_at, goal: second == 3}
+        left = progression.advance(
+            left, progression.Sample(second, second + 1, lambda it, _, truths=truths: truths[it])
+        )
+    assert left is (progression.MET if fails_at > 3 else progression.LOST)

@@ -158,6 +158,9 @@ class Bench:
         ours = [it for array in self.heard["/diagnostics"] for it in array.status if self.namespace + "/" in it.name]
         return ours[-1] if ours else None
 
+    def is_idle(self):
+        return (status := self.status()) and status.message == "idle"
+
     def says(self, text):
         return self.until(lambda: (status := self.status()) and text in status.message and status)
 

@@ -191,7 +191,7 @@ def test_ctrl_c_ends_every_goal_with_its_reason(bench, kind):
     (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
     base = TfBase(bench, (-1, 0, 0))
     process = bench.launch_process("controller", mission=site, global_frame=base.frames["map"])
-    bench.until(lambda: (it := bench.status()) and it.message == "idle", patience=math.inf)
+    bench.until(bench.is_idle, patience=math.inf)
     client = Client(bench, kind, "run_order" if kind is RunOrder else "navigate_to_pose")
     handle = client.send(**{"spec": "F[0,60] dock"} if kind is RunOrder else {"pose": base.goal((3.5, 0, 0))})
     ended = handle.get_result_async()

@@ -40,7 +40,7 @@ def at_the_site(bench, *nodes, site=SITE, **parameters):
     for name in nodes:
         bench.launch(name, **parameters)
     if nodes:
-        bench.until(lambda: (it := bench.status()) and it.message == "idle")
+        bench.until(bench.is_idle)
     return base, parameters
 
 

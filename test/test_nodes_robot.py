@@ -159,7 +159,7 @@ def test_a_signal_ends_in_a_zero_that_arrives(bench, errand, number):
     base, process = Base(bench), bench.launch_process("controller", policy=errand, odom_timeout=2.0)
     # Each topic is discovered in its own real time, and a run that began without one would be lost.
     bench.until(lambda: bench.node.count_publishers("cmd_vel"), patience=math.inf)
-    bench.until(lambda: (it := bench.status()) and it.message == "idle", patience=math.inf)
+    bench.until(bench.is_idle, patience=math.inf)
     bench.until(lambda: bench.call("start").success, patience=math.inf)
     bench.until(base.is_moving, patience=math.inf)
     bench.is_running = False

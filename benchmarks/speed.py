@@ -3,7 +3,6 @@
 import argparse
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from timeit import timeit
 
@@ -63,15 +62,17 @@ def step_timer(policy: Policy, through_qpth: bool = False) -> Timer:
     return run_once
 
 
+def edited(mission: Mission, **keys: object) -> Mission:
+    return read_mission(Field.of(mission.document | keys, "benchmark"), "", lambda *_: None)
+
+
 def with_more_obstacles(mission: Mission) -> Mission:
     """Nine more copies of each obstacle, strewn round the outside of the layout."""
     regions, rng = dict(mission.document["regions"]), np.random.default_rng(0)
     for index, angle in enumerate(rng.uniform(0, 2 * np.pi, 27)):
         regions[f"copy{index}"] = regions["crate"] | {"center": [5 + 10 * np.cos(angle), 5 + 10 * np.sin(angle)]}
     spec = f"{mission.spec} and G not ({' or '.join(name for name in regions if name.startswith('copy'))})"
-    return read_mission(
-        Field.of(mission.document | {"regions": regions, "spec": spec}, "benchmark"), "", lambda *_: None
-    )
+    return edited(mission, regions=regions, spec=spec)
 
 
 def main() -> None:
@@ -84,7 +85,7 @@ def main() -> None:
     timers = {
         "iteration": iteration_timer(mission),
         "iteration through qpth": iteration_timer(mission, through_qpth=True),
-        "iteration, ten times the ticks": iteration_timer(replace(mission, dt=mission.dt / 10)),
+        "iteration, ten times the ticks": iteration_timer(edited(mission, dt=mission.dt / 10)),
         "iteration, ten times the obstacles": iteration_timer(with_more_obstacles(mission)),
         "step": step_timer(policy),
         "step through torch and qpth": step_timer(policy, through_qpth=True),

@@ -23,6 +23,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import Log
+from rclpy.action import ActionClient, ActionServer
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
@@ -49,6 +50,7 @@ class Bench:
         rclpy.init(context=(context := rclpy.Context()))
         stack.callback(context.shutdown)
         self.executor = SingleThreadedExecutor(context=context)
+        stack.callback(self.executor.shutdown)
         self.node = self._add(partial(rclpy.create_node, "bench"), {})
         self.clock = self.node.create_publisher(Clock, "/clock", 10)
         self.heard = defaultdict(list)
@@ -97,7 +99,7 @@ class Bench:
             namespace=f"{self.namespace}/{under}".rstrip("/"),
             parameter_overrides=overrides,
         )
-        self.stack.callback(node.destroy_node)
+        self.stack.callback(_destroy, node)
         self.executor.add_node(node)
         return node
 
@@ -175,6 +177,13 @@ class Bench:
 
     def verdict(self):
         return self.until(lambda: self.heard["verdict"] and self.heard["verdict"][-1].data.replace("undecided", ""))
+
+
+def _destroy(node):
+    """`destroy_node` leaves the actions, which keep the DDS participant alive until some later garbage collection."""
+    for action in [it for it in node.waitables if isinstance(it, (ActionClient, ActionServer))]:
+        action.destroy()
+    node.destroy_node()
 
 
 def _plain(parameters):

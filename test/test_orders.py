@@ -60,6 +60,29 @@ def test_an_order_of_equal_or_lower_priority_displaces_none():
     assert tight.state == "accepted"
 
 
+def running_late(first, pause):
+    """A pause has left the second order less time than a new one would be promised in."""
+    robot = Robot()
+    _, tight = robot.ask(first), robot.ask("F[0,14] b")
+    robot.controller.pause()
+    return robot.run(pause), tight
+
+
+@pytest.mark.parametrize("priority", [0, 1])
+def test_an_order_that_can_wait_is_taken_while_another_runs_late(priority):
+    robot, tight = running_late("F[0,14] a", 3.8)
+    loose = robot.ask("F[0,200] d", priority=priority)
+    robot.controller.resume()
+    robot.finish()
+    assert (tight.state, loose.state) == ("met", "met")
+
+
+def test_an_order_that_runs_late_is_neither_displaced_nor_delayed_by_its_equal():
+    robot, tight = running_late("F[0,60] a", 5.0)
+    on_the_way = robot.ask("F[0,8] G[0,0.5] e", regions={"e": circle(2, 0, 0.4)})
+    assert (tight.state, on_the_way.state) == ("accepted", "refused")
+
+
 @pytest.mark.parametrize("priorities", [(0, 1), (1, 0)])
 def test_of_two_orders_that_come_together_and_conflict_the_more_urgent_is_taken(priorities):
     robot = Robot().run(DT)

@@ -216,19 +216,25 @@ class Dispatcher(Replanner):
         return progress if self._is_outdated else self._follow(draft, now, displaced)
 
     def _promise(self, wanted: list[Booking], x: np.ndarray, time: float, hint: Hint) -> Work[Draft]:
-        """The order under way may be tighter than a promise may be, so long as all the others are not."""
+        """An accepted order may have become tighter than a promise may be. New ones can still come after it."""
         draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED, is_a_promise=True)
         if late := self._late_in_traffic(draft, time):
             return Draft(None, draft.owners, None, jammed=late)
-        entries = self.draft.entries(time, self.pace.ratio)
-        under_way = min(entries, key=lambda it: entries[it][0].arrives, default=None)
-        if draft.progress or under_way not in draft.left_out:
+        tight = [it for it in draft.left_out if it in self.book.accepted]
+        if draft.progress or not tight:
             return draft
         hurried = yield from self.drafter.draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :], is_a_promise=True)
-        found = hurried.entries(time, self.pace.ratio)
-        is_first = under_way is min(found, key=lambda it: found[it][0].arrives, default=None)
-        others = (entry for booking, some in found.items() if booking is not under_way for entry in some)
-        return hurried if is_first and all(it.slack >= 0 for it in others) else draft
+        return hurried if self._spares(tight, hurried, time) else draft
+
+    def _spares(self, tight: list[Booking], hurried: Draft, time: float) -> bool:
+        """Whether the new orders are in time without haste, and no stop is put ahead of one that needs haste."""
+        entries = hurried.entries(time, self.pace.ratio)
+        late = [(booking, it) for booking, some in entries.items() for it in some if it.slack < 0]
+        if not all(it in entries for it in tight) or any(booking not in self.book.accepted for booking, _ in late):
+            return False
+        haste_ends = max([*(entries[it][0].arrives for it in tight), *(it.arrives for _, it in late)])
+        planned = iter(self.draft.stops(time, self.pace.ratio))
+        return all(stop in planned for stop in hurried.stops(time, self.pace.ratio, until=haste_ends))  # in order
 
     def _traffic_delay(self) -> float:
         """The seconds that the leg under way is to lose to other robots. A new plan begins no better off."""

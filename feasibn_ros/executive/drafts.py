@@ -56,6 +56,15 @@ class Draft(NamedTuple):
                 found[booking].append(entry)
         return found
 
+    def stops(self, time: float, stretch: float, until: float = math.inf) -> list[Formula]:
+        """The one that the robot is at, and those that it is yet to reach by the time `until`."""
+        progress, here = self.progress, []
+        if isinstance(progress, PlanProgress):
+            visits = progress.visits
+            here = [it.obligation.formula for it in visits.plan.visits[max(visits.current, 0) : len(visits.arrivals)]]
+        timetable = progress.timetable(time, stretch) if progress else []
+        return here + [it.stop for it in timetable if it.arrives <= until]
+
 
 class Drafter:
     def __init__(self, book: OrderBook, planner: Planner, pace: TravelPace, battery: BatteryModel | None) -> None:

@@ -21,7 +21,7 @@ RUN_EXTRAS := [ros]
 INTERFACES := .venv/interfaces.stamp
 endif
 
-.PHONY: demo mission studio test lint policies weights
+.PHONY: demo mission studio test interfaces lint policies weights
 
 demo: .venv/train.stamp
 	mkdir -p out
@@ -35,13 +35,14 @@ studio: .venv/studio.stamp
 	$(BIN)/feasibn studio $(SITE)
 
 # The tests start many processes, which need not each compile the package. Gazebo needs both cores, so it runs by itself.
-test: .venv/test.stamp $(INTERFACES)
+test: .venv/test.stamp interfaces
 	$(BIN)/python -m compileall -q feasibn_ros
 	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 --dist worksteal -m "not gazebo" $(PYTEST_FLAGS)
 	$(if $(GAZEBO),OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -m gazebo)
 
-lint: .venv/test.stamp
-	$(BIN)/pip install --quiet ruff mypy types-PyYAML
+interfaces: $(INTERFACES)
+
+lint: .venv/lint.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy feasibn_ros
@@ -74,6 +75,10 @@ $(BIN)/pip:
 .venv/test.stamp: $(BUILD) .venv/torch.stamp
 	$(BIN)/pip install --quiet --editable ".[$(TEST_EXTRAS)]"
 	touch $@ .venv/train.stamp .venv/run.stamp .venv/studio.stamp
+
+.venv/lint.stamp: | .venv/test.stamp
+	$(BIN)/pip install --quiet ruff mypy types-PyYAML
+	touch $@
 
 .venv/interfaces.stamp: $(wildcard feasibn_msgs/*/* test/interfaces/*/*/*) | .venv/test.stamp
 	if command -v cmake >/dev/null; then .ci/interfaces && touch $@; else echo "no cmake: the tests of TF and actions will skip"; fi

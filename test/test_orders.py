@@ -83,6 +83,26 @@ def test_an_order_that_runs_late_is_neither_displaced_nor_delayed_by_its_equal()
     assert (tight.state, on_the_way.state) == ("accepted", "refused")
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_order_that_can_wait_is_not_refused_for_one_that_came_with_it(way):
+    robot, tight = running_late("F[0,60] a", 5.0)
+    robot.controller.resume()
+    asked = [("F[0,8] G[0,0.5] e", {"e": circle(2, 0, 0.4)}), ("F[0,200] d", None)]
+    on_the_way, loose = [robot.controller.submit(*it) for it in asked[::way]][::way]
+    robot.run(1, until=lambda: "pending" not in (on_the_way.state, loose.state))
+    assert (tight.state, on_the_way.state, loose.state) == ("accepted", "refused", "accepted")
+
+
+@pytest.mark.parametrize("how", ["submit", "quote"])
+@pytest.mark.parametrize("broken", ["G[0,5] b", "F[0,0.1] b", "b U[0,20] a", "G[0,5] v >= 0.5"])
+def test_an_order_that_is_broken_as_it_comes_is_refused(broken, how):
+    robot = Robot().run(1)
+    order = getattr(robot.controller, how)(f"({broken}) and F[0,60] c")
+    robot.run(2)
+    assert order.state == "refused"
+    assert "is broken already" in order.reason
+
+
 @pytest.mark.parametrize("priorities", [(0, 1), (1, 0)])
 def test_of_two_orders_that_come_together_and_conflict_the_more_urgent_is_taken(priorities):
     robot = Robot().run(DT)

@@ -175,14 +175,12 @@ class Dispatcher(Replanner):
             if (losers := draft.left_out) and all(it in accepted and it.order.priority < urgency for it in losers):
                 displaced += losers
                 continue
-            blamed = [it for it in losers if it in candidates] or [
-                min(candidates[::-1], key=lambda it: it.order.priority)
-            ]
-            if len(candidates) > 1 and not (draft.search or draft.left_out):  # Nothing tells which of them is at fault.
+            blamed, displaced = [it for it in losers if it in candidates], []
+            if not blamed and len(candidates) > 1:  # Nothing tells which of them is at fault, so they take turns.
                 asked = candidates[:1]
                 continue
+            blamed = blamed or candidates
             refused |= dict.fromkeys(blamed, (yield from self._objection(draft, len(blamed))))
-            displaced = []
         return partial(self._announce, draft if candidates else None, candidates, refused, displaced)
 
     def _announce(

@@ -108,6 +108,7 @@ class OrderBook:
         booking.aliases = self.place({it: request.regions[it] for it in named}, now)
         booking.parts = self.monitor.watch(renamed(request.formula, booking.aliases))
         self.bookings.append(booking)
+        self._refuse_if_broken(booking)
         return order
 
     def place(self, regions: Mapping[str, Region], since: float) -> dict[str, str]:
@@ -166,8 +167,7 @@ class OrderBook:
             order, lost = booking.order, [it for it in booking.parts if it.left is LOST]
             order.lapses = sum(it.lapses for it in booking.parts)
             if order.state == OrderState.PENDING:
-                if lost:
-                    self.end(booking, OrderState.REFUSED, f"'{lost[0].formula}' is broken already")
+                self._refuse_if_broken(booking)
             elif lost:
                 self.end(booking, OrderState.MISSED, f"'{lost[0].formula}' was not met")
             elif booking.is_met:
@@ -188,6 +188,11 @@ class OrderBook:
         if (signals := [it for part in booking.parts for it in signals_of(part.left)]) and not booking.is_endless:
             reasons.append(f"the ETA depends on '{signals[0].name}'")
         order.reason = "; ".join(reasons)
+
+    def _refuse_if_broken(self, booking: Booking) -> None:
+        """A plan leaves out what is lost, so finding one would prove nothing."""
+        if lost := [it for it in booking.parts if it.left is LOST]:
+            self.end(booking, OrderState.REFUSED, f"'{lost[0].formula}' is broken already")
 
     def _settle_as_met(self, booking: Booking, now: float) -> None:
         """One that holds only as measured is not certain, and is never called met."""

@@ -8,7 +8,7 @@ import numpy as np
 from feasibn_ros.control.nominal import TimetableEntry
 from feasibn_ros.control.reference_path import ReferencePath
 from feasibn_ros.planning.itinerary import Visit
-from feasibn_ros.planning.obligations import Time
+from feasibn_ros.planning.obligations import ORIGIN, Time
 from feasibn_ros.planning.plan import Plan
 from feasibn_ros.planning.scheduler import Hint
 from feasibn_ros.safety.margins import Margins
@@ -133,7 +133,11 @@ class Visits:
         return f"waiting until {self._departure(0):.1f} s to set off" if visit else "staying where it is"
 
     def kept(self, now: float) -> list[Formula]:
-        """What the plan counts on holding along this path."""
+        """What the plan counts on holding along this path, or where the robot waits to set off."""
+        if self.current < 0 and not self.arrivals:
+            begun = [it for it in self.plan.itinerary.disjunct.obligations if it.start == ORIGIN and not it.excused]
+            stays = (it for it in begun if self.mission.predicates.attracts(it.formula))
+            return [it.formula for it in stays if now < self.earliest(it.end)]
         if not self.visit or self.current < len(self.arrivals):
             return []
         begun = [it for it in self.visit.kept if self.earliest(it.start) <= now]

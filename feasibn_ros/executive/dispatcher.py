@@ -12,6 +12,7 @@ from feasibn_ros.control.plan_progress import PlanProgress
 from feasibn_ros.control.visits import Visits
 from feasibn_ros.executive.battery_model import BatteryModel
 from feasibn_ros.executive.drafts import SHORTEST_ROAMING, Draft, Drafter
+from feasibn_ros.executive.last_objection import last_objection
 from feasibn_ros.executive.order import DISPLACED, OrderState
 from feasibn_ros.executive.order_book import Booking, OrderBook
 from feasibn_ros.executive.plannable import waits
@@ -200,6 +201,9 @@ class Dispatcher(Replanner):
         if not draft:
             return progress
         entries = draft.entries(now.time, self.pace.ratio)
+        reasons = {it: last_objection(it, draft, entries[it], self.monitor, now) for it in taken}
+        if overtaken := {it: reason for it, reason in reasons.items() if reason}:  # The others are answered afresh.
+            return self._announce(None, [], overtaken, [], progress, now)
         for booking in taken:
             book.forecast(booking, entries[booking], now.time)
             booking.order.eta += self._traffic_delay()
@@ -273,10 +277,11 @@ class Dispatcher(Replanner):
         assert isinstance(progress, PlanProgress)
         planned = {booking for some in self.draft.owners.values() for booking in some}
         is_clear = progress.blockage.place is None and not progress.is_paused
+        is_routed = len(progress.visits.arrivals) < len(progress.visits.paths)
         is_whole = planned.issuperset(self.book.accepted) and all(
             it.order.is_open or it.order.state == OrderState.MET for it in planned
         )
-        return is_clear and is_whole and may_yet_succeed(progress, now)
+        return is_clear and is_routed and is_whole and may_yet_succeed(progress, now)
 
     def _follow(self, draft: Draft, now: Situation, left_out: list[Booking]) -> Progress | None:
         self._neglected = left_out

@@ -81,13 +81,15 @@ class Executive:
         now = self._situation()
         self._hear(news.signals, now)
         episode.monitor.notice_signals()
-        constraints = episode.constraints(now) + (fleet.constraints(now) if fleet else [])
+        constraints, revision = self._constraints(now), episode.book.revision
 
         over, blind = now.time >= episode.horizon - EPSILON, self.scene.is_blind(now.time)
         must_stop = over or blind or episode.is_abandoned or episode.is_paused
         ruling, remark = None, ""
         if not fault:
             progress = episode.advance(now, constraints, must_stop)
+            if episode.book.revision != revision:  # An order's keep-outs hold from the tick that accepts it.
+                constraints = self._constraints(now)
             if fleet:
                 fleet.give_way(episode, now, self.clock.elapsed, must_stop, news.guest is not None)
             ruling, remark = self._command(progress, now, constraints, must_stop, news.guest)
@@ -172,6 +174,10 @@ class Executive:
         # A policy keeps to the timetable that it was verified on, even on a base that is slower than declared.
         pace = min(self.pace, observer.base_check.pace if self.nominal else 1.0)
         return now._replace(measured=self.measured, pace=pace)
+
+    def _constraints(self, now: Situation) -> list[Constraint]:
+        assert self.episode
+        return self.episode.constraints(now) + (self.fleet.constraints(now) if self.fleet else [])
 
     def _hear(self, signals: Mapping[str, float], now: Situation) -> None:
         self.signals.update(signals, self.clock.elapsed)

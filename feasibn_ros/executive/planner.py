@@ -61,7 +61,7 @@ class Planner:
             raise refusals.no_way_for_the_outline(self.costmap(narrow), plan.impasse.place)
         progress = self._progress(plan, 0.0) if plan and plan.sound else None
         is_long = mission.ticks > _LONG_TICKS or len(search.expansion.jobs) > _MOST_TIMED_JOBS
-        if plan and progress and plan.haste >= (_LEAST_HASTE if is_long else 1):
+        if plan and progress and not plan.intercepts and plan.haste >= (_LEAST_HASTE if is_long else 1):
             return progress
         if not plan:
             costmap = costmap_of(mission, self.scene, mission.robot.inner_radius)
@@ -80,6 +80,8 @@ class Planner:
         search.release()
         if plan and plan.sound:
             return self._progress(plan, time)
+        if plan and plan.intercepts and time > 0:  # The goal would have moved on before a timed route was ready.
+            return None
         return (yield from self._timed_route(search, mission, time)) if plan or not mission.model.velocities else None
 
     def search(self, mission: Mission, hint: Hint = (), stretches: Sequence[float] = STRETCHES) -> Search:

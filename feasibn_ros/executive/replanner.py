@@ -43,6 +43,7 @@ class Replanner:
         self.job: BackgroundWork[Conclusion] | None = None
         self._planned_at = 0.0
         self._inspected_at = -math.inf
+        self._first_lag = 0.0  # s that the timed route took to plan; a new one would begin as late
         self._done = (0, 0)  # when the last search began
         self._is_outdated = False  # whether its result was
         self._triggers = 0  # that the last search knew of
@@ -55,7 +56,8 @@ class Replanner:
             progress.inspect(self.planner.obstacles())
             self.planner.checker.note_new_plan()
         if isinstance(progress, RouteProgress):
-            progress.run.route_clock.wait_until(time - progress.began)
+            self._first_lag = time - progress.began
+            progress.run.route_clock.wait_until(self._first_lag)
         return progress
 
     def supervise(
@@ -133,7 +135,7 @@ class Replanner:
         x, time, checker = now.belief.x, now.time, self.planner.checker
         rested = time - self._planned_at >= _PAUSE
         if not isinstance(progress, PlanProgress):
-            is_on_time = isinstance(progress, RouteProgress) and progress.lag <= _BEHIND
+            is_on_time = isinstance(progress, RouteProgress) and progress.lag <= self._first_lag + _BEHIND
             return rested and bool(self.monitor.open) and not is_on_time
         visits, path, blocked = progress.visits, progress.path, progress.blockage.place is not None
         if visits.settled and visits.has_stayed(time) and self._has_done_its_best(visits):

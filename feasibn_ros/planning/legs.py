@@ -50,6 +50,10 @@ class Leg:
     def duration(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def length(self) -> float:
+        return float(paths.distances(self.points)[-1])
+
     @cached_property
     def headings(self) -> np.ndarray:
         east, north = np.gradient(self.points[:2], axis=1)
@@ -68,7 +72,7 @@ class Leg:
     def refined(self, spacing: float) -> "Leg":
         """The same, with points at most that far apart. A wide site is planned on a coarse lattice."""
         count = len(self.times)
-        if (parts := math.ceil(paths.distances(self.points)[-1] / (count - 1) / spacing)) <= 1 or not self.is_routed:
+        if (parts := math.ceil(self.length / (count - 1) / spacing)) <= 1 or not self.is_routed:
             return self
         old, new = np.arange(count), np.arange((count - 1) * parts + 1) / parts
         nearest = new.round().astype(int)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,13 +14,13 @@ from feasibn_ros.mission.mission import Mission
 from feasibn_ros.planning.candidates import Search
 from feasibn_ros.planning.costmap import Costmap
 from feasibn_ros.planning.itinerary import Itinerary, Visit
-from feasibn_ros.planning.obligations import ORIGIN, Gap
+from feasibn_ros.planning.obligations import ORIGIN, Gap, Obligation
 from feasibn_ros.planning.outline import Impasse, fitted
 from feasibn_ros.planning.temporal_network import TemporalNetwork
 from feasibn_ros.planning.timetable import Timetable, leg_times, sketch
 from feasibn_ros.planning.work import Work
-from feasibn_ros.safety.keep_out import is_keep_out
-from feasibn_ros.stl.formula import Always, Compare, Formula, InRegion, all_of, conjuncts, literals
+from feasibn_ros.safety.keep_out import is_keep_out, limits_speed
+from feasibn_ros.stl.formula import Always, Compare, Formula, InRegion, Literal, all_of, conjuncts, literals
 from feasibn_ros.stl.robustness import bounds
 
 STRETCHES = (1.3, 1.0, 0.85, 0.7)  # of the legs' durations; even at the last, the deadline is taken to be lost
@@ -28,6 +28,7 @@ _HASTES = (1.0, 0.85, 0.7, 0.5, 0.25, 0.0)  # of the legs' times that a network 
 _SOUND = 0.7  # of its target robustness that the rough motion must reach
 _ENOUGH_ROBUSTNESS = 0.8  # of the best candidate's; among such, the soonest is taken
 _WORTH_OF_ROBUSTNESS = 0.1  # of the time; so a tenth more robustness is worth a hundredth more time
+_LEAST_APPROACH = 0.5  # m of path, from which the robot ends up facing along it
 _MOST_SAMPLES = 3000
 _LEG_SAMPLES = 60
 _OTHER_ROUTES = 3  # that are tried, where the outline does not get through
@@ -47,6 +48,11 @@ class Plan:
     @property
     def visits(self) -> tuple[Visit, ...]:
         return self.itinerary.visits
+
+    @property
+    def intercepts(self) -> bool:
+        """Whether it waits in the way of a goal that moves."""
+        return bool(_meetings(self.mission, self.visits))
 
     def network(self, arrivals: list[float], least_haste: float = 0.0) -> TemporalNetwork | None:
         """The windows, given when the first visits were made. The leg under way takes whatever it takes."""
@@ -118,8 +124,10 @@ def _timed(costmap: Costmap, itinerary: Itinerary, target_robustness: float) -> 
 def _rough_robustness(costmap: Costmap, timetable: Timetable) -> float:
     """Of what the schedule and the paths do not already see to."""
     mission, visits = costmap.mission, timetable.itinerary.visits
-    if any(it.waypoint.time is not None and mission.predicates.moves(it.obligation.formula) for it in visits):
-        return -np.inf  # A waypoint that moves has to be followed to the tick.
+    if any(it.start != it.end for it in _meetings(mission, visits)):
+        return -np.inf  # To stay in a region that moves, the robot has to follow it to the tick.
+    if any(_left_to_the_approach(mission, it) and it.leg.length < _LEAST_APPROACH for it in visits):
+        return -np.inf
     formula = all_of(_doubtful(mission, timetable.itinerary))
     if not literals(formula) or not all(it.leg.is_routed for it in visits):
         return np.inf
@@ -133,7 +141,25 @@ def _rough_robustness(costmap: Costmap, timetable: Timetable) -> float:
     signals = {it: rough_value[type(it)](it, x, times) for it in literals(formula)}  # type: ignore[operator]
     for values in signals.values():  # What holds at the start is as it is: only whether it holds says anything.
         values[np.logical_and.accumulate((values > 0) & (values >= values[0]))] = np.inf
-    return float(bounds(formula, times, signals, 1)[1, 0])
+
+    def robustness(part: Formula) -> float:
+        """A margin below a speed limit is not in metres, so any will do."""
+        value = float(bounds(part, times, signals, 1)[1, 0])
+        return np.inf if value > 0 and limits_speed(mission.predicates, part) else value
+
+    return min(map(robustness, conjuncts(formula)))
+
+
+def _meetings(mission: Mission, visits: Sequence[Visit]) -> list[Obligation]:
+    timed = (it.obligation for it in visits if it.waypoint.time is not None)
+    return [it for it in timed if mission.predicates.moves(it.formula)]
+
+
+def _left_to_the_approach(mission: Mission, visit: Visit) -> list[Literal]:
+    """What a stop asks of the heading, or of being fast. The robot only comes to rest there, facing the way it came."""
+    predicates = mission.predicates
+    asked = literals(visit.obligation.formula)
+    return [it for it in asked if not (predicates.is_spatial(it) or limits_speed(predicates, it))]
 
 
 def _doubtful(mission: Mission, itinerary: Itinerary) -> Iterator[Formula]:
@@ -147,6 +173,7 @@ def _doubtful(mission: Mission, itinerary: Itinerary) -> Iterator[Formula]:
         if other.start != ORIGIN or not predicates.attracts(other.formula)
         for it in literals(other.formula)
     }
+    asked.update(it for visit in itinerary.visits for it in _left_to_the_approach(mission, visit))
     for conjunct in conjuncts(mission.formula):
         parts = [conjunct]
         if isinstance(conjunct, Always) and conjunct.start == 0:

@@ -12,7 +12,8 @@ from feasibn_ros.planning.schedule import Option
 from feasibn_ros.planning.temporal_network import TemporalNetwork, edge
 from feasibn_ros.planning.waypoints import Waypoint, find_waypoints
 from feasibn_ros.planning.work import Work
-from feasibn_ros.stl.formula import Formula, conjuncts
+from feasibn_ros.safety.keep_out import limits_speed
+from feasibn_ros.stl.formula import Formula, conjuncts, literals
 
 _MEETINGS = 7  # times tried for meeting a region that moves
 _INSTANT = 1e-9  # s
@@ -105,13 +106,20 @@ class TourProblem:
                 return None
         lasting = [it for it in disjunct.obligations if it.start != it.end and it not in self.permanent]
         stays = [it for it in lasting if it in at_once and self.predicates.attracts(it.formula)]
-        return Option.of(disjunct, self.variables, places, [it for it in lasting if it not in places], stays)
+        guarded = [it for it in lasting if it not in places or self._outlasts_its_stop(it.formula)]
+        return Option.of(disjunct, self.variables, places, guarded, stays)
+
+    def _outlasts_its_stop(self, formula: Formula) -> bool:
+        """The legs that follow must still keep out of what was left, or keep to a limit on speed."""
+        return not self.predicates.attracts(formula) or limits_speed(self.predicates, formula)
 
     def at_the_start(self, formula: Formula) -> float:
         return float(self.costmap.values(formula, self.here[:, None], 0.0)[0])
 
     def _inside(self, formula: Formula, ample: float) -> np.ndarray | None:
         """A place from which the robot would have to move for the formula to hold."""
+        if not any(map(self.predicates.is_spatial, literals(formula))):
+            return None
         if self.predicates.value(formula, self.costmap.mission.middle[:, None], 0.0)[0] < ample:
             return self.here
         points = np.column_stack([it.point for it in self.places])

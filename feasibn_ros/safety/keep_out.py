@@ -129,6 +129,13 @@ def kept_at_rest(predicates: Predicates, formula: Formula) -> bool:
     return True
 
 
+def limits_speed(predicates: Predicates, formula: Formula) -> bool:
+    """Whether it compares a speed, and only with bounds that a robot at rest is within."""
+    velocities = predicates.robot.model.velocities
+    bounds = [it for it in literals(formula) if isinstance(it, Compare) and it.state in velocities]
+    return bool(bounds) and all(kept_at_rest(predicates, it) for it in bounds)
+
+
 def is_keep_out(predicates: Predicates, formula: Formula, start: float) -> bool:
     """Being in a region from some later time on is a goal. From the outset, it is a fence."""
     if is_temporal(formula) or not literals(formula) or signals_of(formula):

@@ -140,6 +140,12 @@ class StopCheck:
             return None
         return f"it is moving too fast to keep {fixed[int(kept[:, 0].argmin())].demand}"
 
+    def overrun(self, now: Situation, constraints: Sequence[Constraint]) -> Constraint | None:
+        """One that the robot would break before it has come to rest, if it braked at once."""
+        braking = self.stops.next_input(self.stops.plain, now.ahead, now.previous, now.time)
+        tube = self.plain_tube(braking, now, evasion=0.0)
+        return next((it for it in constraints if it.room(tube)[1].min() < 0), None)
+
     def plain_trial(self, u: np.ndarray, now: Situation, constraints: Sequence[Constraint]) -> Trial:
         return _judged(self.plain_tube(u, now, _evasion_time(constraints)), constraints)
 

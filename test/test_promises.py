@@ -1,0 +1,91 @@
+"""What is accepted is kept: speed limits with a window, headings, goals that move, and a robot that is under way."""
+
+import numpy as np
+import pytest
+
+from feasibn_ros import ImpossibleMission
+
+from support import circle
+from worker import DT, Robot
+
+CART = {"cart": circle(3, -3, 0.6) | {"path": [[0, 0, 0], [60, 12, 0]]}}
+
+
+@pytest.mark.parametrize(
+    ("spec", "limit", "stretch"),
+    [
+        ("(v <= 0.5) U[4,49] b", 0.5, (0, 7.6)),
+        ("G[1,30] v <= 0.5 and F[0,40] b", 0.5, (0.5, 7.6)),
+        ("G[1,30] (a -> v <= 0.3) and F[0,40] b", 0.3, (3.6, 4.4)),
+    ],
+)
+def test_an_order_with_a_speed_limit_is_answered_promptly_and_met(spec, limit, stretch):
+    robot = Robot().run(0.5)
+    order = robot.ask(spec)
+    assert order.state == "accepted"
+    x, y, _, v = np.array(robot.finish().track).T
+    assert order.state == "met"
+    assert len(robot.stays("b"))
+    assert v[(stretch[0] < x) & (x < stretch[1]) & (abs(y) < 0.1)].max() <= limit
+
+
+def test_a_speed_limit_that_begins_later_slows_the_legs_that_it_covers():
+    """At that limit, the 7.6 m take 25 s."""
+    robot = Robot().run(0.5)
+    order = robot.ask("G[2,30] v <= 0.3 and F[0,20] b")
+    assert order.state == "refused"
+    with pytest.raises(ImpossibleMission):
+        Robot(spec="G[2,30] v <= 0.3 and F[0,20] b")
+
+
+@pytest.mark.parametrize("goal", ["a", "here"])
+def test_a_goal_with_a_heading_is_reached_facing_that_way(goal):
+    robot = Robot()
+    regions = {"here": circle(0.02, 0.05, 0.4)}
+    robot.controller.reset(robot.x, f"F[0,15] ({goal} and theta >= 1)", regions)
+    x, y, theta, _ = np.array(robot.run(15).track).T
+    center = 4 * (goal == "a")
+    assert ((np.hypot(x - center, y) < 0.4) & (theta >= 1)).any()
+
+
+@pytest.mark.parametrize("deadline", [15, 30])
+def test_an_order_for_a_goal_that_moves_is_met(deadline):
+    robot = Robot().run(0.5)
+    order = robot.ask(f"F[0,{deadline}] cart", regions=CART)
+    robot.finish()
+    x, y, *_ = np.array(robot.track).T
+    since = DT * np.arange(len(x)) - order.submitted
+    assert order.state == "met"
+    assert (np.hypot(x - 3 - 0.2 * since, y + 3)[since <= deadline] < 0.6).any()
+
+
+def test_an_order_to_ride_along_with_a_goal_that_moves_is_refused():
+    assert Robot().run(0.5).ask("F[0,40] G[0,3] cart", regions=CART).state == "refused"
+
+
+@pytest.mark.parametrize(("ahead", "state"), [(0.3, "refused"), (0.62, "met"), (1.5, "met")])
+def test_a_keep_out_is_accepted_only_if_the_robot_can_stop_short_of_it(ahead, state):
+    """At 1 m/s, it takes 0.5 m to stop. The order is answered a tick after it comes."""
+    robot = Robot()
+    robot.ask("F[0,60] b")
+    robot.run(2)
+    spill = circle(robot.x[0] + 0.2 + ahead + 0.4, 0, 0.4)
+    order = robot.ask("G[0,5] not spill", regions={"spill": spill})
+    robot.finish()
+    assert order.state == state
+    assert state == "refused" or not len(robot.stays(spill | {"radius": 0.6}))
+
+
+def test_a_limit_that_the_robot_cannot_slow_down_for_is_refused():
+    robot = Robot()
+    robot.ask("F[0,90] b")
+    assert robot.run(2).ask("G[0.3,5] v <= 0.2").state == "refused"
+
+
+def test_the_robot_goes_back_to_a_region_that_it_was_to_stay_in_and_overshot():
+    robot = Robot()
+    robot.ask("F[30,65] b")
+    robot.run(2)
+    order = robot.ask("G[0,5] F[0,20] here", regions={"here": circle(robot.x[0], 0, 0.4)})
+    robot.finish()
+    assert order.state == "met"

@@ -34,10 +34,11 @@ mission: .venv/run.stamp
 studio: .venv/studio.stamp
 	$(BIN)/feasibn studio $(SITE)
 
-# The tests start many processes, which need not each compile the package. Gazebo needs both cores, so it runs by itself.
+# The tests start many processes, which need not each compile the package. Node tests often wait, so three workers fill
+# two cores. Gazebo needs both, so it runs by itself.
 test: .venv/test.stamp interfaces
 	$(BIN)/python -m compileall -q feasibn_ros
-	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 2 --dist worksteal -m "not gazebo" $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -n 3 --dist worksteal -m "not gazebo" $(PYTEST_FLAGS)
 	$(if $(GAZEBO),OMP_NUM_THREADS=1 $(LOCAL) $(BIN)/python -m pytest -m gazebo)
 
 interfaces: $(INTERFACES)

@@ -205,6 +205,16 @@ def test_the_bundled_night_shift_from_one_command(tmp_path):
     assert [(it["state"], it["lapses"]) for it in json.loads(result.stdout)["orders"]] == [("accepted", 0)] * 2
 
 
+def test_after_a_far_errand_the_robot_goes_back_within_reach_of_its_caller():
+    robot = Robot(HEARING)
+    robot.signals = {"call": False}
+    duty = robot.ask("G[0,inf] (call -> F[0,9] b)")
+    errand = robot.ask("F[0,90] c", priority=1)
+    robot.run(40).signals = {"call": True}
+    robot.run(12)
+    assert (errand.state, duty.lapses) == ("met", 0)
+
+
 def test_an_order_from_which_a_call_could_not_be_answered_is_refused_unless_it_is_more_urgent():
     robot = Robot(HEARING)
     robot.signals = {"call": False}

@@ -6,7 +6,7 @@ import pytest
 from feasibn_ros import ImpossibleMission
 
 from support import circle
-from worker import DT, Robot
+from worker import DT, ROBOT, SITE, Robot
 
 CART = {"cart": circle(3, -3, 0.6) | {"path": [[0, 0, 0], [60, 12, 0]]}}
 
@@ -89,3 +89,48 @@ def test_the_robot_goes_back_to_a_region_that_it_was_to_stay_in_and_overshot():
     order = robot.ask("G[0,5] F[0,20] here", regions={"here": circle(robot.x[0], 0, 0.4)})
     robot.finish()
     assert order.state == "met"
+
+
+def limited(**limits):
+    return Robot(SITE | {"robot": ROBOT | {"limits": ROBOT["limits"] | limits}})
+
+
+@pytest.mark.parametrize("limits", [{}, {"omega": 0.6, "a": 2}, {"a": 0.3}], ids=str)
+def test_the_tightest_order_that_is_accepted_behind_a_driving_robot_is_met(limits):
+    def answered(deadline):
+        robot = limited(**limits)
+        robot.ask("F[0,100] b")
+        robot.run(3)
+        return robot, robot.ask(f"F[0,{deadline}] behind", regions={"behind": circle(-2, -1, 0.4)})
+
+    robot, order = next(it for it in map(answered, np.arange(4, 20, 0.5)) if it[1].state != "refused")
+    robot.finish()
+    assert order.state == "met"
+    assert order.promised == pytest.approx(robot.stays(circle(-2, -1, 0.4))[0, 0], abs=2.5)
+
+
+def test_the_tightest_order_that_is_accepted_after_a_turn_about_is_met():
+    def answered(deadline):
+        robot = limited(omega=0.4)
+        return robot, robot.ask("F[9,12] a"), robot.ask(f"F[10,{deadline}] back", regions={"back": circle(0, 0, 0.4)})
+
+    robot, *orders = next(it for it in map(answered, range(11, 40)) if it[2].state != "refused")
+    robot.finish()
+    assert [it.state for it in orders] == ["met", "met"]
+
+
+def test_a_heavy_robot_keeps_an_order_that_it_meets_only_at_speed():
+    def answered(deadline):
+        robot = limited(a=0.1, v=[0, 1.5])
+        return robot, robot.ask(f"F[0,{deadline}] b")
+
+    robot, order = next(it for it in map(answered, range(15, 30)) if it[1].state != "refused")
+    robot.finish()
+    assert order.state == "met"
+
+
+def test_a_robot_that_has_stood_idle_is_not_taken_to_be_stuck():
+    robot = limited(a=0.2).run(20)
+    robot.ask("F[0,30] a")
+    assert abs(np.array(robot.finish().track)[:, 1]).max() < 0.05
+    assert robot.controller.orders[0].state == "met"

@@ -16,6 +16,7 @@ from feasibn_ros.stl.formula import Formula
 
 _PATHS_AHEAD = 5  # that are held against what is sensed
 _DEEP = 0.92  # of a waypoint's depth, at which the robot has arrived
+_DEEP_ABREAST = 0.5  # of it that will do at the end of the path, where going deeper means turning round
 _PATHS_IN_HAND = 2
 _ON_THE_SPOT = 0.04  # of a waypoint's depth, within which the robot comes to rest
 _LEAST_TOLERANCE = 0.015  # m, besides the noise
@@ -198,9 +199,10 @@ class Visits:
             return leaves + haste * self.plan.durations[index]
         path = self.paths[index]
         driving = float(path.seconds_to(self._entries[index], path.progress))
+        seconds = haste * (driving + self._turning(path, x) * (driving > 0))
         if self.current < index:
-            return leaves + haste * driving
-        arrival = now + haste * (driving + self._turning(path, x) * (driving > 0))
+            return leaves + seconds
+        arrival = now + seconds
         if self.diverted_until is not None and not alone:
             arrival = max(arrival, self.diverted_until - float(path.seconds_to(path.length, self._entries[index])))
         return min(arrival, self._entered)
@@ -213,7 +215,9 @@ class Visits:
         start = visit.obligation.start
         depth = self.mission.predicates.value(visit.obligation.formula, x, now - self.began)[0]
         latest = self.began + self.network.latest(start)
-        there = depth > max(_DEEP * visit.waypoint.value, self.margin + _LEAST_TOLERANCE)
+        is_abreast = self.path is not None and self.path.progress >= self.path.length
+        share = _DEEP_ABREAST if is_abreast else _DEEP
+        there = depth > max(share * visit.waypoint.value, self.margin + _LEAST_TOLERANCE)
         if depth > 0 and (there or self.settled or now + self.mission.dt > latest):
             self._entered = min(self._entered, now)
         elif depth <= 0:

@@ -47,6 +47,7 @@ class Dispatcher(Replanner):
         served = conjuncts(progress.mission.formula) if isinstance(progress, PlanProgress) else ()
         self.draft = Draft(progress, dict.fromkeys(served, book.accepted), None)
         self._is_due = bool(book.accepted or battery)  # whether the accepted orders need a new plan
+        self._was_busy = False  # in the last tick
         self._has_answered = False  # in the last search
         self._awaited: set[str] = set()  # the signals that it still waited for
         self._neglected: list[Booking] = []  # those that the plan under way leaves out; a duty stays open
@@ -96,7 +97,10 @@ class Dispatcher(Replanner):
         self._is_due |= super()._needs_a_plan(progress, now, constraints) or is_new or self._is_out_of_step(progress)
         self._is_due |= now.time > self._planned_at + self._longest_plan()
         self._is_due |= bool(self.battery and self.battery.is_contested and self.draft.rest)
-        self._is_due &= bool(self.monitor.open or self.battery)
+        is_busy, is_on_call = bool(self.monitor.open), any(it.is_on_call for it in self.book.accepted)
+        self._is_due |= is_on_call and self._was_busy and not is_busy  # It may have ended up too far from a caller.
+        self._is_due &= is_busy or is_on_call or self.battery is not None
+        self._was_busy = is_busy
         self.book.release_regions(progress.regions if progress else ())
         return self._is_due or bool(self.book.pending)
 
@@ -222,11 +226,18 @@ class Dispatcher(Replanner):
         draft = yield from self.drafter.draft(wanted, x, time, hint, _PROMISED, is_a_promise=True)
         if late := self._late_in_traffic(draft, time):
             return Draft(None, draft.owners, None, jammed=late)
+        if late := self._late(draft, time):
+            return draft if self._spares(late, draft, time) else Draft(None, draft.owners, None, late=late)
         tight = [it for it in draft.left_out if it in self.book.accepted]
         if draft.progress or not tight:
             return draft
         hurried = yield from self.drafter.draft(wanted, x, time, hint, _KEPT[len(_PROMISED) :], is_a_promise=True)
         return hurried if self._spares(tight, hurried, time) else draft
+
+    def _late(self, draft: Draft, time: float) -> list[Booking]:
+        """By its timetable. The scheduler allows only for the usual turn between legs."""
+        entries = draft.entries(time, self.pace.ratio)
+        return [it for it, some in entries.items() if not it.is_endless and any(entry.slack < 0 for entry in some)]
 
     def _spares(self, tight: list[Booking], hurried: Draft, time: float) -> bool:
         """Whether the new orders are in time without haste, and no stop is put ahead of one that needs haste."""

@@ -37,6 +37,7 @@ class Draft(NamedTuple):
     stranding: Sequence[Booking] = ()  # those that the battery does not last for
     has_a_charge: bool = False
     jammed: Sequence[Booking] = ()  # those that a wait for other robots would make late
+    late: Sequence[Booking] = ()  # those that are late once each leg's own turn is counted
     too_far: Mapping[Booking, Booking] = {}  # those with a stop from which that call could not be answered
     roams_until: float = math.inf  # the time to which the robot could drive anywhere, and still keep its duties
     rest: Formula | None = None  # the conjunct that only fills the time in which nothing is owed
@@ -45,7 +46,7 @@ class Draft(NamedTuple):
     def left_out(self) -> list[Booking]:
         conjuncts = self.search.left_out if self.search else []
         unfitted = (booking for it in conjuncts for booking in self.owners.get(it, ()))
-        return list(dict.fromkeys([*self.stranding, *self.jammed, *self.too_far, *unfitted]))
+        return list(dict.fromkeys([*self.stranding, *self.jammed, *self.late, *self.too_far, *unfitted]))
 
     def entries(self, time: float, stretch: float) -> dict[Booking, list[TimetableEntry]]:
         """Its timetable, by the order that each line serves. A timed route knows only the regions."""
@@ -95,7 +96,7 @@ class Drafter:
             if stranding := charging.stranding():
                 stranded = [booking for it in stranding for booking in plain.owners.get(it.conjunct or it.stop, ())]
                 return Draft(None, plain.owners, None, stranded)
-            is_on_call = any(part.signals and part.is_endless for it in bookings for part in it.parts)
+            is_on_call = any(it.is_on_call for it in bookings)
             for charge in charging.attempts(is_on_call, is_a_promise):
                 found = (yield from attempt([charge])) if charge else plain
                 if found.progress:
@@ -142,8 +143,9 @@ class Drafter:
         }
         mission, ranks = monitor.mission.resumed(all_of(served), x, time), _ranks(bookings)
         with suppress(FeasibnError):
-            search = self.planner.search(mission, hint, [it * self.pace.ratio for it in stretches])
-            search.effort, search.ranks = QUICK, {it: max(map(ranks.__getitem__, some)) for it, some in owners.items()}
+            search = self.planner.search(mission, hint, stretches)
+            search.effort, search.pace = QUICK, self.pace.ratio
+            search.ranks = {it: max(map(ranks.__getitem__, some)) for it, some in owners.items()}
             return Draft((yield from self.planner.again(search, mission, time)), owners, search, (), bool(charges))
         return Draft(None, owners, None)
 

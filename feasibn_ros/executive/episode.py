@@ -68,12 +68,12 @@ class Episode:
         self.replanner = self.dispatcher = Dispatcher(self.book, Planner(self.mission, scene), self.progress, battery)
         return self.book
 
-    def record(self, tube: Tube, now: Situation, top_speed: float) -> None:
+    def record(self, tube: Tube, now: Situation) -> None:
         """The tick's motion, and what follows from it for the orders."""
         self.monitor.record(tube, now.time)
         if hindrance := "the robot was paused" if self.is_paused else self.progress and self.progress.hindrance:
             self.book.hindrance = now.time, hindrance
-        self.book.settle(now.belief.x, now.time, top_speed)
+        self.book.settle(now.belief.x, now.time)
         if now.time < self._forecast_at + _FORECAST_PERIOD:
             return
         self._forecast_at = now.time

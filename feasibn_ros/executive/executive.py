@@ -100,7 +100,7 @@ class Executive:
 
         u = clip(np.where(np.isnan(ruling.u), 0.0, ruling.u), *robot.input_range(now.previous, robot.dt))
         self.observer.send(u)
-        episode.record(ruling.tick, now, self.shield.stop_check.stops.top_speed)
+        episode.record(ruling.tick, now)
         if fleet:
             fleet.trade(episode, self.battery, now.time)
         verdict, message = episode.verdict(t, measured[:, 0]), fleet.message(now) if fleet else None
@@ -136,7 +136,7 @@ class Executive:
         self.begin(shift, Observer(self.robot, x, shift.mission.ticks), moving_on=False, time=time)
         at_rest = StopCheck(self.robot).fall_back(self._situation(), []).tick
         shift.book.skip(at_rest, time)
-        shift.book.settle(x, time, self.shield.stop_check.stops.top_speed)
+        shift.book.settle(x, time)
 
     def forget_signals(self, site: Mission) -> None:
         """Begin with no value heard, and nothing learned of the battery."""

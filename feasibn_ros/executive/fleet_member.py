@@ -71,11 +71,11 @@ class FleetMember:
         self.scene.misses_a_robot = self.roster.misses_one
 
     def constraints(self, now: Situation) -> list[Constraint]:
-        place, stops = complex(now.belief.x[0, 0], now.belief.x[1, 0]), self._stops
-        reach = 2 * (
-            self.robot.radius + stops.top_speed * (self.robot.reaction_time + stops.top_speed / stops.deceleration)
-        )
-        near = [it for it in self.roster.peers if abs(it.place - place) < reach + it.message.radius]
+        robot, stops, peers = self.robot, self._stops, self.roster.peers
+        place, own_speed = complex(*now.belief.x[:2, 0]), robot.model.ground_speed(now.belief.x, 0 * robot.input_scale)
+        speed = max(stops.top_speed, own_speed, *(abs(it.message.velocity) for it in peers))
+        reach = 2 * (robot.radius + speed * (robot.reaction_time + speed / stops.deceleration))
+        near = [it for it in peers if abs(it.place - place) < reach + it.message.radius]
         return [StoppingZones(self.robot, near, stops.deceleration)] if near else []
 
     def taken_places(self, now: Situation) -> list[Constraint]:

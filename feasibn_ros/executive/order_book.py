@@ -15,6 +15,7 @@ from feasibn_ros.executive.part import Part
 from feasibn_ros.mission.mission import Mission
 from feasibn_ros.mission.predicates import Region
 from feasibn_ros.mission.request import Request
+from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.safety.tube import Tube
 from feasibn_ros.stl.formula import (
     Always,
@@ -55,6 +56,10 @@ class Booking:
     def is_endless(self) -> bool:
         return any(it.is_endless for it in self.parts)
 
+    @property
+    def is_on_call(self) -> bool:
+        return any(it.signals and it.is_endless for it in self.parts)
+
 
 class OrderBook:
     def __init__(self, monitor: Monitor) -> None:
@@ -66,6 +71,8 @@ class OrderBook:
         self.withdrawn = False  # whether one has ended early since the last plan
         self.hindrance = (-math.inf, "")  # the last thing that held the robot up, and when
         self._unused: list[str] = []  # regions of ended orders, which the plan may still name
+        envelope = Envelope(monitor.mission)
+        self._top_speed = envelope.boost * envelope.top_speed
 
     @property
     def orders(self) -> list[Order]:
@@ -159,7 +166,7 @@ class OrderBook:
             del self.monitor.mission.regions[name]
         self._unused = [it for it in self._unused if it in in_use]
 
-    def settle(self, x: np.ndarray, now: float, top_speed: float) -> None:
+    def settle(self, x: np.ndarray, now: float) -> None:
         """End the orders that are decided, with the robot in the (states, 1) state `x`."""
         if is_a_shift := self.monitor.is_a_shift:
             self.monitor.forget_what_is_decided({part for it in self.bookings for part in it.parts})
@@ -172,7 +179,7 @@ class OrderBook:
                 self.end(booking, OrderState.MISSED, f"'{lost[0].formula}' was not met")
             elif booking.is_met:
                 self._settle_as_met(booking, now)
-            elif is_a_shift and not booking.is_endless and (stop := self._out_of_reach(booking, x, now, top_speed)):
+            elif is_a_shift and not booking.is_endless and (stop := self._out_of_reach(booking, x, now)):
                 self.drop(booking, f"'{stop}' is too far for the time left")
 
     def forecast(self, booking: Booking, entries: Sequence[TimetableEntry], now: float) -> None:
@@ -210,13 +217,14 @@ class OrderBook:
         if not booking.is_quote:
             self.ended.append(order)
 
-    def _out_of_reach(self, booking: Booking, x: np.ndarray, now: float, top_speed: float) -> Formula | None:
+    def _out_of_reach(self, booking: Booking, x: np.ndarray, now: float) -> Formula | None:
         """A place that not even a straight line at full speed gets to in time."""
         predicates = self.monitor.mission.predicates
         for part in (it for it in booking.parts if it.is_due_by(now + _IMMINENT)):
             for place, seconds in deadlines(part.rebased(now)):
                 is_fixed = predicates.is_about_position(place) and not (predicates.moves(place) or signals_of(place))
-                if is_fixed and -predicates.value(place, x, now)[0] > top_speed * max(seconds - predicates.robot.dt, 0):
+                reach = self._top_speed * max(seconds - predicates.robot.dt, 0)
+                if is_fixed and -predicates.value(place, x, now)[0] > reach:
                     return place
         return None
 

@@ -1,5 +1,6 @@
 """Notices a robot that means to move and does not get on."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from feasibn_ros.safety.stop_check import Situation
 
 _STUCK_TIME = 4.0  # s, besides half a turn, in which it must gain...
 _STUCK_GAIN = 0.1  # ...so many metres along its path
+_IDLE = 1.0  # s with no plan to follow, after which it starts afresh
 _AVOIDED = 30.0  # s for which routes avoid a place where it got stuck
 _STALL_TIME = 1.5  # s in which an outline must...
 _STALL_MOTION = (0.03, 0.1)  # ...move so many m, or turn so many rad
@@ -23,6 +25,7 @@ class ProgressChecker:
     def __init__(self, robot: Robot, margin: float) -> None:
         """`margin` is the one from scan points."""
         self.robot, self.margin = robot, margin
+        self._observed_at = -math.inf
         self._gained_at, self._headway = 0.0, 0.0
         self._moved_at, self._pose = 0.0, Pose()
         self._stalls: list[int] = []  # the gear of each, since it last moved
@@ -44,7 +47,8 @@ class ProgressChecker:
 
     def observe(self, progress: PlanProgress, now: Situation) -> None:
         """In every tick, also while a plan is being made, so that a long search cannot make a wait look like a jam."""
-        may_stand = not progress.path or _may_stand(progress, now)
+        was_idle, self._observed_at = now.time > self._observed_at + _IDLE, now.time
+        may_stand = was_idle or not progress.path or _may_stand(progress, now)
         if may_stand or abs(progress.headway - self._headway) > _STUCK_GAIN:
             self._gained_at, self._headway = now.time, progress.headway
         if may_stand:

@@ -14,12 +14,12 @@ from feasibn_ros.planning.itinerary import Itinerary
 from feasibn_ros.planning.lattice import LARGE
 from feasibn_ros.planning.legs import Roadmaps, Router
 from feasibn_ros.planning.obligations import ORIGIN, Expansion, Job, expand
+from feasibn_ros.planning.overheads import settling_time
 from feasibn_ros.planning.roadmap import Prices
 from feasibn_ros.planning.schedule import Schedule, Timing
 from feasibn_ros.planning.scheduler import FEW_STOPS, Hint
 from feasibn_ros.planning.speeds import cruising
 from feasibn_ros.planning.stops import TourProblem
-from feasibn_ros.planning.timetable import settling_time
 from feasibn_ros.planning.travel import ROUTED_AHEAD, RoutedTimes, hint_from
 from feasibn_ros.planning.work import Meter, Work
 from feasibn_ros.stl.formula import Formula
@@ -61,6 +61,7 @@ class Search:
         self.costmap, self.stretches, self.rolling, self.hint = costmap, stretches, rolling, hint
         self.kept: tuple[Formula, ...] = ()  # throughout, by the last problem
         self.effort = THOROUGH
+        self.pace = 1.0  # the time that this robot is known to take, over the planned
         self.ranks: Mapping[Formula, int] = {}  # of conjuncts, for when not all fit; the others outrank these
         self.expansion = expand(costmap.mission.formula, rolling, cache(costmap.mission.predicates.implies))
         self.size = costmap.lattice.cell * max(costmap.lattice.shape)
@@ -71,7 +72,7 @@ class Search:
 
     def on(self, costmap: Costmap) -> "Search":
         twin = Search(costmap, self.stretches, self.rolling, self.hint)
-        twin.effort, twin.ranks = self.effort, self.ranks
+        twin.effort, twin.pace, twin.ranks = self.effort, self.pace, self.ranks
         return twin
 
     def release(self) -> None:
@@ -96,7 +97,7 @@ class Search:
 
     def timing(self, table: RoutedTimes, stretch: float) -> Timing:
         """Turning and settling are counted only if there is time for them."""
-        return Timing(table, table.problem.variables, stretch, self.overhead * (stretch >= 1))
+        return Timing(table, table.problem.variables, stretch * self.pace, self.overhead * (stretch >= 1))
 
     def seconds_to(self, goal: np.ndarray, points: np.ndarray) -> Work[np.ndarray]:
         """Estimates, from each of the (2, n) points, once the candidates have been sought."""

@@ -98,6 +98,7 @@ class TravelTimes:
         self.seconds = seconds  # with no guard in force
         self.meetings: dict[int, float] = {}  # the time at which a place that moves is met
         self.penalties: dict[tuple[int, int], float] = {}  # s of cost, besides the time
+        self.first_overheads = np.zeros(len(seconds))  # s of the leg from the start to each place, where known
 
     def places(self, stop: Stop) -> Sequence[int]:
         return stop.places
@@ -136,8 +137,11 @@ class Timing:
     """Times any order of stops, with each leg taking `stretch` times its seconds, and `overhead` more."""
 
     def __init__(self, table: TravelTimes, variables: int, stretch: float = 1.0, overhead: float = 0.0) -> None:
-        self.table, self.variables, self.stretch, self.overhead = table, variables, stretch, overhead
-        self.seconds = stretch * table.seconds + overhead * (table.seconds > 0)
+        self.table, self.variables, self.stretch = table, variables, stretch
+        self.overheads = np.full(table.seconds.shape, overhead)
+        if overhead:
+            self.overheads[0] = np.maximum(overhead, table.first_overheads)
+        self.seconds = stretch * table.seconds + self.overheads * (table.seconds > 0)
         self._rows = self.seconds.tolist()
 
     def __call__(self, options: dict[int, Option], calls: list[Call]) -> Schedule | None:
@@ -201,7 +205,7 @@ class _Forecast:
                 ends[it.formula] = max(ends.get(it.formula, 0.0), end)
 
         def seconds(passage: Passage) -> float:
-            return timing.stretch * passage.seconds + timing.overhead * (passage.seconds > 0)
+            return timing.stretch * passage.seconds + timing.overheads[origin, goal] * (passage.seconds > 0)
 
         def arrival(passage: Passage) -> float:
             waits = (ends[formula] + (1 - share) * seconds(passage) for formula, share in passage.crossed)

@@ -80,6 +80,13 @@ def cruising(costmap: Costmap) -> tuple[float, float]:
     return USAGE * min(envelope.weakest[0], envelope.top_speed), USAGE * min([*envelope.weakest[1:2], np.inf])
 
 
+def rest_to_rest(costmap: Costmap, at_speed: np.ndarray) -> np.ndarray:
+    """The seconds for ways that take `at_speed` at the cruising speed."""
+    speed, acceleration = cruising(costmap)
+    ramp = speed / acceleration  # the seconds that setting off and stopping add
+    return np.where(at_speed > ramp, at_speed + ramp, 2 * np.sqrt(np.minimum(at_speed, ramp) * ramp))
+
+
 def zone_limits(costmap: Costmap, formulas: tuple[Formula, ...], points: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     """Along a path. Slowing early and speeding up late keeps a zone's edge from being the worst moment."""
     spread = int(np.ceil((costmap.margins.drawn + _ZONE_APPROACH) / costmap.spacing))

@@ -6,16 +6,14 @@ import numpy as np
 
 from feasibn_ros.geometry.frames import wrapped
 from feasibn_ros.mission.mission import Mission
-from feasibn_ros.models.robot import Robot
 from feasibn_ros.planning.envelope import Envelope
 from feasibn_ros.planning.itinerary import Itinerary, visit_gaps
 from feasibn_ros.planning.obligations import Gap
-from feasibn_ros.planning.speeds import USAGE
+from feasibn_ros.planning.overheads import settling_time, turning_time
 from feasibn_ros.planning.waypoints import drift
 
 # A leg's time as a multiple of its least. Each step is worth less than the one before, so spare time is shared out.
 _STRETCH_STEPS = np.array([0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2])
-_SETTLING_TICKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +22,6 @@ class Timetable:
     variables: np.ndarray
     turns: list[float]  # s spent turning before each leg
     stretch: float  # the least, over the legs
-
-
-def settling_time(robot: Robot) -> float:
-    return _SETTLING_TICKS * robot.dt + robot.disturbance.lateness
 
 
 def leg_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> tuple[list[float], list[float]]:
@@ -90,8 +84,7 @@ def _turn_times(mission: Mission, envelope: Envelope, itinerary: Itinerary) -> l
         if visit.leg.duration > 0:
             angle, heading = abs(wrapped(visit.leg.bearing(False) - heading)), visit.leg.bearing(True)
             angle *= not visit.leg.begins_with_a_manoeuvre
-        seconds = angle / (USAGE * envelope.turn_rate) + 2 * np.sqrt(angle / mission.robot.alpha)
-        turns.append(seconds + (0.0 if turns else first_wait(mission, envelope)))
+        turns.append(turning_time(envelope, angle) + (0.0 if turns else first_wait(mission, envelope)))
     return turns
 
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from feasibn_ros.planning.legs import Leg, Router
+from feasibn_ros.planning.overheads import first_overhead
 from feasibn_ros.planning.schedule import Hop, Option, Passage, Schedule, Stop, Timing, TravelTimes
 from feasibn_ros.planning.scheduler import Hint, Scheduler, Tour
-from feasibn_ros.planning.speeds import cruising
+from feasibn_ros.planning.speeds import cruising, rest_to_rest
 from feasibn_ros.planning.stops import TourProblem
 from feasibn_ros.planning.waypoints import drift
 from feasibn_ros.planning.work import Meter, Work
@@ -36,14 +37,12 @@ class RoutedTimes(TravelTimes):
     def of(cls, problem: TourProblem, router: Router, depth: float) -> Work["RoutedTimes"]:
         costmap, points = problem.costmap, np.column_stack([it.point for it in problem.places])
         distances = np.linalg.norm(points[:, :, None] - points[:, None], axis=0)
-        speed, acceleration = cruising(costmap)
+        speed = cruising(costmap)[0]
         if len(distances) <= _FEW_PLACES:
             return cls(problem, router, distances / max(costmap.envelope.top_speed, speed), depth)
         overview = yield from router.roadmaps.overview(problem.kept)
         at_speed = np.maximum(_GRID_DETOUR * (yield from overview.seconds(points)), distances / speed)
-        ramp = speed / acceleration  # the seconds that setting off and stopping add
-        seconds = np.where(at_speed > ramp, at_speed + ramp, 2 * np.sqrt(np.minimum(at_speed, ramp) * ramp))
-        return cls(problem, router, np.where(distances > 0, seconds, 0.0), depth)
+        return cls(problem, router, np.where(distances > 0, rest_to_rest(costmap, at_speed), 0.0), depth)
 
     def places(self, stop: Stop) -> Sequence[int]:
         return [it for it in stop.places if self.problem.places[it].value >= self.depth]
@@ -119,6 +118,8 @@ class RoutedTimes(TravelTimes):
     def _note(self, origin: int, goal: int, avoided: frozenset[Formula], leg: Leg) -> None:
         is_usable = leg.fits and (leg.blocked_at is None or self.router.prices.hopeful)
         self.legs[origin, goal, avoided] = leg if is_usable else None
+        if origin == 0 and is_usable and leg.duration:
+            self.first_overheads[goal] = max(self.first_overheads[goal], first_overhead(self.problem.costmap, leg))
         if not avoided:
             self.seconds[origin, goal] = leg.duration if is_usable else math.inf
             self.penalties[origin, goal] = _BLOCKED * (leg.blocked_at is not None)

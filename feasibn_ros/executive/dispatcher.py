@@ -281,7 +281,7 @@ class Dispatcher(Replanner):
             plain += " and the charge that the battery needs"
         if not draft.search or not draft.search.left_out or refusals > 1:
             return plain
-        return (yield from bounded(explain(draft.search, _PROMISED[-1] * self.pace.ratio, name), _EXPLAINING)) or plain
+        return (yield from bounded(explain(draft.search, _PROMISED[-1], name), _EXPLAINING)) or plain
 
     def _may_go_on(self, progress: Progress | None, now: Situation) -> bool:
         """With the plan under way, which may succeed where a fresh one that begins at rest does not."""

@@ -97,7 +97,7 @@ class Search:
 
     def timing(self, table: RoutedTimes, stretch: float) -> Timing:
         """Turning and settling are counted only if there is time for them."""
-        return Timing(table, table.problem.variables, stretch * self.pace, self.overhead * (stretch >= 1))
+        return Timing(table, table.problem.variables, stretch, self.overhead * (stretch >= 1), self.pace)
 
     def seconds_to(self, goal: np.ndarray, points: np.ndarray) -> Work[np.ndarray]:
         """Estimates, from each of the (2, n) points, once the candidates have been sought."""

@@ -30,7 +30,7 @@ def explain(search: Search, stretch: float, name: Callable[[Formula], str] = lam
     table = yield from search.table(problem, best, ample, share, hopeful=False)
 
     def fits(options: Sequence[Sequence[Option]], stretch: float) -> Work[bool]:
-        timing = partial(Timing, table, problem.variables, stretch, stretch * search.overhead)
+        timing = partial(Timing, table, problem.variables, stretch, stretch * search.overhead, search.pace)
         return not (
             yield from table.schedule(options, timing, min(_EFFORT, search.effort.ms / _SUSPECTS), (), FEW_STOPS)
         ).left_out

@@ -134,14 +134,20 @@ class Schedule(NamedTuple):
 
 
 class Timing:
-    """Times any order of stops, with each leg taking `stretch` times its seconds, and `overhead` more."""
+    """Times any order of stops, with each leg taking `stretch * pace` times its seconds, and `overhead` more.
 
-    def __init__(self, table: TravelTimes, variables: int, stretch: float = 1.0, overhead: float = 0.0) -> None:
-        self.table, self.variables, self.stretch = table, variables, stretch
+    The `pace` is what the robot is known to need. What the `stretch` adds is to spare, and the first turn may use it.
+    """
+
+    def __init__(
+        self, table: TravelTimes, variables: int, stretch: float = 1.0, overhead: float = 0.0, pace: float = 1.0
+    ) -> None:
+        self.table, self.variables, self.stretch = table, variables, stretch * pace
         self.overheads = np.full(table.seconds.shape, overhead)
         if overhead:
-            self.overheads[0] = np.maximum(overhead, table.first_overheads)
-        self.seconds = stretch * table.seconds + self.overheads * (table.seconds > 0)
+            spare = max(stretch - 1, 0.0) * pace * np.nan_to_num(table.seconds[0], posinf=0.0)
+            self.overheads[0] = np.maximum(overhead, table.first_overheads - spare)
+        self.seconds = self.stretch * table.seconds + self.overheads * (table.seconds > 0)
         self._rows = self.seconds.tolist()
 
     def __call__(self, options: dict[int, Option], calls: list[Call]) -> Schedule | None:

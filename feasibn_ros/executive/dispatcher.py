@@ -27,7 +27,7 @@ from feasibn_ros.safety.stop_check import Situation
 from feasibn_ros.stl.formula import Formula, InRegion, Until, conjuncts, literals
 
 _WORK_FOR_AN_ANSWER = 30.0  # ms a tick
-_PROMISED = (1.3, 1.0)  # stretches of the learned travel times, at which an order is accepted
+_PROMISED = (1.3, 1.1, 1.0)  # stretches of the learned travel times, at which an order is accepted
 _KEPT = (*_PROMISED, 0.85, 0.7)  # and those at which one is not yet dropped
 _EXPLAINING = 150.0  # ms after which a refusal is given with no more than its plain reason
 _TOO_SMALL = 2.0  # times the margin for the estimate's error

@@ -237,7 +237,7 @@ class Dispatcher(Replanner):
     def _late(self, draft: Draft, time: float) -> list[Booking]:
         """By its timetable. The scheduler allows only for the usual turn between legs."""
         entries = draft.entries(time, self.pace.ratio)
-        return [it for it, some in entries.items() if not it.is_endless and any(entry.slack < 0 for entry in some)]
+        return [it for it, some in entries.items() if it.is_late(some)]
 
     def _spares(self, tight: list[Booking], hurried: Draft, time: float) -> bool:
         """Whether the new orders are in time without haste, and no stop is put ahead of one that needs haste."""

@@ -110,9 +110,8 @@ class Drafter:
         is_contested = bool(self.battery and self.battery.is_contested)
         rest = yield from self._rest(on_call, charging, here, found is plain and not entries, is_contested)
         if rest and not self.monitor.awaited(self.monitor.parts) and not (may_roam and time < self.guided_until):
-            resting = yield from self._with(
-                bookings, x, time, hint, [it for it in stretches if it >= 1] or [1.0], [rest]
-            )
+            unhurried = [it for it in stretches if it >= 1] or [1.0]
+            resting = yield from self._with(bookings, x, time, hint, unhurried, [rest])
             found = resting._replace(rest=None if is_contested else rest) if resting.progress else found
         if isinstance(found.progress, PlanProgress):
             found.progress.visits.rest = found.rest

@@ -34,8 +34,7 @@ def _overrun(booking: Booking, monitor: Monitor, now: Situation) -> str:
 def _is_stale(booking: Booking, draft: Draft, entries: Sequence[TimetableEntry], time: float) -> bool:
     progress = draft.progress
     if isinstance(progress, PlanProgress):
-        is_late = any(it.slack < 0 for it in entries) and not booking.is_endless
-        return is_late and time > progress.visits.began + _PROMPT
+        return booking.is_late(entries) and time > progress.visits.began + _PROMPT
     # A timed route begins late by as long as it took to plan, and what moves does not wait for it.
     assert isinstance(progress, RouteProgress)
     lag, mission = time - progress.began, progress.law.mission

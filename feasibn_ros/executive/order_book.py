@@ -60,6 +60,10 @@ class Booking:
     def is_on_call(self) -> bool:
         return any(it.signals and it.is_endless for it in self.parts)
 
+    def is_late(self, entries: Sequence[TimetableEntry]) -> bool:
+        """By the lines of a timetable that serve it. A duty only lapses."""
+        return not self.is_endless and any(it.slack < 0 for it in entries)
+
 
 class OrderBook:
     def __init__(self, monitor: Monitor) -> None:

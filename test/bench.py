@@ -80,7 +80,6 @@ class Bench:
         flags = [word for flag, some in (("-r", remaps), ("-p", values)) for it in some for word in (flag, it)]
         command = [sys.executable, "-m", "feasibn_ros.nodes.controller", "--ros-args", *flags]
         self.process = self.stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        # Not killed: that can break our shared-memory port, and Fast DDS crashes if it is closed straight afterwards.
         self.stack.callback(self.process.terminate)
         return self.process
 

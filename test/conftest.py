@@ -8,10 +8,11 @@ import pytest
 
 from feasibn_ros.deployment.processes import local_environment
 
-from support import ERRAND, HOLONOMIC, OPTIONAL, untrained_policy
+from support import ERRAND, HOLONOMIC, OPTIONAL, ROOT, untrained_policy
 
 # In CI a test may skip only for what .ci/run cannot install: the public data, Gazebo beside it, and ros2.
 _NOT_INSTALLABLE = ("beside this checkout", "launch_ros and ros2")
+_DOMAINS = range(215, 232)  # None that `feasibn run` takes, and above Linux's ephemeral ports.
 
 if find_spec("hypothesis"):
     from hypothesis import HealthCheck, settings
@@ -50,9 +51,21 @@ def pytest_make_collect_report():
     _no_skip_in_ci((yield).get_result())
 
 
+def _domain_of_this_worker():
+    """Each worker has a /clock of its own, so no two may share a domain."""
+    domains = [str(it) for it in _DOMAINS if str(it) != os.environ.get("ROS_DOMAIN_ID")]
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    return domains[worker % len(domains)]
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _ros_stays_on_this_machine():
-    environment = local_environment() | {"ROS_PYTHON_CHECK_FIELDS": "1"}
+    environment = local_environment() | {
+        "ROS_DOMAIN_ID": _domain_of_this_worker(),
+        "ROS_PYTHON_CHECK_FIELDS": "1",
+        # A node that is killed can leave Fast DDS's shared memory broken for its peers.
+        "FASTRTPS_DEFAULT_PROFILES_FILE": str(ROOT / "config/fastdds_udp.xml"),
+    }
     os.environ.clear()
     os.environ.update(environment)
 

@@ -5,6 +5,7 @@ import math
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,6 +132,7 @@ def test_no_acknowledged_order_is_lost_or_doubled_by_twenty_kills(bench):
         listed = [it.name for it in bench.heard[f"{space}/orders"][-1].orders]
         assert len(listed) == len(set(listed))
         assert acknowledged <= set(listed)
+        assert "fastrtps_port" not in Path(f"/proc/{process.pid}/maps").read_text(), "it uses shared memory"
         return process, space
 
     for life in range(20):

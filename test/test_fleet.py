@@ -8,13 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from feasibn_ros import Controller, InputError
+from feasibn_ros.executive.fleet_member import FleetMember
 from feasibn_ros.executive.subject import Subject
 from feasibn_ros.fleet.fields import Malformed
 from feasibn_ros.fleet.message import MAX_BYTES, Message
 from feasibn_ros.simulation.robot import SimulatedRobot
 
 from floors import CART, Run, drawn, two_rooms
-from support import circle, feasibn
+from support import box, circle, feasibn, floor_plan
 
 SWAP = {"a": (-2, 0.5, 0), "b": (7, -0.5, 3)}
 # Small cases of multi-agent path finding that planning one after another does not solve in every order.
@@ -61,6 +62,26 @@ def test_where_there_is_room_they_pass_without_stopping(tmp_path):
     run = Run(keys, {"a": (*cells["a"], 0), "b": (*cells["b"], 3.1)})
     assert run.meets([run.send("a", cells["A"]), run.send("b", cells["B"])])
     assert min(abs(np.diff(it[25:95])).min() for it in run.trails.values()) > 0.03
+
+
+def test_heavy_robots_heed_each_other_from_as_far_as_both_need_to_stop(tmp_path, monkeypatch):
+    braking, heeded, constraints = 0.2, [], FleetMember.constraints
+    heavy = CART | {"robot": CART["robot"] | {"limits": {"v": [0, 1.5], "omega": 2, "a": braking}}}
+    hall = floor_plan(tmp_path, heavy, [box(-4, 28, -4.2, -4), box(-4, 28, 5.5, 5.7)])
+    run = Run(heavy | hall, {"a": (0, 0, 0), "b": (24, 1.5, np.pi)})
+
+    def watched(member, now):
+        found = constraints(member, now)
+        for peer in member.roster.peers:
+            x, y, _, speed = now.belief.x[:, 0]
+            stops = (speed**2 + abs(peer.message.velocity) ** 2) / (2 * braking)
+            if abs(peer.place - complex(x, y)) < stops:
+                heeded.append(bool(found))
+        return found
+
+    monkeypatch.setattr(FleetMember, "constraints", watched)
+    assert run.meets([run.send("a", (24, 0)), run.send("b", (0, 1.5))])
+    assert set(heeded) == {True}
 
 
 def test_two_goals_side_by_side_are_both_reached_and_the_robots_come_to_rest(tmp_path):

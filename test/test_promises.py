@@ -134,3 +134,22 @@ def test_a_robot_that_has_stood_idle_is_not_taken_to_be_stuck():
     robot.ask("F[0,30] a")
     assert abs(np.array(robot.finish().track)[:, 1]).max() < 0.05
     assert robot.controller.orders[0].state == "met"
+
+
+@pytest.mark.parametrize("place", [(-1.5, -1), (0, -2)], ids=str)
+def test_a_slow_turner_that_arrives_off_centre_does_not_turn_round_for_the_middle(place):
+    robot, stop = limited(omega=0.6, a=2, v=[0, 1.5]), circle(*place, 0.3)
+    orders = robot.ask("F[0,11] G[0,2] stop", regions={"stop": stop}), robot.ask("F[15,40] c")
+    ((entered, left),) = robot.finish().stays(stop)
+    assert [it.state for it in orders] == ["met", "met"]
+    assert 2 <= left - entered < 4.5
+
+
+@pytest.mark.parametrize(("deadline", "first"), [(19, "near"), (22, "d")])
+def test_a_longer_round_with_time_to_spare_is_preferred_to_one_that_only_just_fits(deadline, first):
+    """The shorter round begins with `near`, and only just fits the deadline of `d`."""
+    robot, near = Robot(), circle(1.5, -2, 0.4)
+    order = robot.ask(f"F[0,14.3] d and F[0,{deadline}] near", regions={"near": near})
+    robot.finish()
+    arrivals = {"near": robot.stays(near)[0, 0], "d": robot.stays("d")[0, 0]}
+    assert (order.state, min(arrivals, key=arrivals.get)) == ("met", first)

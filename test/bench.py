@@ -39,6 +39,7 @@ from support import ROOT
 
 STEP = 0.05  # s
 _LEAD = 0.3  # s that the clock may run ahead of a controller that is a process of its own
+_LENIENT = {"odom_timeout": 2.0}  # Each of its reports lets the clock run on, and several can come between two ticks.
 _HUNG = 240  # s of real time
 _NAMESPACES = (f"bench{os.getpid()}_{count}" for count in itertools.count())
 
@@ -69,14 +70,14 @@ class Bench:
         return node
 
     def launch_process(self, name, **parameters):
-        log = self.stack.enter_context((self.folder / f"{name}.log").open("w"))
-        self.process = self.stack.enter_context(node_process(name, self.namespace, _plain(parameters), os.environ, log))
+        log, values = self.stack.enter_context((self.folder / f"{name}.log").open("w")), _plain(_LENIENT | parameters)
+        self.process = self.stack.enter_context(node_process(name, self.namespace, values, os.environ, log))
         return self.process
 
     def launch_apart(self, namespace, shared, **parameters):
         """A controller process in another namespace, with only the `shared` topics in the bench's."""
         remaps = [f"__ns:={namespace}", *(f"{it}:=/{self.namespace}/{it}" for it in shared)]
-        values = [f"{key}:={json.dumps(it)}" for key, it in _plain(parameters).items()]
+        values = [f"{key}:={json.dumps(it)}" for key, it in _plain(_LENIENT | parameters).items()]
         flags = [word for flag, some in (("-r", remaps), ("-p", values)) for it in some for word in (flag, it)]
         command = [sys.executable, "-m", "feasibn_ros.nodes.controller", "--ros-args", *flags]
         self.process = self.stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))

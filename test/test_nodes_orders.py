@@ -119,7 +119,7 @@ def test_the_command_sends_lists_cancels_pauses_and_resumes(bench):
 
 
 def test_no_acknowledged_order_is_lost_or_doubled_by_twenty_kills(bench):
-    base, parameters = at_the_site(bench, state_file=bench.folder / "state.json", odom_timeout=2.0)
+    base, parameters = at_the_site(bench, state_file=bench.folder / "state.json")
     rng, acknowledged = np.random.default_rng(0), set()
 
     def restart(life):

@@ -156,7 +156,7 @@ def test_an_exception_in_the_policy_ends_in_a_zero(bench, errand, monkeypatch):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_in_a_zero_that_arrives(bench, errand, number):
-    base, process = Base(bench), bench.launch_process("controller", policy=errand, odom_timeout=2.0)
+    base, process = Base(bench), bench.launch_process("controller", policy=errand)
     # Each topic is discovered in its own real time, and a run that began without one would be lost.
     bench.until(lambda: bench.node.count_publishers("cmd_vel"), patience=math.inf)
     bench.until(bench.is_idle, patience=math.inf)

@@ -20,6 +20,7 @@ from lifecycle_msgs.srv import GetState
 from nav2_msgs.action import FollowWaypoints, NavigateThroughPoses, NavigateToPose
 from nav2_msgs.srv import ManageLifecycleNodes
 from nav_msgs.msg import OccupancyGrid
+from rclpy.executors import SingleThreadedExecutor
 
 from feasibn_msgs.action import RunMission, RunOrder
 from feasibn_msgs.srv import CancelOrder
@@ -201,6 +202,23 @@ def test_ctrl_c_ends_every_goal_with_its_reason(bench, kind):
     assert ended.result().status == ABORTED
     assert "shut down" in str(ended.result().result)
     bench.until(base.has_stopped, patience=math.inf)
+
+
+def test_every_result_is_sent_at_shutdown_on_a_computer_too_busy_for_the_time_allowed(bench, monkeypatch):
+    monkeypatch.setattr("feasibn_ros.nodes.controller._FAREWELL", 0.0)
+    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
+    base = TfBase(bench, (-1, 0, 0))
+    node = bench.launch("controller", mission=site, global_frame=base.frames["map"])
+    bench.until(bench.is_idle)
+    client = Client(bench, RunOrder, "run_order")
+    results = [client.send(spec="F[0,60] dock", name=f"job {it}").get_result_async() for it in range(8)]
+    bench.until(base.is_moving)
+    node.close()
+    bench.executor = SingleThreadedExecutor(context=node.context)  # so that the node gets no further turn
+    bench.stack.callback(bench.executor.shutdown)
+    bench.executor.add_node(bench.node)
+    bench.until(lambda: all(it.done() for it in results), patience=5)
+    assert {it.result().status for it in results} == {ABORTED}
 
 
 def grid_of(base, boxes, low, high):

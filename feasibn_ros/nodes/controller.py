@@ -31,7 +31,7 @@ from feasibn_ros.nodes.health import Health
 from feasibn_ros.nodes.maps import MapTopics
 from feasibn_ros.nodes.messages import LATCHED, SENSOR, STREAM, VelocityTopic
 from feasibn_ros.nodes.nav2_lifecycle import Nav2Lifecycle
-from feasibn_ros.nodes.shell import Shell, spin
+from feasibn_ros.nodes.shell import Shell, spin, wind_down
 from feasibn_ros.nodes.signals import SignalTopics
 
 _PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
@@ -327,9 +327,8 @@ class ControllerNode(Shell):
         self.nav2.update()
         if self.orders:
             self.orders.abandon(_SHUT_DOWN)
-        deadline = time.monotonic() + _FAREWELL
-        while self.executor and time.monotonic() < deadline:
-            self.executor.spin_once(timeout_sec=0.02)
+        if self.executor:
+            wind_down(self.executor, _FAREWELL)
 
 
 def main() -> None:

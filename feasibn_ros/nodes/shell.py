@@ -5,6 +5,7 @@ import math
 import re
 import signal
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import fields
 from difflib import get_close_matches
@@ -12,7 +13,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -35,6 +36,8 @@ PARAMETERS = {
 }
 _NEAR_MISS = 0.8  # as difflib measures likeness
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_LAST_PASSES = 4  # over the executor's tasks: the one under way, a goal's end, its result, and one to spare
+_LAST_WAIT = 0.02  # s
 
 
 class Shell(Node):
@@ -116,6 +119,17 @@ def spin(make_node: Callable[[], Shell]) -> None:
         node.close()
         node.destroy_node()
         rclpy.shutdown()
+
+
+def wind_down(executor: Executor, seconds: float) -> None:
+    """Finishes the tasks in hand, however long a busy computer takes, and then serves for `seconds` more."""
+    for _ in range(_LAST_PASSES):
+        end_of_pass = executor.create_task(lambda: None)
+        while not end_of_pass.done():
+            executor.spin_once(timeout_sec=_LAST_WAIT)
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        executor.spin_once(timeout_sec=_LAST_WAIT)
 
 
 def _items(given: Any) -> Any:

@@ -6,9 +6,11 @@ import rtamt
 
 from feasibn_ros.stl import progression
 from feasibn_ros.stl.formula import (
+    Always,
     BinaryWindow,
     Compare,
     Constant,
+    Eventually,
     InRegion,
     Junction,
     Until,
@@ -158,3 +160,14 @@ def test_an_until_is_lost_exactly_when_its_guard_fails_before_its_goal(fails_at)
             left, progression.Sample(second, second + 1, lambda it, _, truths=truths: truths[it])
         )
     assert left is (progression.MET if fails_at > 3 else progression.LOST)
+
+
+@pytest.mark.parametrize("odd_tick", range(1, 10))
+@pytest.mark.parametrize(("kind", "usually"), [(Always, True), (Eventually, False)])
+def test_one_odd_tick_decides_a_window_exactly_when_it_lies_in_it(kind, usually, odd_tick):
+    """A tick covers the tenth of a second that ends with it, so ticks 3 to 6 meet the window."""
+    left = kind(0.3, 0.6, InRegion("desk"))
+    for tick in range(1, 10):
+        truth = usually != (tick == odd_tick)
+        left = progression.advance(left, progression.Sample((tick - 1) / 10, tick / 10, lambda *_, it=truth: it))
+    assert left is Constant(usually != (3 <= odd_tick <= 6))

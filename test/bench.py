@@ -70,7 +70,8 @@ class Bench:
         return node
 
     def launch_process(self, name, **parameters):
-        log, values = self.stack.enter_context((self.folder / f"{name}.log").open("w")), _plain(_LENIENT | parameters)
+        log = self.stack.enter_context((self.folder / f"{name}.log").open("w"))
+        values = _plain(_LENIENT | parameters)
         self.process = self.stack.enter_context(node_process(name, self.namespace, values, os.environ, log))
         return self.process
 

@@ -206,10 +206,8 @@ def test_ctrl_c_ends_every_goal_with_its_reason(bench, kind):
 
 def test_every_result_is_sent_at_shutdown_on_a_computer_too_busy_for_the_time_allowed(bench, monkeypatch):
     monkeypatch.setattr("feasibn_ros.nodes.controller._FAREWELL", 0.0)
-    (site := bench.folder / "site.yaml").write_text(yaml.safe_dump(SITE))
-    base = TfBase(bench, (-1, 0, 0))
-    node = bench.launch("controller", mission=site, global_frame=base.frames["map"])
-    bench.until(bench.is_idle)
+    base = at_the_site(bench, (-1, 0, 0))
+    (node,) = (it for it in bench.executor.get_nodes() if it is not bench.node)
     client = Client(bench, RunOrder, "run_order")
     results = [client.send(spec="F[0,60] dock", name=f"job {it}").get_result_async() for it in range(8)]
     bench.until(base.is_moving)

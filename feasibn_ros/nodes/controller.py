@@ -31,7 +31,7 @@ from feasibn_ros.nodes.health import Health
 from feasibn_ros.nodes.maps import MapTopics
 from feasibn_ros.nodes.messages import LATCHED, SENSOR, STREAM, VelocityTopic
 from feasibn_ros.nodes.nav2_lifecycle import Nav2Lifecycle
-from feasibn_ros.nodes.shell import Shell, spin, wind_down
+from feasibn_ros.nodes.shell import Shell, finish_tasks, spin
 from feasibn_ros.nodes.signals import SignalTopics
 
 _PLANNING_SHARE = 0.25  # of a tick, that a new mission may take while another runs
@@ -328,7 +328,7 @@ class ControllerNode(Shell):
         if self.orders:
             self.orders.abandon(_SHUT_DOWN)
         if self.executor:
-            wind_down(self.executor, _FAREWELL)
+            finish_tasks(self.executor, _FAREWELL)
 
 
 def main() -> None:

@@ -121,7 +121,7 @@ def spin(make_node: Callable[[], Shell]) -> None:
         rclpy.shutdown()
 
 
-def wind_down(executor: Executor, seconds: float) -> None:
+def finish_tasks(executor: Executor, seconds: float) -> None:
     """Finishes the tasks in hand, however long a busy computer takes, and then serves for `seconds` more."""
     for _ in range(_LAST_PASSES):
         end_of_pass = executor.create_task(lambda: None)
